@@ -1,0 +1,31 @@
+import js from "@eslint/js";
+import { defineConfig } from "eslint/config";
+import globals from "globals";
+import tseslint from "typescript-eslint";
+
+export default defineConfig(
+  { ignores: ["dist", "**/node_modules"] },
+  js.configs.recommended,
+  { languageOptions: { globals: globals.nodeBuiltin } },
+  {
+    files: ["lib/**/*.ts"],
+    extends: [tseslint.configs.recommendedTypeChecked],
+    languageOptions: { parserOptions: { projectService: true } },
+    rules: {
+      "@typescript-eslint/explicit-function-return-type": ["error", { allowExpressions: true }],
+      // Const enums name the words and bits of the memory layout, and so meet plain numbers everywhere.
+      "@typescript-eslint/no-unsafe-enum-comparison": "off",
+      "@typescript-eslint/no-duplicate-enum-values": "off",
+      // The compiler reports these, and knows that a leading underscore marks an unused parameter.
+      "@typescript-eslint/no-unused-vars": "off",
+    },
+  },
+  {
+    files: ["spec/**/*.{ts,cts}"],
+    extends: [tseslint.configs.recommended],
+    // Chai's assertions are expressions.
+    rules: { "@typescript-eslint/no-unused-expressions": "off" },
+  },
+  { files: ["spec/**"], languageOptions: { globals: globals.mocha } },
+  { files: ["compat/browser/page/**"], languageOptions: { globals: { ...globals.browser, ...globals.worker } } },
+);
