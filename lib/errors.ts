@@ -1,0 +1,80 @@
+/** The `code` of a {@link ChannelError}. */
+export type ChannelErrorCode =
+  | "ERR_CHANNEL_DISCONNECTED"
+  | "ERR_CHANNEL_TIMEOUT"
+  | "ERR_CHANNEL_HANDLE_CLOSED"
+  | "ERR_CHANNEL_ENCODE"
+  | "ERR_CHANNEL_LIMIT"
+  | "ERR_CHANNEL_TOKEN"
+  | "ERR_CHANNEL_UNSUPPORTED"
+  | "ERR_CHANNEL_THREAD_DIED";
+
+/** The base of crosslane's errors. The channel is still sound after any of them. */
+export class ChannelError extends Error {
+  override name = "ChannelError";
+  /** What went wrong, for programs to test. */
+  readonly code: ChannelErrorCode;
+  /** From `sendAll`: how many values were sent before this error. */
+  declare sent?: number;
+
+  constructor(code: ChannelErrorCode, message: string, options?: { cause?: unknown }) {
+    super(message, options);
+    this.code = code;
+  }
+}
+
+/** The other side is gone, or `disconnect()` was called. Has a `cause` if the channel was cut off. */
+export class DisconnectedError<T = unknown> extends ChannelError {
+  override name = "DisconnectedError";
+  /** From a send: the value, which was not delivered. */
+  declare value?: T;
+
+  constructor(message = "The channel is disconnected.", options?: { cause?: unknown }) {
+    super("ERR_CHANNEL_DISCONNECTED", message, options);
+  }
+}
+
+/** A timeout, deadline or timer ended the wait. The operation did not happen, and never will. */
+export class TimeoutError<T = unknown> extends ChannelError {
+  override name = "TimeoutError";
+  /** From a send: the value, which was not delivered. */
+  declare value?: T;
+
+  constructor(message = "The wait timed out and nothing happened. Try again, or allow more time.") {
+    super("ERR_CHANNEL_TIMEOUT", message);
+  }
+}
+
+/** The reason for an abort or a cancellation that came without one. */
+export function abortError(): Error {
+  return Object.assign(new Error("The operation was aborted."), { name: "AbortError", code: "ABORT_ERR" });
+}
+
+/** Names a bad argument in a message, without running any of its code. */
+export function describe(value: unknown): string {
+  if (typeof value === "string") return JSON.stringify(value.slice(0, 40));
+  if (typeof value === "function") return "a function";
+  if (typeof value === "object" && value !== null) return Array.isArray(value) ? "an array" : "an object";
+  return typeof value === "bigint" ? `${value}n` : String(value);
+}
+
+/** Returns `value` if it is a number of at least `least`; `Infinity` passes. */
+export function checkNumber(name: string, value: unknown, least: number): number {
+  if (typeof value !== "number") throw new TypeError(`${name} must be a number, not ${describe(value)}.`);
+  if (!(value >= least)) throw new RangeError(`${name} must be at least ${least}, not ${value}.`);
+  return value;
+}
+
+/** Returns `value` if it is a whole number of at least `least`. */
+export function checkInteger(name: string, value: unknown, least: number): number {
+  const number = checkNumber(name, value, least);
+  if (!Number.isSafeInteger(number)) throw new RangeError(`${name} must be a whole number, not ${number}.`);
+  return number;
+}
+
+/** Refuses an options argument that is neither absent nor an object. */
+export function checkOptions(name: string, value: unknown): void {
+  if (value !== undefined && (typeof value !== "object" || value === null)) {
+    throw new TypeError(`${name} must be an object, not ${describe(value)}.`);
+  }
+}

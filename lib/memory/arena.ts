@@ -1,0 +1,139 @@
+/** One growable `SharedArrayBuffer`, and this thread's views of it. */
+import { ChannelError } from "../errors.js";
+import { LAYOUT_VERSION, Label, MAX_THREADS, Region, Root, Unit, threadAddress } from "./layout.js";
+
+export const MIN_MEMORY = 64 * 1024;
+export const MAX_MEMORY = 2 ** 31;
+
+const REGION_BYTES = Region.Units * Unit.Bytes;
+const BYTES_PER_THREAD = 8 * 1024;
+const MIN_THREADS = 16;
+
+export class Arena {
+  /**
+   * Fixed-length views, which are several times faster than ones that track the buffer. They lag behind growth by
+   * other threads, so raw access needs `cover` first. The accessors below do that themselves.
+   */
+  words!: Int32Array;
+  doubles!: Float64Array;
+  /** How many units the views cover. */
+  units!: number;
+
+  readonly buffer: SharedArrayBuffer;
+  readonly maxUnits: number;
+  readonly maxThreads: number;
+  /** The first unit past the thread records. */
+  readonly firstUnit: number;
+
+  constructor(buffer: SharedArrayBuffer) {
+    this.buffer = buffer;
+    this.refresh();
+    this.maxUnits = Math.floor(buffer.maxByteLength / Unit.Bytes);
+    this.maxThreads = this.words[Root.MaxThreads];
+    this.firstUnit = Math.ceil(threadAddress(this.maxThreads) / Unit.Words);
+  }
+
+  refresh(): void {
+    const units = Math.floor(this.buffer.byteLength / Unit.Bytes);
+    if (units === this.units) return;
+    this.units = units;
+    this.words = new Int32Array(this.buffer, 0, units * Unit.Words);
+    this.doubles = new Float64Array(this.buffer, 0, (units * Unit.Words) / 2);
+  }
+
+  /** Gives a view that reaches `address`, and with it the whole of that unit. */
+  cover(address: number): Int32Array {
+    if (address >= this.words.length) this.refresh();
+    return this.words;
+  }
+
+  /** Adds about an eighth, unless another thread has just grown it. False at the limit. */
+  grow(): boolean {
+    const before = this.units;
+    this.refresh();
+    if (this.units > before) return true;
+    const regions = Math.ceil((before * 1.125) / Region.Units);
+    try {
+      this.buffer.grow(Math.min(regions * Region.Units, this.maxUnits) * Unit.Bytes);
+    } catch (error) {
+      // Another thread grew it further, or the system has no more to give. The length tells which.
+      if (!(error instanceof RangeError)) throw error;
+    }
+    this.refresh();
+    return this.units > before;
+  }
+
+  /** A plain read: for a word that no other thread writes now, or whose value is only a hint. */
+  get(address: number): number {
+    return this.cover(address)[address];
+  }
+
+  /** A plain write: for a word that no other thread reads until a later atomic write publishes it. */
+  set(address: number, value: number): void {
+    this.cover(address)[address] = value;
+  }
+
+  load(address: number): number {
+    return Atomics.load(this.cover(address), address);
+  }
+
+  store(address: number, value: number): void {
+    Atomics.store(this.cover(address), address, value);
+  }
+
+  exchange(address: number, value: number): number {
+    return Atomics.exchange(this.cover(address), address, value);
+  }
+
+  or(address: number, bits: number): number {
+    return Atomics.or(this.cover(address), address, bits);
+  }
+
+  /** Compare and set. */
+  replace(address: number, expected: number, value: number): boolean {
+    return Atomics.compareExchange(this.cover(address), address, expected, value) === expected;
+  }
+
+  /** A number that recurs only after 2^28 others. */
+  newStamp(): number {
+    const count = Atomics.add(this.words, Root.NextStamp, 1) >>> 0;
+    return Label.FirstStamp + (count % (Label.StampLimit - Label.FirstStamp));
+  }
+}
+
+/** Reserves address space for a new arena, settling for less where the system refuses. */
+export function createArenaBuffer(maxMemory: number): SharedArrayBuffer {
+  if (typeof SharedArrayBuffer === "undefined") {
+    throw new ChannelError(
+      "ERR_CHANNEL_UNSUPPORTED",
+      "Shared channels need cross-origin isolation. Serve the page with `Cross-Origin-Opener-Policy: same-origin` and " +
+        "`Cross-Origin-Embedder-Policy: require-corp`, or pass { local: true } for a channel within one thread.",
+    );
+  }
+  for (let bytes = maxMemory; bytes >= MIN_MEMORY; bytes /= 2) {
+    const maxByteLength = Math.floor(bytes / Unit.Bytes) * Unit.Bytes;
+    try {
+      return format(new SharedArrayBuffer(Math.min(REGION_BYTES, maxByteLength), { maxByteLength }));
+    } catch (error) {
+      if (!(error instanceof RangeError)) throw error;
+    }
+  }
+  throw new ChannelError("ERR_CHANNEL_LIMIT", "The system refused to reserve shared memory. Free some, and try again.");
+}
+
+function format(buffer: SharedArrayBuffer): SharedArrayBuffer {
+  const root = new Int32Array(buffer, 0, Root.NextStamp);
+  const threads = Math.floor(buffer.maxByteLength / BYTES_PER_THREAD);
+  root[Root.Version] = LAYOUT_VERSION;
+  root[Root.Id] = Math.random() * 2 ** 32;
+  root[Root.Id + 1] = Math.random() * 2 ** 32;
+  root[Root.MaxThreads] = Math.min(Math.max(threads, MIN_THREADS), MAX_THREADS);
+  return buffer;
+}
+
+/** The same string for every `SharedArrayBuffer` object of one arena; undefined if this version cannot use it. */
+export function arenaId(buffer: SharedArrayBuffer): string | undefined {
+  if (buffer.byteLength < Unit.Bytes) return undefined;
+  const root = new Int32Array(buffer, 0, Root.NextStamp);
+  return root[Root.Version] === LAYOUT_VERSION ? `${root[Root.Id]}:${root[Root.Id + 1]}` : undefined;
+}

@@ -1,0 +1,83 @@
+/**
+ * Each thread sleeps on one word, its bell, however many channels it waits for.
+ *
+ * A ring leaves a mark that says which channel changed, so that the cost of a wake-up does not grow with the number
+ * of channels waited for. Channels share 1,024 marks; the bell has a bit for each word of marks.
+ */
+import { spinWhile } from "../platform/spin.js";
+import type { Arena } from "./arena.js";
+import { ThreadWord, threadAddress } from "./layout.js";
+
+export const MARKS = 1024;
+
+export const markOf = (channel: number): number => channel & (MARKS - 1);
+
+/** Tells `thread` to look at `channel` again. */
+export function ring(arena: Arena, thread: number, channel: number): void {
+  const { words } = arena;
+  const at = threadAddress(thread);
+  const mark = markOf(channel);
+  Atomics.or(words, at + ThreadWord.Marks + (mark >> 5), 1 << mark);
+  Atomics.or(words, at + ThreadWord.Bell, 1 << (mark >> 5));
+  // A sleeper says so before its wait compares the bell, so either we see that or it sees the ring.
+  if (Atomics.exchange(words, at + ThreadWord.Asleep, 0) !== 0) Atomics.notify(words, at + ThreadWord.Bell);
+}
+
+/** Tells `thread` to look at everything. This makes up for any ring that a dead thread owed or left unfinished. */
+export function ringAll(arena: Arena, thread: number): void {
+  const { words } = arena;
+  const at = threadAddress(thread);
+  // A plain fill may cross the sleeper's exchange of a word, but only to leave more marks set than it needs.
+  words.fill(-1, at + ThreadWord.Marks, at + ThreadWord.Marks + MARKS / 32);
+  Atomics.store(words, at + ThreadWord.Bell, -1);
+  Atomics.notify(words, at + ThreadWord.Bell);
+}
+
+/** This thread's own bell. */
+export class Bell {
+  private readonly arena: Arena;
+  private readonly at: number;
+
+  constructor(arena: Arena, thread: number) {
+    this.arena = arena;
+    this.at = threadAddress(thread);
+  }
+
+  /** True if the bell rings within a moment. */
+  spin(): boolean {
+    return spinWhile(this.arena.words, this.at + ThreadWord.Bell, 0, -1);
+  }
+
+  /** Blocks until the bell rings, for at most `ms`. */
+  sleep(ms: number): void {
+    Atomics.wait(this.goToSleep(), this.at + ThreadWord.Bell, 0, ms);
+  }
+
+  /** Resolves when the bell rings. It cannot be cancelled, so keep at most one outstanding. */
+  async listen(): Promise<void> {
+    await Atomics.waitAsync(this.goToSleep(), this.at + ThreadWord.Bell, 0).value;
+  }
+
+  /** Silences the bell and visits the marks that were left. */
+  collect(visit: (mark: number) => void): void {
+    const { words } = this.arena;
+    for (let groups = Atomics.exchange(words, this.at + ThreadWord.Bell, 0); groups !== 0; groups &= groups - 1) {
+      const group = lowestBit(groups);
+      for (
+        let marks = Atomics.exchange(words, this.at + ThreadWord.Marks + group, 0);
+        marks !== 0;
+        marks &= marks - 1
+      ) {
+        visit(group * 32 + lowestBit(marks));
+      }
+    }
+  }
+
+  /** Only a ringer clears the flag, because a blocking and an async wait may both rely on it. */
+  private goToSleep(): Int32Array {
+    Atomics.store(this.arena.words, this.at + ThreadWord.Asleep, 1);
+    return this.arena.words;
+  }
+}
+
+export const lowestBit = (bits: number): number => 31 - Math.clz32(bits & -bits);

@@ -1,0 +1,95 @@
+/**
+ * The arena's layout. Addresses are indexes of 32-bit words.
+ *
+ * The arena is a row of regions, and a region is a row of units. A region's first units hold its table: an owner
+ * word and a label word for each unit. Table words never change meaning, so a thread may compare-exchange them with
+ * knowledge that has gone stale; a unit's contents may be touched only while something keeps the unit from being freed.
+ */
+
+/** Raise this with any change to a layout in memory/, codec/ or shared/. Arenas of another version are refused. */
+export const LAYOUT_VERSION = 1;
+
+export const enum Unit {
+  /** Six cache lines. An idle channel is at most two units, which keeps it under 1 KiB. */
+  Words = 96,
+  Bytes = 384,
+}
+
+export const enum Region {
+  Units = 512,
+  TableUnits = 11,
+}
+
+/** The arena's own words. They lie where the first table would describe itself. */
+export const enum Root {
+  Version = 0,
+  /** Two random words that tell arenas apart. */
+  Id = 1,
+  MaxThreads = 3,
+  /** No thread record at or past this index has ever been used. Only grows. */
+  ThreadsUsed = 4,
+  /** When some thread last looked for dead ones, in wrapping milliseconds. */
+  LastPatrol = 5,
+  NextStamp = 16,
+}
+
+/** A thread's record. Records follow the first table. */
+export const enum ThreadWord {
+  /** 0: free. Positive: the live thread's id. Negative: `~index` of the thread that is reaping it. */
+  State = 0,
+  Probe = 1,
+  /** Six words; see journal.ts. */
+  Journal = 2,
+  /** The id again, for a reaper that takes over from another. */
+  Id = 8,
+  /** Other threads write these and the marks, so they lie on cache lines apart from the journal; see bell.ts. */
+  Bell = 16,
+  Asleep = 17,
+  Ancestors = 18,
+  MaxAncestors = 14,
+  Marks = 32,
+  Size = 64,
+}
+
+export const MAX_THREADS = 512;
+
+/** What an owner word's low bits say of its unit. A free unit's owner word is 0. */
+export const enum Owned {
+  /** Private to the thread whose index is above these bits. */
+  ByThread = 1,
+  /** The same, and the unit is a ticket that other threads may decide. */
+  AsTicket = 2,
+  /** Part of the unit whose number is above these bits, and freed with it. */
+  AsPart = 3,
+  /** A parcel that waits for whoever shows the stamp above these bits. */
+  AsToken = 4,
+  /** A channel's header. The bits above are its roster's lock. */
+  AsChannel = 5,
+  Mask = 7,
+  Bits = 3,
+}
+
+export const ownerWord = (kind: Owned, which: number): number => (which << Owned.Bits) | kind;
+export const ownerKind = (owner: number): Owned => owner & Owned.Mask;
+export const partOf = (unit: number): number => ownerWord(Owned.AsPart, unit);
+
+/** A label is 0, one of these, or a ticket's outcome. It is cleared before its unit is freed. */
+export const enum Label {
+  /** The unit starts a parcel that carries handles. */
+  Cargo = 1,
+  /** Stamps name one life of a channel, ticket or token. */
+  FirstStamp = 2,
+  StampLimit = 1 << 28,
+}
+
+export const startOf = (unit: number): number => unit * Unit.Words;
+export const unitAt = (address: number): number => (address / Unit.Words) | 0;
+
+export function ownerAddress(unit: number): number {
+  const index = unit & (Region.Units - 1);
+  return startOf(unit - index) + 2 * index;
+}
+
+export const labelAddress = (unit: number): number => ownerAddress(unit) + 1;
+export const threadAddress = (index: number): number => startOf(Region.TableUnits) + index * ThreadWord.Size;
+export const isTableUnit = (unit: number): boolean => (unit & (Region.Units - 1)) < Region.TableUnits;

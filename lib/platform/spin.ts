@@ -1,0 +1,50 @@
+/**
+ * Busy-waiting, for waits shorter than a trip through the kernel. It backs off where it does not pay: on one core,
+ * with more threads than cores, and on quiet channels.
+ */
+import { platform } from "#platform";
+
+/** Gaps between looks grow from the first to the last, in steps of `idle`; about 60 µs in all. */
+const FIRST_GAP = 16;
+const LAST_GAP = 6000;
+/** After `n` spins in vain, the next 2^n - 1 waits do not spin. */
+const MAX_MISSES = 8;
+
+const idled = new Int32Array(1);
+let manyCores: boolean | undefined;
+let misses = 0;
+let skips = 0;
+
+export const hasManyCores = (): boolean => (manyCores ??= platform.cores() > 1);
+
+/** Lets time pass without touching shared memory: about 2 ns a step. */
+export function idle(steps: number): void {
+  let noise = idled[0];
+  for (let i = 0; i < steps; i++) noise = Math.imul(noise ^ i, 0x9e3779b1);
+  idled[0] = noise;
+}
+
+/** Watches the bits `mask` of a word for a moment. True if they stopped being `value`. */
+export function spinWhile(
+  words: Int32Array,
+  address: number,
+  value: number,
+  mask: number,
+  firstGap = FIRST_GAP,
+): boolean {
+  if (skips > 0) {
+    skips--;
+    return false;
+  }
+  if (!hasManyCores()) return false;
+  for (let gap = firstGap; gap < LAST_GAP; gap += gap >> 2) {
+    idle(gap);
+    if (((Atomics.load(words, address) ^ value) & mask) !== 0) {
+      if (misses > 0) misses--;
+      return true;
+    }
+  }
+  misses = Math.min(misses + 1, MAX_MISSES);
+  skips = 2 ** misses - 1;
+  return false;
+}
