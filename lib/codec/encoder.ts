@@ -1,0 +1,206 @@
+/** Turns a value into words, by the rules of `structuredClone`. The format is in format.ts. */
+import { platform } from "#platform";
+import { ChannelError } from "../errors.js";
+import { Sort, classify, viewType } from "./classify.js";
+import { ATTACHMENT, ERROR_TYPES, MAX_DEPTH, Tag, VIEW_TYPES } from "./format.js";
+import { Refusal, propertyStep, withArticle } from "./refusal.js";
+import { writeShape } from "./shapes.js";
+import { Writer } from "./writer.js";
+
+/** An encoded value. */
+export interface Encoded {
+  readonly words: Int32Array;
+  readonly length: number;
+  readonly attachments: readonly object[] | undefined;
+}
+
+type Fields = Record<string, unknown>;
+
+/** Up to this many objects, searching a list for repeats beats keeping a map. */
+const FEW_OBJECTS = 16;
+
+const { isProxy } = platform;
+
+export class Encoder extends Writer {
+  private busy = false;
+  private depth = 0;
+  private readonly few: object[] = [];
+  private many: Map<object, number> | undefined = undefined;
+  private attachments: object[] | undefined = undefined;
+
+  /** The result's words are overwritten by this encoder's next call. */
+  encode(value: unknown): Encoded {
+    // A getter in a value that is being encoded may send one of its own.
+    if (this.busy) return new Encoder().encode(value);
+    this.busy = true;
+    this.at = this.depth = 0;
+    try {
+      this.value(value);
+      return { words: this.words, length: this.at, attachments: this.attachments };
+    } catch (error) {
+      throw error instanceof Refusal ? error.toChannelError() : error;
+    } finally {
+      this.busy = false;
+      while (this.few.pop());
+      this.many = this.attachments = undefined;
+      this.shrink();
+    }
+  }
+
+  private value(value: unknown): void {
+    if (typeof value === "number") this.number(value);
+    else if (typeof value === "string") this.string(value);
+    else if (typeof value === "boolean") this.tag(Tag.Constant, value ? 3 : 2);
+    else if (value === undefined || value === null) this.tag(Tag.Constant, value === null ? 1 : 0);
+    else if (typeof value === "object") this.object(value);
+    else if (typeof value === "bigint") this.bigint(value);
+    else throw new Refusal(`a ${typeof value}`);
+  }
+
+  private bigint(value: bigint): void {
+    this.tag(Tag.BigInt, value < 0n ? 1 : 0);
+    this.string((value < 0n ? -value : value).toString(16));
+  }
+
+  private object(value: object): void {
+    const position = this.recall(value);
+    if (position >= 0) {
+      this.counted(Tag.Reference, position);
+      return;
+    }
+    if (isProxy(value)) throw new Refusal("a Proxy");
+    if (++this.depth > MAX_DEPTH) {
+      throw new ChannelError(
+        "ERR_CHANNEL_LIMIT",
+        `The value is nested more than ${MAX_DEPTH} levels deep. Flatten it.`,
+      );
+    }
+    if (Array.isArray(value)) this.array(value);
+    else if (ArrayBuffer.isView(value)) this.view(value);
+    else if (Object.getPrototypeOf(value) === Object.prototype) this.plain(value);
+    else if (ATTACHMENT in value) this.counted(Tag.Attachment, (this.attachments ??= []).push(value) - 1);
+    else this.instance(value);
+    this.depth--;
+  }
+
+  /** The position of an object that was met before. A new one is remembered, and gives -1. */
+  private recall(value: object): number {
+    const { few } = this;
+    if (few.length < FEW_OBJECTS) {
+      for (let i = 0; i < few.length; i++) if (few[i] === value) return i;
+      few.push(value);
+      return -1;
+    }
+    const many = (this.many ??= new Map(few.map((known, position) => [known, position])));
+    const position = many.get(value);
+    if (position === undefined) many.set(value, many.size);
+    return position ?? -1;
+  }
+
+  private counted(tag: Tag, count: number): void {
+    this.tag(tag);
+    this.word(count);
+  }
+
+  private plain(value: object): void {
+    this.tag(Tag.Object);
+    this.properties(value, Object.keys(value));
+  }
+
+  private properties(value: object, keys: readonly string[]): void {
+    writeShape(this, keys);
+    let i = 0;
+    try {
+      for (; i < keys.length; i++) this.value((value as Fields)[keys[i]]);
+    } catch (error) {
+      throw Refusal.within(error, propertyStep(keys[i]));
+    }
+  }
+
+  private array(array: readonly unknown[]): void {
+    const { length } = array;
+    let present = 0;
+    while (present < length && present in array) present++;
+    // With no holes, any further value is a named property. Counting keys instead would make a string of each index.
+    const elements = present === length ? Object.values(array) : undefined;
+    if (elements?.length === length) {
+      this.list(Tag.DenseArray, elements, elementStep);
+    } else {
+      this.counted(Tag.SparseArray, length);
+      this.properties(array, Object.keys(array));
+    }
+  }
+
+  private list(tag: Tag, items: readonly unknown[], step: (index: number) => string): void {
+    this.counted(tag, items.length);
+    let i = 0;
+    try {
+      for (; i < items.length; i++) this.value(items[i]);
+    } catch (error) {
+      throw Refusal.within(error, step(i));
+    }
+  }
+
+  private view(view: ArrayBufferView): void {
+    const { buffer } = view;
+    if (classify(buffer).sort !== Sort.ArrayBuffer) throw new Refusal("a view of a SharedArrayBuffer");
+    this.tag(Tag.View, (VIEW_TYPES as readonly string[]).indexOf(viewType(view)));
+    this.blob(bytesOf(buffer, view));
+  }
+
+  private instance(value: object): void {
+    const { name, sort, unwrap } = classify(value);
+    switch (sort) {
+      case Sort.Plain:
+        return this.plain(value);
+      case Sort.Map:
+        return this.list(Tag.Map, [...(unwrap(value) as Iterable<unknown[]>)].flat(), entryStep);
+      case Sort.Set:
+        return this.list(Tag.Set, [...(unwrap(value) as Iterable<unknown>)], memberStep);
+      case Sort.Date:
+      case Sort.Boxed:
+        this.tag(sort === Sort.Date ? Tag.Date : Tag.Boxed);
+        return this.value(unwrap(value));
+      case Sort.RegExp:
+        this.tag(Tag.RegExp);
+        this.string(unwrap(value) as string);
+        return this.string((value as RegExp).flags);
+      case Sort.ArrayBuffer:
+        return this.arrayBuffer(value as ArrayBuffer);
+      case Sort.Error:
+        return this.error(value as Error, name);
+      case Sort.Opaque:
+        throw new Refusal(withArticle(name));
+    }
+  }
+
+  private arrayBuffer(buffer: ArrayBuffer): void {
+    this.tag(Tag.ArrayBuffer);
+    this.number(buffer.resizable ? buffer.maxByteLength : -1);
+    this.blob(bytesOf(buffer));
+  }
+
+  private error(error: Error, builtin: string): void {
+    const types: readonly string[] = ERROR_TYPES;
+    const type = builtin === "Error" ? error.name : builtin;
+    const shown = Object.keys(error);
+    const hidden = ["name", "message", "stack", "cause", "code", "errors"].filter(
+      (key) => !shown.includes(key) && (Object.hasOwn(error, key) || (error as unknown as Fields)[key] !== undefined),
+    );
+    this.tag(Tag.Error, Math.max(types.indexOf(type), 0));
+    this.properties(error, hidden);
+    this.properties(error, shown);
+  }
+}
+
+const elementStep = (index: number): string => `[${index}]`;
+const memberStep = (index: number): string => `.values()[${index}]`;
+const entryStep = (index: number): string => `.${index & 1 ? "values" : "keys"}()[${index >> 1}]`;
+
+function bytesOf(buffer: ArrayBufferLike, part?: ArrayBufferView): Uint8Array {
+  try {
+    return new Uint8Array(buffer, part?.byteOffset, part?.byteLength);
+  } catch {
+    throw new Refusal("detached memory");
+  }
+}
