@@ -1,0 +1,146 @@
+/** What `AsyncTx`, `AsyncRx`, `Tx` and `Rx` have in common. */
+import { resultOf } from "../core/arm.js";
+import { awaitOperation, rejecting } from "../core/await.js";
+import { block } from "../core/block.js";
+import { disconnectionArm } from "../core/change-arm.js";
+import { type Endpoint, State } from "../core/endpoint.js";
+import { type BlockingWait, Limits, type Wait } from "../core/limits.js";
+import { Operation } from "../core/operation.js";
+import { lookedInVain } from "../core/sites.js";
+import { describe } from "../errors.js";
+import { Side } from "../shared/header.js";
+import { type Kind, endpointOf } from "./kind.js";
+import { ENDPOINT, Resource } from "./resource.js";
+import { type Token, shareToken } from "./token.js";
+
+/** A resource of which there can be many. */
+export abstract class Cloneable extends Resource {
+  /** Another handle of the same kind. The channel stays connected until every one of a side is gone. */
+  clone(): this {
+    const Class = this.constructor as new (endpoint: Endpoint) => this;
+    return new Class(anotherEndpoint(this[ENDPOINT]));
+  }
+
+  /**
+   * A token that any number of threads may `adopt`, each getting a clone. It does not keep the channel open: once
+   * this side is gone, `adopt` throws `DisconnectedError`. From now on, garbage collection does not close this handle.
+   */
+  share(): Token<this> {
+    return shareToken(this[ENDPOINT]);
+  }
+}
+
+/** @internal */
+export function anotherEndpoint(endpoint: Endpoint): Endpoint {
+  const channel = endpoint.open();
+  return endpointOf(endpoint.kind, channel, channel.addHandle(endpoint.side));
+}
+
+export abstract class Handle extends Cloneable {
+  /** How many messages are queued. */
+  get length(): number {
+    return this[ENDPOINT].open().length;
+  }
+
+  /** How many messages the channel holds: 0 for a rendezvous, `Infinity` when unbounded. */
+  get capacity(): number {
+    return this[ENDPOINT].channel.capacity;
+  }
+
+  /** Always true of a rendezvous. */
+  get isEmpty(): boolean {
+    return this.length === 0;
+  }
+
+  /** Always true of a rendezvous. */
+  get isFull(): boolean {
+    return this.length >= this.capacity;
+  }
+
+  /** Whether the other side is gone, or `disconnect()` was called. Messages may still be queued. */
+  get isDisconnected(): boolean {
+    return isDisconnected(this[ENDPOINT]);
+  }
+
+  /** The senders on all threads, with those in tokens and messages. */
+  get senderCount(): number {
+    return this[ENDPOINT].open().handleCount(Side.Send);
+  }
+
+  /** The receivers on all threads, with those in tokens and messages. */
+  get receiverCount(): number {
+    return this[ENDPOINT].open().handleCount(Side.Recv);
+  }
+
+  /** The sends and receives that are waiting, on all threads. */
+  get waiterCount(): { senders: number; receivers: number } {
+    const channel = this[ENDPOINT].open();
+    return { senders: channel.waiterCount(Side.Send), receivers: channel.waiterCount(Side.Recv) };
+  }
+
+  /** Whether `other`, of either side, is a handle of this channel. */
+  sameChannel(other: Handle): boolean {
+    if (!(other instanceof Resource)) throw new TypeError(`sameChannel takes a handle, not ${describe(other)}.`);
+    return this[ENDPOINT].open() === other[ENDPOINT].open();
+  }
+
+  /** Closes the channel for everyone. Queued messages can still be received. With a `cause`, loops then throw. */
+  disconnect(cause?: unknown): void {
+    const channel = this[ENDPOINT].open();
+    channel.disconnect(cause === undefined ? undefined : { given: cause });
+    channel.changed();
+  }
+}
+
+export abstract class AsyncHandle extends Handle {
+  /** Waits until `isDisconnected`. */
+  disconnected(wait?: Wait): Promise<void> {
+    return awaitDisconnection(this[ENDPOINT], wait);
+  }
+
+  /** Lets this handle's pending operations keep the thread alive, as they do at first. */
+  ref(): this {
+    this[ENDPOINT].setRefed(true);
+    return this;
+  }
+
+  /** Lets the thread end even while operations on this handle are pending. */
+  unref(): this {
+    this[ENDPOINT].setRefed(false);
+    return this;
+  }
+}
+
+export abstract class BlockingHandle extends Handle {
+  /** Blocks until `isDisconnected`. */
+  disconnected(wait?: BlockingWait): void {
+    block(disconnection(this[ENDPOINT]), Limits.ofBlocking(wait));
+  }
+}
+
+function disconnection(endpoint: Endpoint): Operation {
+  endpoint.open();
+  return new Operation([disconnectionArm(endpoint)]);
+}
+
+/** @internal */
+export function isDisconnected(endpoint: Endpoint): boolean {
+  lookedInVain();
+  return endpoint.open().isDisconnected;
+}
+
+/** @internal */
+export function awaitDisconnection(endpoint: Endpoint, wait: Wait | undefined): Promise<void> {
+  return rejecting(() => awaitOperation(disconnection(endpoint), Limits.of(wait), resultOf) as Promise<void>);
+}
+
+/** @internal Moves an endpoint to a new owner on this thread. */
+export function moved(endpoint: Endpoint, state: State, kind: Kind = endpoint.kind): Endpoint {
+  return endpoint.moveTo(state, (channel, slot) => endpointOf(kind, channel, slot));
+}
+
+/** @internal */
+export function toBlocking(endpoint: Endpoint, kind: Kind): Endpoint {
+  endpoint.shared();
+  return moved(endpoint, State.Converted, kind);
+}

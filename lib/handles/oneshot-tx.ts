@@ -1,0 +1,30 @@
+import { State } from "../core/endpoint.js";
+import type { Wait } from "../core/limits.js";
+import { trySend } from "../core/send.js";
+import { awaitDisconnection, isDisconnected } from "./handle.js";
+import { ENDPOINT, Resource } from "./resource.js";
+
+/** The sending end of a `oneshot`. It can be moved like any handle, but not cloned. */
+export class OneshotTx<T> extends Resource {
+  /**
+   * Sends a copy of `value` without waiting, and closes this handle. Throws `DisconnectedError` if the receiver is
+   * gone. After any other error the handle is still open.
+   */
+  send(value: T): void {
+    const endpoint = this[ENDPOINT];
+    const { ok } = trySend(endpoint, value);
+    const error = ok ? undefined : endpoint.disconnectedError(endpoint.channel.causeFor(endpoint.side));
+    endpoint.close(undefined, State.Used);
+    if (error) throw Object.assign(error, { value });
+  }
+
+  /** Whether the receiver is gone, so that nobody wants the value. */
+  get isDisconnected(): boolean {
+    return isDisconnected(this[ENDPOINT]);
+  }
+
+  /** Waits until `isDisconnected`. */
+  disconnected(wait?: Wait): Promise<void> {
+    return awaitDisconnection(this[ENDPOINT], wait);
+  }
+}

@@ -1,0 +1,119 @@
+/** `AsyncTx` and `Tx`. */
+import { rejecting } from "../core/await.js";
+import { sendAllAsync, sendAllBlocking } from "../core/batch.js";
+import { State } from "../core/endpoint.js";
+import { type BlockingWait, Limits, type Timer, type Wait, required } from "../core/limits.js";
+import { type TrySendResult, sendAsync, sendBlocking, trySend } from "../core/send.js";
+import { sinkOf } from "../streams/web.js";
+import { AsyncHandle, BlockingHandle, moved, toBlocking } from "./handle.js";
+import { Kind } from "./kind.js";
+import { ENDPOINT } from "./resource.js";
+
+/** A select arm that sends a value. See `sending`. */
+export class Sending<T> {
+  /** @internal */
+  readonly sender: AsyncTx<T> | Tx<T>;
+  readonly value: T;
+
+  /** @internal */
+  constructor(sender: AsyncTx<T> | Tx<T>, value: T) {
+    this.sender = sender;
+    this.value = value;
+  }
+}
+
+/** The sending end of a channel, with methods that return promises. */
+export class AsyncTx<T> extends AsyncHandle {
+  /**
+   * Sends `value`, waiting while the channel is full; on a rendezvous, until a receiver takes it. A shared channel
+   * copies the value now. Rejects with `DisconnectedError` once no receiver is left. A send that fails delivers nothing.
+   *
+   * @example await tx.send(job, { signal, timeout: 1000 });
+   */
+  send(value: T, wait?: Wait): Promise<void> {
+    return sendAsync(this[ENDPOINT], value, wait);
+  }
+
+  /** Short for `send(value, { timeout: ms })`. */
+  sendTimeout(value: T, ms: number): Promise<void> {
+    return this.send(value, { timeout: required(ms) });
+  }
+
+  /** Short for `send(value, { deadline: at })`. */
+  sendDeadline(value: T, at: Date | number): Promise<void> {
+    return this.send(value, { deadline: required(at) });
+  }
+
+  /** Short for `send(value, { timer })`. */
+  sendWithTimer(value: T, timer: Timer): Promise<void> {
+    return this.send(value, { timer: required(timer) });
+  }
+
+  /** Sends `value` if there is room now; on a rendezvous, if a receiver is waiting. */
+  trySend(value: T): TrySendResult {
+    return trySend(this[ENDPOINT], value);
+  }
+
+  /** Sends each value in order, with `wait` spanning them all. A `ChannelError` says in `sent` how many went. */
+  sendAll(values: Iterable<T> | AsyncIterable<T>, wait?: Wait): Promise<void> {
+    return rejecting(() => sendAllAsync(this[ENDPOINT], values, Limits.of(wait)));
+  }
+
+  /** A select arm that sends `value` if it is the one that happens. */
+  sending(value: T): Sending<T> {
+    return new Sending(this, value);
+  }
+
+  /** Moves this handle into a blocking one. */
+  intoBlocking(): Tx<T> {
+    return new Tx(toBlocking(this[ENDPOINT], Kind.Tx));
+  }
+
+  /** Moves this handle into a web stream. Closing that closes the handle; aborting it cuts the receivers off. */
+  intoSink(): WritableStream<T> {
+    return sinkOf(moved(this[ENDPOINT], State.Given));
+  }
+}
+
+/** The sending end of a channel, with methods that block the thread. */
+export class Tx<T> extends BlockingHandle {
+  /**
+   * Sends a copy of `value`, blocking while the channel is full; on a rendezvous, until a receiver takes it. Throws
+   * `DisconnectedError` once no receiver is left. A send that fails delivers nothing.
+   *
+   * @example for (const line of lines) tx.send(line);
+   */
+  send(value: T, wait?: BlockingWait): void {
+    sendBlocking(this[ENDPOINT], value, Limits.ofBlocking(wait));
+  }
+
+  /** Short for `send(value, { timeout: ms })`. */
+  sendTimeout(value: T, ms: number): void {
+    this.send(value, { timeout: required(ms) });
+  }
+
+  /** Short for `send(value, { deadline: at })`. */
+  sendDeadline(value: T, at: Date | number): void {
+    this.send(value, { deadline: required(at) });
+  }
+
+  /** Sends `value` if there is room now; on a rendezvous, if a receiver is waiting. */
+  trySend(value: T): TrySendResult {
+    return trySend(this[ENDPOINT], value);
+  }
+
+  /** Sends each value in order, with `wait` spanning them all. A `ChannelError` says in `sent` how many went. */
+  sendAll(values: Iterable<T>, wait?: BlockingWait): void {
+    sendAllBlocking(this[ENDPOINT], values, Limits.ofBlocking(wait));
+  }
+
+  /** A select arm that sends `value` if it is the one that happens. */
+  sending(value: T): Sending<T> {
+    return new Sending(this, value);
+  }
+
+  /** Moves this handle into an async one. */
+  intoAsync(): AsyncTx<T> {
+    return new AsyncTx(moved(this[ENDPOINT], State.Converted, Kind.AsyncTx));
+  }
+}

@@ -1,0 +1,104 @@
+/** Tokens: plain objects that stand for a handle while it passes through `postMessage` or `workerData`. */
+import { type Endpoint, State } from "../core/endpoint.js";
+import { ChannelError, describe } from "../errors.js";
+import { LAYOUT_VERSION } from "../memory/layout.js";
+import { deposit, redeem } from "../shared/token.js";
+import type { Kind } from "./kind.js";
+
+declare const ADOPTED: unique symbol;
+
+/** Stands for a handle of type `H` until `adopt` redeems it. It survives `postMessage` and `workerData`. */
+export interface Token<H = unknown> {
+  /** The version of the memory layout. */
+  readonly crosslane: number;
+  readonly [ADOPTED]?: H;
+}
+
+/** @internal */
+export interface TokenData {
+  readonly crosslane: number;
+  readonly buffer: SharedArrayBuffer;
+  /** From `share()`: `unit` and `stamp` name the channel. Otherwise they name the parcel that holds the handle. */
+  readonly shared: boolean;
+  readonly unit: number;
+  readonly stamp: number;
+  readonly kind: Kind;
+}
+
+/** @internal A transfer that can still be called off. */
+export interface Transfer {
+  readonly token: TokenData;
+  commit(): void;
+  rollBack(): void;
+}
+
+/** @internal */
+export function beginTransfer(endpoint: Endpoint): Transfer {
+  const { site, unit: channel } = endpoint.checkMovable();
+  const { tenant } = site;
+  const { slot, kind } = endpoint;
+  const claim = deposit(tenant, { channel, slot, kind });
+  endpoint.lend();
+  return {
+    token: { crosslane: LAYOUT_VERSION, buffer: tenant.arena.buffer, shared: false, kind, ...claim },
+    commit: () => endpoint.departed(true, State.Transferred),
+    rollBack() {
+      redeem(tenant, claim);
+      endpoint.regain();
+    },
+  };
+}
+
+/** @internal */
+export function shareToken(endpoint: Endpoint): TokenData {
+  const { site, unit, stamp } = endpoint.shared();
+  endpoint.share();
+  return {
+    crosslane: LAYOUT_VERSION,
+    buffer: site.tenant.arena.buffer,
+    shared: true,
+    kind: endpoint.kind,
+    unit,
+    stamp,
+  };
+}
+
+/** @internal */
+export const tokenError = (message: string): ChannelError => new ChannelError("ERR_CHANNEL_TOKEN", message);
+
+/** @internal */
+export const otherVersionError = (): ChannelError =>
+  tokenError("This token is from an incompatible version of crosslane. Use one version in all threads.");
+
+/** @internal */
+export function checkToken(token: unknown): TokenData {
+  const { crosslane, buffer, unit, stamp, kind } = Object(token) as Partial<TokenData>;
+  if (typeof crosslane === "number" && crosslane !== LAYOUT_VERSION) throw otherVersionError();
+  const isBuffer = Object.prototype.toString.call(buffer) === "[object SharedArrayBuffer]";
+  if (crosslane === LAYOUT_VERSION && isBuffer && [unit, stamp, kind].every(Number.isInteger))
+    return token as TokenData;
+  throw tokenError(
+    `Expected a token, not ${describe(token)}. Make one with handle.transfer() or handle.share(), and pass it by ` +
+      "postMessage or workerData; a handle itself, or a token that went through JSON, will not do.",
+  );
+}
+
+/**
+ * @internal
+ * The value of the one enumerable property of anything that owns a handle. `postMessage` would copy such an object
+ * into a useless shell; reading this makes it fail at once instead.
+ */
+export const UNPOSTABLE: object = Object.defineProperties(
+  {},
+  {
+    post: {
+      enumerable: true,
+      get() {
+        throw tokenError(
+          "A handle cannot be posted or cloned as it is. Post handle.transfer(), and call adopt(token) where it arrives.",
+        );
+      },
+    },
+    toJSON: { value: () => undefined },
+  },
+);

@@ -1,0 +1,104 @@
+import { State } from "../core/endpoint.js";
+import type { RecvEndpoint } from "../core/source.js";
+import { checkInteger, checkOptions, describe } from "../errors.js";
+import { moved } from "../handles/handle.js";
+import { AsyncRx, Rx, SOURCE } from "../handles/receivers.js";
+import { DISPOSE, ENDPOINT } from "../handles/resource.js";
+import { UNPOSTABLE } from "../handles/token.js";
+import { MergedSource } from "./merged-source.js";
+
+const RECEIVE_METHODS = ["recv", "recvTimeout", "recvDeadline", "tryRecv", "recvMany", "tryIter"] as const;
+
+type ReceiveMethod = (typeof RECEIVE_METHODS)[number] | "close" | typeof Symbol.dispose;
+
+/** Many async receivers as one. Closing it closes them all. */
+export type AsyncMerged<T> = Pick<AsyncRx<T>, ReceiveMethod | "recvWithTimer" | typeof Symbol.asyncIterator>;
+
+/** Many blocking receivers as one. Closing it closes them all. */
+export type Merged<T> = Pick<Rx<T>, ReceiveMethod | typeof Symbol.iterator>;
+
+/** Options of {@link merge}. */
+export interface MergeOptions {
+  /** For each receiver, how many messages in a row it may give while others have some too. The default is 1 each. */
+  weights?: readonly number[] | undefined;
+}
+
+type MessageOf<R> = R extends { tryIter(): Iterable<infer T> } ? T : never;
+
+class Merge {
+  readonly [SOURCE]: MergedSource;
+  readonly handle = UNPOSTABLE;
+
+  constructor(source: MergedSource) {
+    this[SOURCE] = source;
+  }
+
+  close(): void {
+    this[SOURCE].close();
+  }
+
+  [DISPOSE](): void {
+    this.close();
+  }
+}
+
+/** A kind of merge with the given methods of a kind of receiver. */
+function mergeClass(receiver: object, methods: readonly PropertyKey[]): typeof Merge {
+  class Merged extends Merge {}
+  for (const method of [...RECEIVE_METHODS, ...methods]) {
+    Object.defineProperty(
+      Merged.prototype,
+      method,
+      Object.getOwnPropertyDescriptor(receiver, method) as PropertyDescriptor,
+    );
+  }
+  return Merged;
+}
+
+const AsyncMerge = mergeClass(AsyncRx.prototype, ["recvWithTimer", Symbol.asyncIterator]);
+const BlockingMerge = mergeClass(Rx.prototype, [Symbol.iterator]);
+
+/**
+ * Moves many receivers, all async or all blocking, into one object with their receive methods and iteration. It is
+ * disconnected when all of them are, and cut off if any of them was. It can be a select arm.
+ *
+ * @example for await (const job of merge([urgent, routine], { weights: [4, 1] })) run(job);
+ */
+export function merge<R extends AsyncRx<unknown>>(
+  receivers: Iterable<R>,
+  options?: MergeOptions,
+): AsyncMerged<MessageOf<R>>;
+export function merge<R extends Rx<unknown>>(receivers: Iterable<R>, options?: MergeOptions): Merged<MessageOf<R>>;
+export function merge(receivers: Iterable<AsyncRx<unknown> | Rx<unknown>>, options?: MergeOptions): unknown {
+  if (receivers instanceof Rx || !(Symbol.iterator in Object(receivers))) {
+    throw new TypeError(`merge takes a list of receivers, not ${describe(receivers)}.`);
+  }
+  checkOptions("options", options);
+  const list = [...receivers];
+  const weights = options?.weights ?? list.map(() => 1);
+  check(list, weights);
+  const strands = list.map((rx, index) => ({
+    endpoint: moved(rx[ENDPOINT], State.Given) as RecvEndpoint,
+    weight: weights[index],
+  }));
+  const merged = new (list[0] instanceof Rx ? BlockingMerge : AsyncMerge)(new MergedSource(strands));
+  for (const { endpoint } of strands) endpoint.belongTo(merged);
+  return merged;
+}
+
+/** Checks everything before anything is moved, so that a refusal leaves every receiver usable. */
+function check(list: readonly (AsyncRx<unknown> | Rx<unknown>)[], weights: readonly number[]): void {
+  if (list.length === 0) throw new RangeError("merge needs at least one receiver.");
+  if (!list.every((rx) => rx instanceof AsyncRx) && !list.every((rx) => rx instanceof Rx)) {
+    throw new TypeError(
+      "merge takes receivers that are all async or all blocking. Convert them with intoAsync() or intoBlocking().",
+    );
+  }
+  if (new Set<unknown>(list).size < list.length)
+    throw new TypeError("merge was given one receiver twice. Pass a clone().");
+  if (!Array.isArray(weights)) throw new TypeError(`weights must be an array, not ${describe(weights)}.`);
+  if (weights.length !== list.length)
+    throw new RangeError(`weights must have one entry for each of the ${list.length} receivers.`);
+  for (const weight of weights) checkInteger("A weight", weight, 1);
+  for (const rx of list) rx[ENDPOINT].checkUnused();
+}

@@ -1,0 +1,137 @@
+/** Select: one operation with an arm for each alternative. */
+import type { Arm } from "../core/arm.js";
+import { awaitOperation, rejecting } from "../core/await.js";
+import { attemptOnce, block } from "../core/block.js";
+import { Urge } from "../core/channel.js";
+import { type BlockingWait, Limits, type Wait } from "../core/limits.js";
+import { Message } from "../core/message.js";
+import { Operation } from "../core/operation.js";
+import { pack } from "../core/send.js";
+import type { Source } from "../core/source.js";
+import { SendArm } from "../core/transfer-arms.js";
+import { checkOptions, describe } from "../errors.js";
+import { SOURCE } from "../handles/receivers.js";
+import { ENDPOINT, Resource } from "../handles/resource.js";
+import { Sending } from "../handles/senders.js";
+import { TimerArm, TimerWait } from "./timers.js";
+
+/** A receiver or merge, `tx.sending(value)`, a timer, or `null` for an arm that is never ready. */
+export type SelectArm = { tryIter(): Iterable<unknown> } | Sending<unknown> | TimerArm | null;
+
+/** The alternatives of a select, by name or by index. */
+export type SelectArms = readonly SelectArm[] | { readonly [key: string]: SelectArm };
+
+type Happened<K, V> = { key: K; ok: true; value: V };
+type Disconnected<K> = { key: K; ok: false; reason: "disconnected" };
+
+type ArmResult<K, A> = A extends TimerArm
+  ? Happened<K, number>
+  : A extends { tryIter(): Iterable<infer T> }
+    ? Happened<K, T> | Disconnected<K>
+    : A extends Sending<unknown>
+      ? Happened<K, undefined> | Disconnected<K>
+      : never;
+
+/** Which arm happened, and what it gave. Testing `key` narrows `value`. */
+export type Selected<A extends SelectArms> = A extends readonly unknown[]
+  ? { [K in keyof A]: ArmResult<K extends `${infer N extends number}` ? N : number, A[K]> }[number]
+  : { [K in keyof A]-?: ArmResult<K extends number ? `${K}` : K, A[K]> }[keyof A];
+
+/** How a select chooses among arms that are ready. */
+export interface SelectOptions {
+  /** Prefer earlier arms. By default each ready arm is as likely as any other. */
+  biased?: boolean | undefined;
+}
+
+/**
+ * Waits until exactly one arm happens. The others take nothing and send nothing. An arm whose channel is
+ * disconnected counts as ready, with `ok: false`.
+ *
+ * @example
+ * const got = await select({ job: jobs, beat: ticker }, { signal });
+ * if (got.key === "job" && got.ok) run(got.value);
+ */
+export function select<const A extends SelectArms>(arms: A, wait?: Wait & SelectOptions): Promise<Selected<A>> {
+  return rejecting(() => {
+    const limits = Limits.of(wait);
+    const operation = operationOf(arms, wait);
+    limits.checkSignal();
+    return awaitOperation(operation, limits, selected<A>);
+  });
+}
+
+/** Like {@link select}, but blocks the thread. */
+export function selectBlocking<const A extends SelectArms>(arms: A, wait?: BlockingWait & SelectOptions): Selected<A> {
+  const limits = Limits.ofBlocking(wait);
+  const operation = operationOf(arms, wait);
+  // Nothing could ever happen on a local channel while its one thread is blocked.
+  for (const { endpoint } of operation.arms) if (endpoint && !endpoint.channel.isDisconnected) endpoint.shared();
+  return selected(block(operation, limits));
+}
+
+/** Like {@link select}, but gives `undefined` at once if no arm is ready. */
+export function trySelect<const A extends SelectArms>(arms: A, options?: SelectOptions): Selected<A> | undefined {
+  checkOptions("options", options);
+  const arm = attemptOnce(operationOf(arms, options));
+  return arm && selected(arm);
+}
+
+function selected<A extends SelectArms>({ key, ok, value }: Arm): Selected<A> {
+  return (ok ? { key, ok, value } : { key, ok, reason: "disconnected" }) as Selected<A>;
+}
+
+function operationOf(alternatives: SelectArms, options: SelectOptions | undefined): Operation {
+  const keys = keysOf(alternatives);
+  const biased: unknown = options?.biased ?? false;
+  if (typeof biased !== "boolean") throw new TypeError(`biased must be true or false, not ${describe(biased)}.`);
+  if (!biased) shuffle(keys);
+  const arms: Arm[] = [];
+  for (const key of keys) {
+    for (const arm of armsOf((alternatives as Record<string | number, unknown>)[key], key)) {
+      arm.key = key;
+      arms.push(arm);
+    }
+  }
+  // A getter in one arm may have closed or moved a handle of another.
+  for (const arm of arms) {
+    arm.endpoint?.open();
+    if (arm instanceof SendArm && arm.payload instanceof Message) arm.payload.checkCargo();
+  }
+  return new Operation(arms, Urge.Select);
+}
+
+function keysOf(alternatives: unknown): (string | number)[] {
+  if (typeof alternatives !== "object" || alternatives === null || alternatives instanceof Resource) {
+    throw new TypeError(
+      `select takes an object or an array of arms, not ${alternatives instanceof Resource ? "one handle" : describe(alternatives)}.`,
+    );
+  }
+  const keys = Array.isArray(alternatives) ? [...alternatives.keys()] : Object.keys(alternatives);
+  if (keys.length === 0) throw new TypeError("select needs at least one arm, but the list is empty.");
+  return keys;
+}
+
+function shuffle(keys: unknown[]): void {
+  for (let last = keys.length - 1; last > 0; last--) {
+    const chosen = Math.floor(Math.random() * (last + 1));
+    const key = keys[chosen];
+    keys[chosen] = keys[last];
+    keys[last] = key;
+  }
+}
+
+function armsOf(alternative: unknown, key: string | number): Arm[] {
+  if (alternative === null) return [];
+  const source = alternative?.[SOURCE];
+  if (source) return source.arms();
+  if (alternative instanceof TimerArm) return [new TimerWait(alternative)];
+  if (alternative instanceof Sending) {
+    const { sender, value } = alternative as Sending<unknown>;
+    const endpoint = sender[ENDPOINT];
+    return [new SendArm(endpoint, value, endpoint.channel.keep(pack(endpoint, value)))];
+  }
+  throw new TypeError(
+    `The select arm ${describe(key)} is ${alternative instanceof Resource ? "not a receiver" : describe(alternative)}. ` +
+      "Give a receiver (not its recv()), tx.sending(value), after(), at(), tick() or null.",
+  );
+}

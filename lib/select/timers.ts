@@ -1,0 +1,70 @@
+/** Timer arms. A timer is only a due time: the select that waits on it does the sleeping, blocked or not. */
+import { platform } from "#platform";
+import { Arm } from "../core/arm.js";
+import { clock } from "../core/clock.js";
+import { timeUntil } from "../core/limits.js";
+import { checkNumber } from "../errors.js";
+
+/** A select arm that is ready at a time. Its value is that time, in epoch milliseconds. */
+export class TimerArm {
+  #dueAt: number;
+  readonly #period: number;
+
+  /** @internal */
+  constructor(delay: number, period: number) {
+    this.#dueAt = platform.now() + delay;
+    this.#period = period;
+  }
+
+  /** @internal */
+  get dueAt(): number {
+    return this.#dueAt;
+  }
+
+  /** @internal Moves on to the first beat after `now`, so ticks neither drift nor pile up. Returns the one taken. */
+  take(now: number): number {
+    const taken = this.#dueAt;
+    this.#dueAt += (Math.floor((now - taken) / this.#period) + 1) * this.#period || Infinity;
+    return Math.round(Date.now() + Math.max(taken - platform.now(), -Date.now()));
+  }
+}
+
+/** @internal One select's wait for a timer. */
+export class TimerWait extends Arm {
+  private readonly timer: TimerArm;
+
+  constructor(timer: TimerArm) {
+    super(undefined);
+    this.timer = timer;
+  }
+
+  override get dueAt(): number {
+    return this.timer.dueAt;
+  }
+
+  looksReady(): boolean {
+    return clock.now() >= this.dueAt;
+  }
+
+  attempt(): boolean {
+    if (!this.looksReady()) return false;
+    this.value = this.timer.take(clock.now());
+    return true;
+  }
+}
+
+/** A select arm that is ready `ms` from now. It can be used in any number of selects, and happens in one. */
+export function after(ms: number): TimerArm {
+  return new TimerArm(checkNumber("ms", ms, 0), Infinity);
+}
+
+/** Like {@link after}, for a `Date` or epoch milliseconds. */
+export function at(deadline: Date | number): TimerArm {
+  return new TimerArm(timeUntil(deadline), Infinity);
+}
+
+/** A select arm that is ready every `ms`, without drift. Ticks that were missed count as one. */
+export function tick(ms: number): TimerArm {
+  if (checkNumber("ms", ms, 0) === 0) throw new RangeError("ms must be more than 0.");
+  return new TimerArm(ms, ms);
+}

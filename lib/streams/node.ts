@@ -1,0 +1,138 @@
+/** Node streams over endpoints. */
+import { Readable, type ReadableOptions, Writable, type WritableOptions, addAbortSignal } from "node:stream";
+import { type Endpoint, State } from "../core/endpoint.js";
+import { AsyncLoop } from "../core/receive.js";
+import { sendAsync } from "../core/send.js";
+import type { RecvEndpoint } from "../core/source.js";
+import { ChannelError, checkOptions, describe } from "../errors.js";
+import { moved } from "../handles/handle.js";
+import { AsyncRx, Rx } from "../handles/receivers.js";
+import { ENDPOINT } from "../handles/resource.js";
+import { AsyncTx, Tx } from "../handles/senders.js";
+import { cutOff, onDisconnection } from "./ownership.js";
+
+/** Options of {@link toReadable}. `objectMode` is true unless an `encoding` is given. */
+export type ToReadableOptions = Pick<ReadableOptions, "objectMode" | "highWaterMark" | "encoding" | "signal">;
+
+/** Options of {@link toWritable}. `objectMode` is true by default. */
+export type ToWritableOptions = Pick<
+  WritableOptions,
+  "objectMode" | "highWaterMark" | "decodeStrings" | "defaultEncoding" | "signal"
+>;
+
+type Callback = (error?: Error | null) => void;
+
+class ChannelReadable extends Readable {
+  readonly #endpoint: RecvEndpoint;
+  readonly #loop: AsyncLoop;
+  /** Destroying the stream would drop what it has buffered, so an error waits here until that has been read. */
+  #failure: Error | undefined;
+
+  constructor(take: () => Endpoint, options: ToReadableOptions) {
+    // The signal is attached by `toReadable`, once there is a handle to close.
+    super({ ...options, objectMode: options.objectMode ?? options.encoding === undefined, signal: undefined });
+    this.#endpoint = take() as RecvEndpoint;
+    this.#loop = new AsyncLoop(this.#endpoint);
+    this.#endpoint.belongTo(this);
+  }
+
+  override _read(): void {
+    this.#loop.next().then(
+      ({ done, value }) => {
+        if (done) this.push(null);
+        else if (this.#canCarry(value)) this.push(value);
+        else this.#fail(uncarriable(value));
+      },
+      (error: unknown) => this.#fail(error as Error),
+    );
+  }
+
+  override read(size?: number): unknown {
+    const chunk: unknown = super.read(size);
+    const isStuck = chunk === null && size !== 0;
+    if (this.#failure && (this.readableLength === 0 || isStuck)) this.destroy(this.#failure);
+    return chunk;
+  }
+
+  override _destroy(error: Error | null, callback: Callback): void {
+    this.#endpoint.close(error ? { given: error } : undefined);
+    callback(error);
+  }
+
+  #canCarry(value: unknown): boolean {
+    return this.readableObjectMode ? value !== null : typeof value === "string" || ArrayBuffer.isView(value);
+  }
+
+  #fail(error: Error): void {
+    this.#failure = error;
+    if (this.readableLength === 0) this.destroy(error);
+    // A reader that is waiting for more than is buffered has to look again.
+    else this.emit("readable");
+  }
+}
+
+function uncarriable(value: unknown): ChannelError {
+  const mend =
+    value === null ? "Wrap it in an object, or use intoStream()" : "Send strings or bytes, or use objectMode";
+  return new ChannelError(
+    "ERR_CHANNEL_UNSUPPORTED",
+    `A message was ${describe(value)}, which this Node stream cannot carry. ${mend}.`,
+  );
+}
+
+class ChannelWritable extends Writable {
+  readonly #endpoint: Endpoint;
+  readonly #sending = new AbortController();
+
+  constructor(take: () => Endpoint, options: ToWritableOptions) {
+    super({ ...options, objectMode: options.objectMode ?? true, signal: undefined });
+    this.#endpoint = take();
+    this.#endpoint.belongTo(this);
+    onDisconnection(this.#endpoint, this, destroyWith);
+  }
+
+  override _write(chunk: unknown, _encoding: string, callback: Callback): void {
+    sendAsync(this.#endpoint, chunk, { signal: this.#sending.signal }).then(() => callback(), callback);
+  }
+
+  override _final(callback: Callback): void {
+    this.#endpoint.close();
+    callback();
+  }
+
+  /** After `_final` the handle is closed already. Otherwise the stream did not finish, error or no error. */
+  override _destroy(error: Error | null, callback: Callback): void {
+    this.#sending.abort(error ?? undefined);
+    cutOff(this.#endpoint, error);
+    callback(error);
+  }
+}
+
+const destroyWith = (stream: Writable, error: Error): void => void stream.destroy(error);
+
+/**
+ * Moves a receiver into a Node stream. The stream ends when the channel is disconnected, and fails after its last
+ * message if the channel was cut off. A `null` message is an error. Destroying the stream closes the handle.
+ */
+export function toReadable<T>(rx: AsyncRx<T> | Rx<T>, options: ToReadableOptions = {}): Readable {
+  if (!(rx instanceof AsyncRx || rx instanceof Rx))
+    throw new TypeError(`toReadable takes a receiver, not ${describe(rx)}.`);
+  checkOptions("options", options);
+  return abortable(new ChannelReadable(() => moved(rx[ENDPOINT], State.Given), options), options.signal);
+}
+
+/**
+ * Moves a sender into a Node stream. Ending the stream closes the handle, and destroying it first cuts the receivers
+ * off. The stream fails when the channel is disconnected.
+ */
+export function toWritable<T>(tx: AsyncTx<T> | Tx<T>, options: ToWritableOptions = {}): Writable {
+  if (!(tx instanceof AsyncTx || tx instanceof Tx))
+    throw new TypeError(`toWritable takes a sender, not ${describe(tx)}.`);
+  checkOptions("options", options);
+  return abortable(new ChannelWritable(() => moved(tx[ENDPOINT], State.Given), options), options.signal);
+}
+
+function abortable<S extends Readable | Writable>(stream: S, signal: AbortSignal | undefined): S {
+  if (signal) addAbortSignal(signal, stream);
+  return stream;
+}

@@ -1,0 +1,17 @@
+import { sharedPair } from "../handles/create.js";
+import { Kind } from "../handles/kind.js";
+import type { OneshotTx } from "../handles/oneshot-tx.js";
+import type { AsyncRx } from "../handles/receivers.js";
+
+/**
+ * Makes a channel for one value, such as a reply. Each end closes itself after use. If the sender is closed unused,
+ * dropped with its message or lost with its thread, the receiver gets `DisconnectedError`.
+ *
+ * @example
+ * const [reply, answer] = oneshot<number>();
+ * await jobs.send({ input, reply });
+ * console.log(await answer.recv());
+ */
+export function oneshot<T>(): [OneshotTx<T>, AsyncRx<T>] {
+  return sharedPair(1, Kind.OneshotTx) as [OneshotTx<T>, AsyncRx<T>];
+}

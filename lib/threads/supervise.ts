@@ -1,0 +1,53 @@
+import { type Worker, isMainThread } from "node:worker_threads";
+import { answerBells } from "../core/sites.js";
+import { describe } from "../errors.js";
+import { siteOfToken } from "../handles/create.js";
+import { type Token, type TokenData, checkToken } from "../handles/token.js";
+import { watchWorker } from "../platform/node-lifetimes.js";
+import type { Death } from "../platform/platform.js";
+import { blame } from "../shared/cause.js";
+import { redeem } from "../shared/token.js";
+
+/** The tokens of workers that are still running. Those workers end with this thread, unannounced. */
+const outstanding = new Set<readonly TokenData[]>();
+let releasesOnExit = false;
+
+/** @internal Closes the handles of those tokens that nobody has adopted. */
+export function releaseTokens(tokens: readonly TokenData[], death: Death | undefined): void {
+  outstanding.delete(tokens);
+  for (const token of tokens) {
+    const { tenant } = siteOfToken(token);
+    const entry = token.shared ? undefined : redeem(tenant, token);
+    if (entry) tenant.roster.remove(entry.channel, entry.slot, death && blame({ death }));
+  }
+  answerBells();
+}
+
+/** @internal Makes sure that `tokens` are released if this thread ends before it calls `releaseTokens`. */
+export function holdTokens(tokens: readonly TokenData[]): void {
+  if (isMainThread) return;
+  outstanding.add(tokens);
+  if (releasesOnExit) return;
+  releasesOnExit = true;
+  process.prependListener("exit", () => {
+    for (const each of outstanding) releaseTokens(each, { how: "was stopped because its parent ended" });
+  });
+}
+
+/**
+ * Watches a worker that was not made by `spawn`. When it ends, its handles are released, and so are any of `tokens`
+ * that nobody has adopted. Workers started after their parent's first channel need this call only for their tokens.
+ *
+ * @example
+ * const token = tx.transfer();
+ * supervise(new Worker(url, { workerData: token }), token);
+ */
+export function supervise(worker: Worker, ...tokens: Token[]): void {
+  if (typeof (worker as Partial<Worker> | undefined)?.threadId !== "number") {
+    throw new TypeError(`supervise takes a Worker, not ${describe(worker)}.`);
+  }
+  const checked = tokens.map(checkToken);
+  checked.forEach(siteOfToken);
+  holdTokens(checked);
+  watchWorker(worker, (death) => releaseTokens(checked, death));
+}
