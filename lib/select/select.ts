@@ -122,7 +122,7 @@ function shuffle(keys: unknown[]): void {
 
 function armsOf(alternative: unknown, key: string | number): Arm[] {
   if (alternative === null) return [];
-  const source = alternative?.[SOURCE];
+  const source = (Object(alternative) as { [SOURCE]?: Source })[SOURCE];
   if (source) return source.arms();
   if (alternative instanceof TimerArm) return [new TimerWait(alternative)];
   if (alternative instanceof Sending) {
