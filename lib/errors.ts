@@ -58,6 +58,15 @@ export function describe(value: unknown): string {
   return typeof value === "bigint" ? `${value}n` : String(value);
 }
 
+/** A thrown value as a short text, even if it cannot be turned into a string. */
+export function summarize(value: unknown): string {
+  try {
+    return String(value).slice(0, 200);
+  } catch {
+    return "an object";
+  }
+}
+
 /** Returns `value` if it is a number of at least `least`; `Infinity` passes. */
 export function checkNumber(name: string, value: unknown, least: number): number {
   if (typeof value !== "number") throw new TypeError(`${name} must be a number, not ${describe(value)}.`);

@@ -81,10 +81,6 @@ export class Arena {
     Atomics.store(this.cover(address), address, value);
   }
 
-  exchange(address: number, value: number): number {
-    return Atomics.exchange(this.cover(address), address, value);
-  }
-
   or(address: number, bits: number): number {
     return Atomics.or(this.cover(address), address, bits);
   }

@@ -1,5 +1,5 @@
 /**
- * Each thread sleeps on one word, its bell, however many channels it waits for.
+ * Each thread sleeps on one bell, however many channels it waits for.
  *
  * A ring leaves a mark that says which channel changed, so that the cost of a wake-up does not grow with the number
  * of channels waited for. Channels share 1,024 marks; the bell has a bit for each word of marks.
@@ -19,8 +19,8 @@ export function ring(arena: Arena, thread: number, channel: number): void {
   const mark = markOf(channel);
   Atomics.or(words, at + ThreadWord.Marks + (mark >> 5), 1 << mark);
   Atomics.or(words, at + ThreadWord.Bell, 1 << (mark >> 5));
-  // A sleeper says so before its wait compares the bell, so either we see that or it sees the ring.
-  if (Atomics.exchange(words, at + ThreadWord.Asleep, 0) !== 0) Atomics.notify(words, at + ThreadWord.Bell);
+  // A sleeper says so before its last look at the bell, so either we see that or it sees the ring.
+  if (Atomics.exchange(words, at + ThreadWord.Asleep, 0) !== 0) Atomics.notify(words, at + ThreadWord.Asleep);
 }
 
 /** Tells `thread` to look at everything. This makes up for any ring that a dead thread owed or left unfinished. */
@@ -30,7 +30,8 @@ export function ringAll(arena: Arena, thread: number): void {
   // A plain fill may cross the sleeper's exchange of a word, but only to leave more marks set than it needs.
   words.fill(-1, at + ThreadWord.Marks, at + ThreadWord.Marks + MARKS / 32);
   Atomics.store(words, at + ThreadWord.Bell, -1);
-  Atomics.notify(words, at + ThreadWord.Bell);
+  Atomics.store(words, at + ThreadWord.Asleep, 0);
+  Atomics.notify(words, at + ThreadWord.Asleep);
 }
 
 /** This thread's own bell. */
@@ -50,12 +51,12 @@ export class Bell {
 
   /** Blocks until the bell rings, for at most `ms`. */
   sleep(ms: number): void {
-    Atomics.wait(this.goToSleep(), this.at + ThreadWord.Bell, 0, ms);
+    if (this.goToSleep()) Atomics.wait(this.arena.words, this.at + ThreadWord.Asleep, 1, ms);
   }
 
   /** Resolves when the bell rings. It cannot be cancelled, so keep at most one outstanding. */
   async listen(): Promise<void> {
-    await Atomics.waitAsync(this.goToSleep(), this.at + ThreadWord.Bell, 0).value;
+    if (this.goToSleep()) await Atomics.waitAsync(this.arena.words, this.at + ThreadWord.Asleep, 1).value;
   }
 
   /** Silences the bell and visits the marks that were left. */
@@ -73,10 +74,14 @@ export class Bell {
     }
   }
 
-  /** Only a ringer clears the flag, because a blocking and an async wait may both rely on it. */
-  private goToSleep(): Int32Array {
-    Atomics.store(this.arena.words, this.at + ThreadWord.Asleep, 1);
-    return this.arena.words;
+  /**
+   * False if the bell has rung. The wait is on the flag itself, so a late ringer that clears it also ends the wait.
+   * Only ringers clear it, because a blocking and an async wait may both rely on it.
+   */
+  private goToSleep(): boolean {
+    const { words } = this.arena;
+    Atomics.store(words, this.at + ThreadWord.Asleep, 1);
+    return Atomics.load(words, this.at + ThreadWord.Bell) === 0;
   }
 }
 

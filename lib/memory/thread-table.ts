@@ -15,6 +15,12 @@ export class ThreadTable {
     return this.arena.load(Root.ThreadsUsed);
   }
 
+  get vacancies(): number {
+    let vacancies = this.arena.maxThreads;
+    for (let index = this.used - 1; index >= 0; index--) if (this.state(index) !== 0) vacancies--;
+    return vacancies;
+  }
+
   /** Takes the lowest free record. Returns its index, or -1 if there is none. */
   join({ id, probe, ancestors }: Identity): number {
     const { arena } = this;

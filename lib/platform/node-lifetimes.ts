@@ -11,6 +11,8 @@ type EndListener = (death: Death | undefined) => void;
 
 interface Watch {
   readonly listeners: EndListener[];
+  /** A worker that is terminated before it starts has the exit code 0. */
+  hasStarted: boolean;
   ending?: { readonly death: Death | undefined };
 }
 
@@ -24,7 +26,10 @@ export const idOf = (threadId: number): number => threadId + 1;
 export function observeLifetimes(observer: LifetimeObserver): void {
   if (observers.push(observer) > 1) return;
   subscribe("worker_threads", (message) => {
-    watchWorker((message as { worker: Worker }).worker);
+    const { worker } = message as { worker: Worker };
+    const watch = startWatching(worker);
+    watch.hasStarted = false;
+    worker.once("online", () => (watch.hasStarted = true));
   });
   if (isMainThread) return;
   process.on("uncaughtExceptionMonitor", (error) => {
@@ -38,7 +43,9 @@ export function observeLifetimes(observer: LifetimeObserver): void {
   });
 }
 
-function reportExit(code: number): void {
+function reportExit(given: number): void {
+  // When a top-level await never settles, listeners are given 0 although the exit code is 13.
+  const code = given || Number(process.exitCode ?? 0);
   const death = deathOf(code, fatal, `exited with code ${code}`);
   for (const observer of observers) observer.exiting(death);
 }
@@ -58,7 +65,7 @@ export function watchWorker(worker: Worker, listener?: EndListener): void {
 
 function startWatching(worker: Worker): Watch {
   const id = idOf(worker.threadId);
-  const watch: Watch = { listeners: [] };
+  const watch: Watch = { listeners: [], hasStarted: true };
   watches.set(worker, watch);
   if (worker.threadId < 0) {
     watch.ending = { death: { how: "ended before it was supervised" } };
@@ -69,7 +76,7 @@ function startWatching(worker: Worker): Watch {
   // Unlike an "error" listener, a monitor leaves an unhandled error unhandled.
   worker.on(errorMonitor, (error: unknown) => (thrown = { error }));
   worker.prependOnceListener("exit", (code: number) => {
-    const death = deathOf(code, thrown, `was terminated or exited with code ${code}`);
+    const death = deathOf(watch.hasStarted ? code : 1, thrown, `was terminated or exited with code ${code}`);
     watch.ending = { death };
     for (const observer of observers) observer.ended(id, death);
     for (const listener of watch.listeners.splice(0)) listener(death);

@@ -1,7 +1,7 @@
 /** Why a channel was cut off, kept where every thread can read it. The first cause for a side stands. */
 import { Decoder } from "../codec/decoder.js";
 import { type Encoded, Encoder } from "../codec/encoder.js";
-import { ChannelError } from "../errors.js";
+import { ChannelError, summarize } from "../errors.js";
 import { partOf, startOf } from "../memory/layout.js";
 import type { Member } from "../memory/member.js";
 import type { Death } from "../platform/platform.js";
@@ -51,13 +51,14 @@ function tryEncode(value: unknown): Encoded | undefined {
   }
 }
 
-/** An error with those of the usual fields of `value` that are strings or numbers. */
+/** An error with those fields of `value` that can be copied. */
 function reduce(value: unknown): Error {
   const error = new Error(summarize(value));
-  for (const key of ["name", "message", "stack", "code"]) {
+  const fields = Object(value) as object;
+  for (const key of new Set(["name", "message", "stack", "code", "cause", ...ownKeysOf(fields)])) {
     try {
-      const field: unknown = Reflect.get(Object(value) as object, key);
-      if (typeof field === "string" || typeof field === "number") Reflect.set(error, key, field);
+      const field: unknown = Reflect.get(fields, key);
+      if (field !== undefined && tryEncode(field)) Reflect.set(error, key, field);
     } catch {
       // A getter that throws only costs its own field.
     }
@@ -65,11 +66,11 @@ function reduce(value: unknown): Error {
   return error;
 }
 
-function summarize(value: unknown): string {
+function ownKeysOf(value: object): string[] {
   try {
-    return String(value).slice(0, 200);
+    return Object.keys(value);
   } catch {
-    return "an object";
+    return [];
   }
 }
 

@@ -30,7 +30,10 @@ interface Departed {
 export function reap(tenant: Tenant, departed: Departed): void {
   // The note's witness stays meaningful only while the thread's locks and handles stand.
   new Journal(tenant.arena, departed.index).recover();
-  const channels = releaseUnits(tenant, departed);
+  releaseUnits(tenant, departed);
+  // Not before: until its tickets were closed, the thread could still be given a handle of a new channel.
+  const channels: number[] = [];
+  forEachUnit(tenant.arena, (unit, word) => ownerKind(word) === Owned.AsChannel && channels.push(unit));
   const blamed = departed.death && blame({ death: departed.death });
   const changed = channels.filter((channel) => releaseHandles(tenant, channel, departed.index, blamed));
   for (const channel of channels) {
@@ -41,15 +44,13 @@ export function reap(tenant: Tenant, departed: Departed): void {
   wakeEveryThread(tenant);
 }
 
-/** Frees the thread's private memory, leaving the handles that were in it in its name. Returns all channels. */
-function releaseUnits(tenant: Tenant, { index, id, death }: Departed): number[] {
+/** Frees the thread's private memory, leaving the handles that were in it in its name. */
+function releaseUnits(tenant: Tenant, { index, id, death }: Departed): void {
   const { arena, heap } = tenant;
   const owner = ownerWord(Owned.ByThread, index);
   const ticketOwner = ownerWord(Owned.AsTicket, index);
-  const channels: number[] = [];
   forEachUnit(arena, (unit, word) => {
-    if (ownerKind(word) === Owned.AsChannel) channels.push(unit);
-    else if (word === ticketOwner) closeTicket(tenant, unit, index);
+    if (word === ticketOwner) closeTicket(tenant, unit, index);
     // A thread that ends well may have posted its tokens. One that dies may never have got to.
     else if (death && ownerKind(word) === Owned.AsToken) revoke(tenant, unit, id, owner);
   });
@@ -65,7 +66,6 @@ function releaseUnits(tenant: Tenant, { index, id, death }: Departed): number[] 
   }
   for (const unit of units) unpack(tenant, unit, owner);
   for (const unit of units) heap.free(unit);
-  return channels;
 }
 
 /** Marks the thread's handles of one channel as closed. True if the channel needs a recount. */

@@ -6,6 +6,7 @@ import { Root } from "../memory/layout.js";
 import { Member } from "../memory/member.js";
 import { ThreadTable } from "../memory/thread-table.js";
 import type { Death } from "../platform/platform.js";
+import { Patience, persist } from "./patience.js";
 import { reap } from "./reaper.js";
 import { Roster } from "./roster.js";
 
@@ -16,6 +17,12 @@ export const PATROL_MS = 250;
 const STOPPED: Death = { how: "was terminated or ran out of memory" };
 const ORPHANED: Death = { how: "was stopped because its parent ended" };
 
+const tooManyThreads = ({ maxThreads }: Arena): ChannelError =>
+  new ChannelError(
+    "ERR_CHANNEL_LIMIT",
+    `${maxThreads} threads are using channels already, which is the limit. Let some end first.`,
+  );
+
 export class Tenant extends Member {
   readonly roster: Roster = new Roster(this);
   /** Whether this thread can see by itself that others have stopped. */
@@ -24,18 +31,19 @@ export class Tenant extends Member {
   static join(arena: Arena): Tenant {
     const identity = platform.identify(arena.newStamp());
     const index = new ThreadTable(arena).join(identity);
-    if (index < 0) {
-      throw new ChannelError(
-        "ERR_CHANNEL_LIMIT",
-        `${arena.maxThreads} threads are using channels already, which is the limit. Let some end first.`,
-      );
-    }
+    if (index < 0) throw tooManyThreads(arena);
     return new Tenant(arena, index, identity.id, identity.probe !== 0);
   }
 
   private constructor(arena: Arena, index: number, id: number, canPatrol: boolean) {
     super(arena, index, id);
     this.canPatrol = canPatrol;
+  }
+
+  /** Throws unless `count` more threads could join. */
+  checkRoomFor(count: number): void {
+    if (this.threads.vacancies < count) this.patrol();
+    if (this.threads.vacancies < count) throw tooManyThreads(this.arena);
   }
 
   /** Releases all that this thread holds. It must not touch the arena again. */
@@ -52,6 +60,8 @@ export class Tenant extends Member {
       if (state === id) this.clear(index, state, death?.thrown ? death : STOPPED);
       else if (state > 0 && threads.descendsFrom(index, id)) this.clear(index, state, ORPHANED);
     }
+    // A patrol may have got there first. Whoever hears of the end next should find the job done.
+    if (threads.has(id)) persist(() => !threads.has(id), Patience.Long, this.patrol);
   }
 
   /** Asks the platform about every other thread, and cleans up after those that have stopped. */

@@ -122,27 +122,24 @@ export function findOffer({ arena, index }: Member, channel: number, side: Side)
 
 /** Takes the parcel of an offer to send. False if the offer has gone. */
 export function takeOffer(member: Member, channel: number, offer: Offer): boolean {
-  return decide(member, channel, offer, offer.parcel, partOf(offer.ticket), member.index);
+  const outcome = outcomeLabel(offer.parcel, member.index);
+  member.journal.note(offer.parcel, partOf(offer.ticket), member.self, labelAddress(offer.ticket), outcome);
+  return decide(member, channel, offer, outcome);
 }
 
 /** Gives a parcel of this thread's to an offer to receive. False if the offer has gone. */
 export function fillOffer(member: Member, channel: number, offer: Offer, parcel: number): boolean {
+  const outcome = outcomeLabel(parcel, offer.thread);
   member.arena.set(member.parcels.noteAddress(parcel), offer.slot);
-  return decide(member, channel, offer, parcel, member.self, offer.thread);
+  // It goes to the ticket, not to the ticket's thread: that thread may be about to finish a change of owner for an
+  // earlier life of this unit, and must not find its own name there.
+  member.journal.note(parcel, member.self, partOf(offer.ticket), labelAddress(offer.ticket), outcome);
+  return decide(member, channel, offer, outcome);
 }
 
-function decide(
-  { arena, journal }: Member,
-  channel: number,
-  offer: Offer,
-  parcel: number,
-  from: number,
-  taker: number,
-): boolean {
-  const address = labelAddress(offer.ticket);
-  const outcome = outcomeLabel(parcel, taker);
-  journal.note(parcel, from, ownerWord(Owned.ByThread, taker), address, outcome);
-  if (!arena.replace(address, offer.stamp, outcome)) {
+/** Decides the ticket, and with that makes the change of owner that the caller has noted. */
+function decide({ arena, journal }: Member, channel: number, offer: Offer, outcome: number): boolean {
+  if (!arena.replace(labelAddress(offer.ticket), offer.stamp, outcome)) {
     journal.clear();
     return false;
   }

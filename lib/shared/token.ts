@@ -19,6 +19,9 @@ export function deposit(member: Member, entry: Entry): Claim {
   return { unit, stamp };
 }
 
+export const isOutstanding = ({ arena }: Member, { unit, stamp }: Claim): boolean =>
+  arena.load(ownerAddress(unit)) === ownerWord(Owned.AsToken, stamp);
+
 /** Makes the handle this thread's. Undefined if somebody already has. */
 export function redeem(member: Member, { unit, stamp }: Claim): Entry | undefined {
   const won = member.arena.replace(ownerAddress(unit), ownerWord(Owned.AsToken, stamp), member.self);

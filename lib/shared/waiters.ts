@@ -36,7 +36,8 @@ export function wakeAll(member: Member, channel: number, topic: Topic): void {
 function wake({ arena, threads }: Member, channel: number, topic: Topic, except: number): void {
   const address = waitersAddress(channel, topic);
   if (arena.load(address) === 0) return;
-  let bits = arena.exchange(address, 0);
+  // A thread that is not rung must stay announced.
+  let bits = Atomics.and(arena.words, address, except < 0 ? 0 : 1 << except);
   for (const { used } = threads; bits !== 0; bits &= bits - 1) {
     for (let thread = lowestBit(bits); thread < used; thread += 32) {
       if (thread !== except) ring(arena, thread, channel);
