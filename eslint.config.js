@@ -13,6 +13,8 @@ export default defineConfig(
     languageOptions: { parserOptions: { projectService: true } },
     rules: {
       "@typescript-eslint/explicit-function-return-type": ["error", { allowExpressions: true }],
+      // An abort's reason, and a disconnection's cause, may be any value.
+      "@typescript-eslint/prefer-promise-reject-errors": "off",
       // Const enums name the words and bits of the memory layout, and so meet plain numbers everywhere.
       "@typescript-eslint/no-unsafe-enum-comparison": "off",
       "@typescript-eslint/no-duplicate-enum-values": "off",

@@ -75,8 +75,9 @@ function builtinOf(prototype: object | null): Builtin {
   let builtin = byPrototype.get(prototype);
   if (!builtin) {
     const inherited = builtinOf(Object.getPrototypeOf(prototype) as object | null);
-    const name = inherited.sort === Sort.Plain ? builtinName(prototype) : undefined;
-    builtin = name === undefined ? inherited : (COPYABLE.find((known) => known.name === name) ?? opaque(name));
+    const name = inherited.sort === Sort.Plain || inherited.sort === Sort.Opaque ? builtinName(prototype) : undefined;
+    builtin =
+      name === undefined ? inherited : (COPYABLE.find((known) => known.name === name) ?? opaque(name || "host object"));
     byPrototype.set(prototype, builtin);
   }
   return builtin;

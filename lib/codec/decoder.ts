@@ -1,4 +1,5 @@
 /** Turns words back into a value. It runs none of the program's code. */
+import { ChannelError, DisconnectedError, TimeoutError } from "../errors.js";
 import { nodeBuffer } from "./classify.js";
 import { CONSTANTS, ERROR_TYPES, Tag, TagWord, VIEW_TYPES } from "./format.js";
 import { Reader } from "./reader.js";
@@ -143,6 +144,10 @@ export class Decoder extends Reader {
 }
 
 function blankError(type: (typeof ERROR_TYPES)[number]): Error {
+  // The fields that follow replace these codes and messages.
+  if (type === "ChannelError") return new ChannelError("ERR_CHANNEL_LIMIT", "");
+  if (type === "DisconnectedError") return new DisconnectedError();
+  if (type === "TimeoutError") return new TimeoutError();
   if (type === "AggregateError") return new AggregateError([]);
   return new ((Reflect.get(globalThis, type) as (new () => Error) | undefined) ?? Error)();
 }

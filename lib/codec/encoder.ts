@@ -181,16 +181,21 @@ export class Encoder extends Writer {
   }
 
   private error(error: Error, builtin: string): void {
-    const types: readonly string[] = ERROR_TYPES;
-    const type = builtin === "Error" ? error.name : builtin;
     const shown = Object.keys(error);
-    const hidden = ["name", "message", "stack", "cause", "code", "errors"].filter(
-      (key) => !shown.includes(key) && (Object.hasOwn(error, key) || (error as unknown as Fields)[key] !== undefined),
+    const inherited = ["name", "message", "stack", "code"].filter((key) => Reflect.get(error, key) !== undefined);
+    const hidden = [...new Set([...inherited, ...Object.getOwnPropertyNames(error)])].filter(
+      (key) => !shown.includes(key),
     );
-    this.tag(Tag.Error, Math.max(types.indexOf(type), 0));
+    this.tag(Tag.Error, errorType(error, builtin));
     this.properties(error, hidden);
     this.properties(error, shown);
   }
+}
+
+/** As in `structuredClone`, the name picks the class. But a "TimeoutError" from elsewhere must not become ours. */
+function errorType(error: Error, builtin: string): number {
+  const type = (ERROR_TYPES as readonly string[]).indexOf(builtin === "Error" ? error.name : builtin);
+  return type >= 0 && (type < ERROR_TYPES.indexOf("ChannelError") || error instanceof ChannelError) ? type : 0;
 }
 
 const elementStep = (index: number): string => `[${index}]`;

@@ -63,6 +63,9 @@ export const ERROR_TYPES = [
   "URIError",
   "AggregateError",
   "DOMException",
+  "ChannelError",
+  "DisconnectedError",
+  "TimeoutError",
 ] as const;
 
 export const VIEW_TYPES = [

@@ -72,6 +72,10 @@ export abstract class Arm extends Waiter {
     this.operation.cancel(error);
   }
 
+  override drop(): void {
+    this.operation.drop();
+  }
+
   serve(): boolean {
     this.operation.attempt(this, this.operation.urge);
     return this.line === undefined;

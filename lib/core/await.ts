@@ -1,37 +1,34 @@
 /** The async driver: it turns an operation's end into a promise, and lets signals and timers end it early. */
 import { setAlarm } from "./alarm.js";
 import type { Arm } from "./arm.js";
+import { begin } from "./begin.js";
 import { cancelOnAbort, expireOnTimer, startTimer } from "./cancellers.js";
-import { Urge } from "./channel.js";
 import { clock } from "./clock.js";
 import { Limits } from "./limits.js";
 import { listen } from "./listen.js";
 import type { Operation } from "./operation.js";
-import { paced, pacedRejection } from "./pace.js";
-import { lookedInVain } from "./sites.js";
+import { owedTurn, paced, pacedRejection } from "./pace.js";
 
 type Undo = () => void;
 
 /** Runs an operation to its end, and gives what `read` makes of the arm that happened. May throw if that is at once. */
 export function awaitOperation<R>(operation: Operation, limits: Limits, read: (arm: Arm) => R): Promise<R> {
-  if (limits.hasExpired) {
-    if (!operation.start(Urge.Expire)) operation.fail(operation.timeoutError());
-    lookedInVain();
-  } else if (!operation.start()) {
-    operation.wait();
-  }
-  if (operation.isDone) return paced(read(operation.outcome()));
+  if (begin(operation, limits)) return paced(read(operation.outcome()));
   return new Promise((resolve, reject) => {
     const undo: Undo[] = [];
     for (const arm of operation.arms) arm.endpoint?.await(1);
     operation.onDone = () => {
       for (const arm of operation.arms) arm.endpoint?.await(-1);
       for (const step of undo) step();
+      // Results that are held for a turn of the event loop must not be overtaken.
+      const turn = owedTurn();
       try {
-        resolve(read(operation.outcome()));
+        const result = read(operation.outcome());
+        if (turn) void turn.then(() => resolve(result));
+        else resolve(result);
       } catch (error) {
-        // eslint-disable-next-line @typescript-eslint/prefer-promise-reject-errors -- an abort's reason may be anything
-        reject(error);
+        if (turn) void turn.then(() => reject(error));
+        else reject(error);
       }
     };
     listen();
@@ -51,7 +48,7 @@ export function rejecting<R>(call: () => Promise<R>): Promise<R> {
 
 /** On a shared channel, the handle decides whether the thread stays alive. Otherwise a timer does, as any would. */
 const timersKeepAlive = (operation: Operation): boolean =>
-  operation.arms.every((arm) => arm.endpoint?.channel.isLocal ?? true);
+  operation.arms.every(({ endpoint }) => !endpoint || (endpoint.channel.isLocal && endpoint.isRefed));
 
 function enforce(operation: Operation, { signal, deadline, timer }: Limits, undo: Undo[]): void {
   try {

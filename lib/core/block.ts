@@ -4,10 +4,10 @@ import { checkNumber } from "../errors.js";
 import { checkCanBlock, sleep } from "../platform/sleep.js";
 import { PATROL_MS } from "../shared/tenant.js";
 import type { Arm } from "./arm.js";
+import { begin } from "./begin.js";
 import { Urge } from "./channel.js";
 import type { Limits } from "./limits.js";
 import type { Operation } from "./operation.js";
-import { synchronously } from "./place.js";
 import { RETRY_MS, hasRetries, scheduleRetries } from "./retry.js";
 import { answerBells, lookedInVain, patrolIfDue, sites } from "./sites.js";
 
@@ -17,21 +17,15 @@ const OTHER_ARENA_MS = 1;
 /** Runs an operation to its end. Gives the arm that happened, or throws. */
 export function block(operation: Operation, limits: Limits): Arm {
   checkCanBlock();
-  synchronously(() => {
-    if (limits.hasExpired) {
-      if (!operation.start(Urge.Expire)) operation.fail(operation.timeoutError());
-      lookedInVain();
-    } else if (!operation.start()) {
-      operation.wait();
-      waitUntilDone(operation, limits.deadline);
-    }
-  });
+  operation.isSynchronous = true;
+  if (!begin(operation, limits)) waitUntilDone(operation, limits.deadline);
   return operation.outcome();
 }
 
 /** Gives the arm that could happen at once, if any. */
 export function attemptOnce(operation: Operation): Arm | undefined {
-  if (synchronously(() => operation.start(Urge.Try))) return operation.outcome();
+  operation.isSynchronous = true;
+  if (operation.start(Urge.Try)) return operation.outcome();
   lookedInVain();
   return undefined;
 }

@@ -22,7 +22,9 @@ export function cancelOnAbort(operation: Operation, signal: AbortSignalLike): Un
   if (operations.add(operation).size === 1) signal.addEventListener("abort", listener);
   return () => {
     operations.delete(operation);
-    if (operations.size === 0) signal.removeEventListener("abort", listener);
+    if (operations.size > 0) return;
+    bySignal.delete(signal);
+    signal.removeEventListener("abort", listener);
   };
 }
 

@@ -48,6 +48,8 @@ export class Endpoint {
   isLent = false;
   /** It no longer holds its slot. */
   isGone = false;
+  /** What it became by `intoBlocking` or `intoAsync`. */
+  converted: Endpoint | undefined = undefined;
 
   /** Operations under way. The slot is let go only when there are none. */
   private uses = 0;
@@ -57,7 +59,7 @@ export class Endpoint {
   private isShared = false;
   /** Async operations that wait, and whether they keep the thread alive. */
   private awaited = 0;
-  private isRefed = true;
+  isRefed = true;
 
   constructor(channel: Channel, side: Side, slot: number, kind: number) {
     this.channel = channel;
@@ -89,6 +91,11 @@ export class Endpoint {
 
   unusable(): ChannelError {
     return new ChannelError("ERR_CHANNEL_HANDLE_CLOSED", `This handle ${WHY_UNUSABLE[this.state]}.`);
+  }
+
+  /** The error for a handle that still holds its slot. */
+  disconnection(): DisconnectedError {
+    return this.disconnectedError(this.channel.causeFor(this.side));
   }
 
   disconnectedError(cause: Cause | undefined): DisconnectedError {
@@ -141,13 +148,15 @@ export class Endpoint {
   shut(): void {
     if (this.state === State.Open || this.state === State.Reserved) this.state = State.Closed;
     this.isGone = true;
+    for (const line of this.channel.lines) while (line.first) line.first.drop();
   }
 
   private interrupt(): void {
     const { lines } = this.channel;
     const waiting = lines[Topic.Change].first ? lines[Topic.Change].waiters() : [];
     const receives = this.side === Side.Recv && this.uses > 0 ? lines[topicOf(this.side)].waiters() : [];
-    for (const arm of waiting.concat(receives) as Arm[]) {
+    // Last first, or a receive that leaves the front would let the next one take a message.
+    for (const arm of waiting.concat(receives).reverse() as Arm[]) {
       if (arm.endpoint === this) arm.interrupt(this.unusable());
     }
   }
@@ -199,6 +208,7 @@ export class Endpoint {
     const successor = succeed(this.channel, this.slot);
     successor.isRefed = this.isRefed;
     successor.isShared = this.isShared;
+    if (state === State.Converted) this.converted = successor;
     this.state = state;
     this.vanish();
     return successor;

@@ -38,6 +38,11 @@ const isSignal = (value: unknown): value is AbortSignalLike =>
   typeof (value as AbortSignalLike | null)?.aborted === "boolean" &&
   typeof (value as AbortSignalLike).addEventListener === "function";
 
+export function checkSignal(signal: unknown): void {
+  if (signal !== undefined && !isSignal(signal))
+    throw new TypeError(`signal must be an AbortSignal, not ${describe(signal)}.`);
+}
+
 export const abortReason = (signal: AbortSignalLike): unknown =>
   signal.reason === undefined ? abortError() : signal.reason;
 
@@ -89,13 +94,12 @@ export class Limits {
     const { signal, timeout, deadline, timer } = wait;
     let left = timeout === undefined ? Infinity : checkNumber("timeout", timeout, 0);
     if (deadline !== undefined) left = Math.min(left, timeUntil(deadline));
-    if (signal !== undefined && !isSignal(signal))
-      throw new TypeError(`signal must be an AbortSignal, not ${describe(signal)}.`);
+    checkSignal(signal);
     if (timer !== undefined && typeof timer !== "function" && !isThenable(timer)) {
       throw new TypeError(`timer must be a promise or a function that returns one, not ${describe(timer)}.`);
     }
     const limits = new Limits(left <= 0 ? -Infinity : left === Infinity ? left : platform.now() + left, signal, timer);
-    limits.checkSignal();
+    limits.throwIfAborted();
     return limits;
   }
 
@@ -104,7 +108,7 @@ export class Limits {
     return new Limits(this.deadline, this.signal, timer);
   }
 
-  checkSignal(): void {
+  throwIfAborted(): void {
     if (this.signal?.aborted) throw abortReason(this.signal);
   }
 

@@ -18,6 +18,11 @@ export abstract class Waiter {
   /** It has to stay at the front for now. */
   stay(): void {}
 
+  /** The thread is ending: it must never touch the channel again. */
+  drop(): void {
+    this.line?.unlink(this);
+  }
+
   leave(): void {
     this.line?.remove(this);
   }
@@ -51,17 +56,21 @@ export class Line {
   }
 
   remove(waiter: Waiter): void {
+    const wasFirst = waiter === this.first;
+    this.unlink(waiter);
+    if (!wasFirst) return;
+    this.channel.advanced(this);
+    this.schedule();
+  }
+
+  /** Takes a waiter out, and sets nothing off. */
+  unlink(waiter: Waiter): void {
     const { previous, next } = waiter;
     waiter.line = waiter.previous = waiter.next = undefined;
     if (next) next.previous = previous;
     else this.last = previous;
-    if (previous) {
-      previous.next = next;
-      return;
-    }
-    this.first = next;
-    this.channel.advanced(this);
-    this.schedule();
+    if (previous) previous.next = next;
+    else this.first = next;
   }
 
   waiters(): Waiter[] {

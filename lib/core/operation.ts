@@ -17,6 +17,8 @@ export class Operation {
   readonly arms: readonly Arm[];
   readonly urge: Urge;
   isDone = false;
+  /** Its caller cannot wait for a promise. */
+  isSynchronous = false;
   /** Called when it ends after `wait`. It must not run the program's code. */
   onDone: (() => void) | undefined = undefined;
 
@@ -54,10 +56,9 @@ export class Operation {
     try {
       for (const arm of this.arms) {
         // Serving them may have used up a oneshot.
-        if (arm.endpoint?.isGone) throw arm.endpoint.unusable();
-        if (!arm.attemptFirst(urge)) continue;
-        this.finish(arm);
-        break;
+        if (arm.endpoint?.isGone) arm.interrupt(arm.endpoint.unusable());
+        else if (arm.attemptFirst(urge)) this.finish(arm);
+        if (this.isDone) break;
       }
     } catch (error) {
       this.fail(error);
@@ -148,6 +149,13 @@ export class Operation {
     ticket.free();
     if (winner) this.finish(winner);
     return !winner;
+  }
+
+  /** Stops without an outcome, leaving its ticket and offers to the thread's reaper. */
+  drop(): void {
+    this.isDone = true;
+    this.ticket = undefined;
+    for (const arm of this.arms) arm.line?.unlink(arm);
   }
 
   finish(winner: Arm): void {

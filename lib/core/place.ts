@@ -1,22 +1,17 @@
-/** Keeps an async batch's place in line between two of its sends, so that later sends go after all of them. */
-import { Waiter } from "./line.js";
+import { type Line, Waiter } from "./line.js";
 
-let synchronousCalls = 0;
-
-/** Runs a call that cannot wait for a promise. A batch can only go on from one, so it loses its place to this. */
-export function synchronously<T>(call: () => T): T {
-  synchronousCalls++;
-  try {
-    return call();
-  } finally {
-    synchronousCalls--;
-  }
-}
-
+/**
+ * Keeps an async batch's place in line between two of its sends, so that later sends go after all of them. A batch
+ * goes on only from a promise, which a synchronous send cannot wait for: such a send goes ahead of it.
+ */
 export class Place extends Waiter {
+  static firstIn(line: Line): Waiter | undefined {
+    let waiter = line.first;
+    while (waiter && !(waiter instanceof Place)) waiter = waiter.next;
+    return waiter;
+  }
+
   serve(): boolean {
-    if (synchronousCalls === 0) return false;
-    this.leave();
-    return true;
+    return false;
   }
 }

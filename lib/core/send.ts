@@ -49,7 +49,7 @@ export function sendAsync(endpoint: Endpoint, value: unknown, wait: Wait | undef
     const limits = Limits.of(wait);
     const payload = pack(endpoint, value);
     const { channel } = endpoint;
-    limits.checkSignal();
+    limits.throwIfAborted();
     if (sendNow(channel, payload, limits)) return pacedVoid();
     return awaitOperation(sendOperation(endpoint, value, channel.keep(payload)), limits, resultOf) as Promise<void>;
   } catch (error) {

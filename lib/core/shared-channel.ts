@@ -1,4 +1,5 @@
 /** What the channels in shared memory have in common: packing, handles, disconnection and wake-ups. */
+import { ChannelError } from "../errors.js";
 import { labelAddress, startOf } from "../memory/layout.js";
 import { type Cause, blame, readCause, recordCause } from "../shared/cause.js";
 import { Header, Side, Topic, handleCount, isClosed } from "../shared/header.js";
@@ -88,7 +89,10 @@ export abstract class SharedChannel extends Channel {
 
   addHandle(side: Side): number {
     this.mayGainRivals(side);
-    return this.tenant.roster.add(this.unit, this.stamp, side);
+    const slot = this.tenant.roster.add(this.unit, this.stamp, side);
+    // Only a handle that is on offer in another arm can be gone without this thread knowing.
+    if (slot === 0) throw new ChannelError("ERR_CHANNEL_HANDLE_CLOSED", "This handle was moved inside a message.");
+    return slot;
   }
 
   removeHandle(slot: number, _side: Side, cause: Cause | undefined): void {

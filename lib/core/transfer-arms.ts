@@ -7,6 +7,7 @@ import { BLOCKED, type Channel, DISCONNECTED, type Payload, type Urge } from "./
 import { type Endpoint, State } from "./endpoint.js";
 import { type Line, type Waiter } from "./line.js";
 import { Message, type Shipment, openParcel } from "./message.js";
+import { Place } from "./place.js";
 import { RendezvousChannel } from "./rendezvous-channel.js";
 
 /** On a rendezvous, peers on this thread and on others get the first chance by turns. */
@@ -156,7 +157,7 @@ export class SendArm extends TransferArm {
   }
 
   protected override isNext(first: Waiter | undefined): boolean {
-    return first === undefined || first === this.place;
+    return first === undefined || first === this.place || (this.operation.isSynchronous && first instanceof Place);
   }
 
   /** Once it has made its offer, it is for a receiver to act. */
@@ -165,7 +166,8 @@ export class SendArm extends TransferArm {
   }
 
   protected override joinLine(): void {
-    this.home.add(this, this.place?.line ? this.place : undefined);
+    const own = this.place?.line ? this.place : undefined;
+    this.home.add(this, this.operation.isSynchronous ? Place.firstIn(this.home) : own);
   }
 
   override enter(): void {

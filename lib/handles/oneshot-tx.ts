@@ -13,7 +13,7 @@ export class OneshotTx<T> extends Resource {
   send(value: T): void {
     const endpoint = this[ENDPOINT];
     const { ok } = trySend(endpoint, value);
-    const error = ok ? undefined : endpoint.disconnectedError(endpoint.channel.causeFor(endpoint.side));
+    const error = ok ? undefined : endpoint.disconnection();
     endpoint.close(undefined, State.Used);
     if (error) throw Object.assign(error, { value });
   }
@@ -23,7 +23,7 @@ export class OneshotTx<T> extends Resource {
     return isDisconnected(this[ENDPOINT]);
   }
 
-  /** Waits until `isDisconnected`. */
+  /** Waits until the receiver is gone, or the value is sent. */
   disconnected(wait?: Wait): Promise<void> {
     return awaitDisconnection(this[ENDPOINT], wait);
   }

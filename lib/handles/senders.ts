@@ -1,6 +1,7 @@
 /** `AsyncTx` and `Tx`. */
+import { sendAllAsync } from "../core/async-batch.js";
 import { rejecting } from "../core/await.js";
-import { sendAllAsync, sendAllBlocking } from "../core/batch.js";
+import { sendAllBlocking } from "../core/batch.js";
 import { State } from "../core/endpoint.js";
 import { type BlockingWait, Limits, type Timer, type Wait, required } from "../core/limits.js";
 import { type TrySendResult, sendAsync, sendBlocking, trySend } from "../core/send.js";

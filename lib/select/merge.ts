@@ -29,6 +29,11 @@ class Merge {
   readonly [SOURCE]: MergedSource;
   readonly handle = UNPOSTABLE;
 
+  static {
+    // This makes the codec refuse it by name.
+    Object.defineProperty(this.prototype, Symbol.toStringTag, { value: "Merge", configurable: true });
+  }
+
   constructor(source: MergedSource) {
     this[SOURCE] = source;
   }

@@ -99,6 +99,7 @@ export class MergedSource implements Source {
 class StrandArm extends RecvArm {
   private readonly source: MergedSource;
   private readonly strand: Strand;
+  private hasEntered = false;
 
   constructor(source: MergedSource, strand: Strand) {
     super(strand.endpoint);
@@ -108,6 +109,15 @@ class StrandArm extends RecvArm {
 
   override attempt(urge: Urge): boolean {
     return super.attempt(urge) && (this.ok || this.strandEnded());
+  }
+
+  override enter(): void {
+    this.hasEntered = !this.endpoint.isGone;
+    if (this.hasEntered) super.enter();
+  }
+
+  override exit(): void {
+    if (this.hasEntered) super.exit();
   }
 
   override won(): void {

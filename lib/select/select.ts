@@ -55,7 +55,7 @@ export function select<const A extends SelectArms>(arms: A, wait?: Wait & Select
   return rejecting(() => {
     const limits = Limits.of(wait);
     const operation = operationOf(arms, wait);
-    limits.checkSignal();
+    limits.throwIfAborted();
     return awaitOperation(operation, limits, selected<A>);
   });
 }

@@ -1,6 +1,7 @@
 /** Node streams over endpoints. */
 import { Readable, type ReadableOptions, Writable, type WritableOptions, addAbortSignal } from "node:stream";
 import { type Endpoint, State } from "../core/endpoint.js";
+import { checkSignal } from "../core/limits.js";
 import { AsyncLoop } from "../core/receive.js";
 import { sendAsync } from "../core/send.js";
 import type { RecvEndpoint } from "../core/source.js";
@@ -48,9 +49,10 @@ class ChannelReadable extends Readable {
   }
 
   override read(size?: number): unknown {
-    const chunk: unknown = super.read(size);
-    const isStuck = chunk === null && size !== 0;
-    if (this.#failure && (this.readableLength === 0 || isStuck)) this.destroy(this.#failure);
+    // No more will come, so a reader that asks for more than is left gets what is left.
+    const isShort = this.#failure && size !== undefined && size > this.readableLength;
+    const chunk: unknown = super.read(isShort ? undefined : size);
+    if (this.#failure && this.readableLength === 0) this.destroy(this.#failure);
     return chunk;
   }
 
@@ -117,7 +119,7 @@ const destroyWith = (stream: Writable, error: Error): void => void stream.destro
 export function toReadable<T>(rx: AsyncRx<T> | Rx<T>, options: ToReadableOptions = {}): Readable {
   if (!(rx instanceof AsyncRx || rx instanceof Rx))
     throw new TypeError(`toReadable takes a receiver, not ${describe(rx)}.`);
-  checkOptions("options", options);
+  checkStreamOptions(options);
   return abortable(new ChannelReadable(() => moved(rx[ENDPOINT], State.Given), options), options.signal);
 }
 
@@ -128,8 +130,14 @@ export function toReadable<T>(rx: AsyncRx<T> | Rx<T>, options: ToReadableOptions
 export function toWritable<T>(tx: AsyncTx<T> | Tx<T>, options: ToWritableOptions = {}): Writable {
   if (!(tx instanceof AsyncTx || tx instanceof Tx))
     throw new TypeError(`toWritable takes a sender, not ${describe(tx)}.`);
-  checkOptions("options", options);
+  checkStreamOptions(options);
   return abortable(new ChannelWritable(() => moved(tx[ENDPOINT], State.Given), options), options.signal);
+}
+
+/** A refusal has to come before the handle is moved. */
+function checkStreamOptions(options: { signal?: AbortSignal | undefined }): void {
+  checkOptions("options", options);
+  checkSignal(options.signal);
 }
 
 function abortable<S extends Readable | Writable>(stream: S, signal: AbortSignal | undefined): S {

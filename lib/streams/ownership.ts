@@ -1,8 +1,6 @@
 /** What the stream adapters share: how a stream's ending becomes its handle's, and the other way round. */
-import { disconnectionArm } from "../core/change-arm.js";
 import type { Endpoint } from "../core/endpoint.js";
-import { listen } from "../core/listen.js";
-import { Operation } from "../core/operation.js";
+import { watchDisconnection } from "../core/watch.js";
 import { type DisconnectedError, abortError } from "../errors.js";
 
 /** Closes the handle of a stream that failed. The other side learns `reason` when the channel is disconnected. */
@@ -20,14 +18,9 @@ export function onDisconnection<W extends object>(
   report: (writer: W, error: DisconnectedError) => void,
 ): void {
   const reference = new WeakRef(writer);
-  const operation = new Operation([disconnectionArm(endpoint, false)]);
-  const check = (): void => {
+  watchDisconnection(endpoint, () => {
     const target = reference.deref();
     // A send that is under way reports the disconnection itself, with its value.
-    if (!target || endpoint.isClosed || !endpoint.isIdle) return;
-    report(target, endpoint.disconnectedError(endpoint.channel.causeFor(endpoint.side)));
-  };
-  operation.onDone = () => void Promise.resolve().then(check);
-  if (!operation.start()) operation.wait();
-  listen();
+    if (target && endpoint.isIdle) report(target, endpoint.disconnection());
+  });
 }

@@ -1,5 +1,8 @@
 /** Web streams over endpoints. */
+import { BLOCKED } from "../core/channel.js";
 import type { Endpoint } from "../core/endpoint.js";
+import { Limits } from "../core/limits.js";
+import { pacedVoid } from "../core/pace.js";
 import { AsyncLoop } from "../core/receive.js";
 import { sendAsync } from "../core/send.js";
 import type { RecvEndpoint } from "../core/source.js";
@@ -11,6 +14,12 @@ export function streamOf<T>(endpoint: RecvEndpoint): ReadableStream<T> {
   const source: UnderlyingDefaultSource<T> = {
     async pull(controller) {
       try {
+        // A ready message reaches its reader in this same call, so that no cancellation can come in between.
+        const ready = endpoint.isClosed ? BLOCKED : endpoint.takeNow(Limits.NONE);
+        if (ready !== BLOCKED) {
+          controller.enqueue(ready as T);
+          return await pacedVoid();
+        }
         const step = await loop.next();
         if (isCancelled) return;
         if (!step.done) return controller.enqueue(step.value as T);

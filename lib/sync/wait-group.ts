@@ -33,6 +33,11 @@ export class WaitGroup {
   /** Never given out or counted. It lets the group make guards even when none is pending. */
   readonly #seed: WaitGuard;
 
+  static {
+    // This makes the codec refuse it by name.
+    Object.defineProperty(this.prototype, Symbol.toStringTag, { value: "WaitGroup", configurable: true });
+  }
+
   constructor() {
     const [seed, receiver] = sharedPair(1, Kind.Guard);
     receiver.close();

@@ -5,9 +5,10 @@
 import { createRequire } from "node:module";
 import { fileURLToPath } from "node:url";
 import { workerData } from "node:worker_threads";
+import type { Endpoint } from "../core/endpoint.js";
 import { adopt } from "../handles/create.js";
 import type { OneshotTx } from "../handles/oneshot-tx.js";
-import type { Resource } from "../handles/resource.js";
+import { ENDPOINT, Resource } from "../handles/resource.js";
 import type { TokenData } from "../handles/token.js";
 import { die } from "../platform/node-lifetimes.js";
 import type { Envelope } from "./spawn.js";
@@ -37,21 +38,34 @@ function mainOf(module: Module, url: string): (data: unknown) => unknown {
   return main as (data: unknown) => unknown;
 }
 
-async function run(envelope: Envelope): Promise<void> {
-  const [resultToken, ...tokens] = envelope.tokens;
-  const result = adopt<OneshotTx<unknown>>(resultToken);
-  const isToken = new Set<object>(tokens);
-  const swap =
-    tokens.length > 0 ? new Substitution(envelope.data, (value): value is TokenData => isToken.has(value)) : undefined;
-  const handles = swap?.targets.map((token) => adopt<Resource>(token)) ?? [];
-  const data = swap ? swap.apply(handles) : envelope.data;
-  const value = await mainOf(await load(envelope), envelope.url)(data);
-  // The other handles close first, so that the parent finds them closed when it has the result.
-  const returned = new Set(
-    new Substitution(value, (each): each is Resource => handles.includes(each as Resource)).targets,
+const current = (endpoint: Endpoint): Endpoint => (endpoint.converted ? current(endpoint.converted) : endpoint);
+
+async function run(envelope: Envelope, result: OneshotTx<unknown>): Promise<void> {
+  const tokens = new Set<object>(envelope.tokens.slice(1));
+  const swap = new Substitution(tokens.size > 0 ? envelope.data : undefined, (value): value is TokenData =>
+    tokens.has(value),
   );
-  for (const handle of handles) if (!returned.has(handle)) handle.close();
+  const handles = swap.targets.map((token) => adopt<Resource>(token));
+  const value = await mainOf(await load(envelope), envelope.url)(tokens.size > 0 ? swap.apply(handles) : envelope.data);
+  // The other handles close first, so that the parent finds them closed when it has the result.
+  const returned = new Substitution(value, (each) => each instanceof Resource).targets;
+  const kept = new Set(returned.map((handle) => handle[ENDPOINT]));
+  for (const handle of handles) if (!kept.has(current(handle[ENDPOINT]))) current(handle[ENDPOINT]).close();
   if (!result.isDisconnected) result.send(value);
 }
 
-await run(workerData as Envelope).catch(die);
+/** Node ends a thread that has nothing left to wait for, and not always with a code that says so. */
+function failIfStalled(): void {
+  // Other listeners may still find it some work.
+  setImmediate(() =>
+    process.once("beforeExit", () => hasFinished || die(new Error("The function's promise can never settle."))),
+  );
+}
+
+const envelope = workerData as Envelope;
+// A failure here has no channel to go by, so it is left to Node to report.
+const result = adopt<OneshotTx<unknown>>(envelope.tokens[0]);
+let hasFinished = false;
+process.once("beforeExit", failIfStalled);
+await run(envelope, result).catch(die);
+hasFinished = true;

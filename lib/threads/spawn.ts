@@ -4,6 +4,8 @@ import { Worker, type WorkerOptions } from "node:worker_threads";
 import { checkOptions, describe } from "../errors.js";
 import { ENDPOINT, Resource } from "../handles/resource.js";
 import { type TokenData, type Transfer, beginTransfer } from "../handles/token.js";
+import type { Tenant } from "../shared/tenant.js";
+import { isOutstanding } from "../shared/token.js";
 import { oneshot } from "../sync/oneshot.js";
 import { Substitution } from "./substitute.js";
 import { SpawnedThread, type Thread } from "./thread.js";
@@ -41,6 +43,7 @@ export function spawn<R = unknown>(url: URL | string, data?: unknown, workerOpti
   const transfers: Transfer[] = [];
   let worker: Worker;
   try {
+    checkRoom(resultTx[ENDPOINT].shared().site.tenant);
     for (const handle of [resultTx, ...handles.targets]) transfers.push(beginTransfer(handle[ENDPOINT]));
     const tokens = transfers.map(({ token }) => token);
     const tsNode = Symbol.for("ts-node.register.instance") in process;
@@ -52,11 +55,21 @@ export function spawn<R = unknown>(url: URL | string, data?: unknown, workerOpti
     throw error;
   }
   for (const transfer of transfers) transfer.commit();
+  starting.push(transfers[0].token);
   return new SpawnedThread(
     worker,
     resultRx.intoBlocking(),
     transfers.map(({ token }) => token),
   );
+}
+
+/** The result tokens of threads that may not have joined the arena yet. */
+let starting: TokenData[] = [];
+
+/** A thread that found no room could not tell a parent that is blocked, so the parent looks for it. */
+function checkRoom(tenant: Tenant): void {
+  starting = starting.filter((token) => isOutstanding(tenant, token));
+  tenant.checkRoomFor(starting.length + 1);
 }
 
 function hrefOf(url: unknown): string {

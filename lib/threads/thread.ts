@@ -1,6 +1,6 @@
 import type { Worker } from "node:worker_threads";
 import { sleepBlocking } from "../core/block.js";
-import { ChannelError, DisconnectedError } from "../errors.js";
+import { ChannelError, DisconnectedError, summarize } from "../errors.js";
 import type { Rx } from "../handles/receivers.js";
 import { ENDPOINT } from "../handles/resource.js";
 import type { TokenData } from "../handles/token.js";
@@ -91,9 +91,9 @@ export class SpawnedThread<R> implements Thread<R> {
     await this.#ended;
   }
 
-  #receive(timeout = Infinity): Outcome {
+  #receive(): Outcome {
     try {
-      return { value: this.#result.recv({ timeout }) };
+      return { value: this.#result.recv() };
     } catch (error) {
       if (!(error instanceof DisconnectedError)) return { error };
       const death: unknown = error.cause;
@@ -105,7 +105,8 @@ export class SpawnedThread<R> implements Thread<R> {
 
   #end(death: Death | undefined): void {
     releaseTokens(this.#tokens, death ?? TERMINATED);
-    this.#outcome ??= this.#receive(0);
+    const isReleased = this.#outcome !== undefined || this.#result.isDisconnected || !this.#result.isEmpty;
+    this.#outcome ??= isReleased ? this.#receive() : failureOf(death ?? TERMINATED);
     this.#result.close();
     // The thread may fail after its function has returned, or in a way that only the event describes.
     const saysMore = "value" in this.#outcome ? !this.#isTerminated : death?.thrown && !isThrown(this.#outcome.error);
@@ -121,11 +122,12 @@ export class SpawnedThread<R> implements Thread<R> {
 }
 
 /** Whether an error is the thread's own, rather than our account of its death. */
-const isThrown = (error: unknown): boolean => !(error instanceof ChannelError);
+const isThrown = (error: unknown): boolean =>
+  !(error instanceof ChannelError && error.code === "ERR_CHANNEL_THREAD_DIED");
 
 function warn(error: unknown): void {
-  const { message = String(error), stack } = Object(error) as Partial<Error>;
-  process.emitWarning(`A spawned thread failed, and no join() was waiting for it: ${message}`, {
+  const { stack } = Object(error) as Partial<Error>;
+  process.emitWarning(`A spawned thread failed, and no join() was waiting for it: ${summarize(error)}`, {
     type: "ChannelWarning",
     code: "ERR_CHANNEL_THREAD_DIED",
     detail: stack,

@@ -1,0 +1,137 @@
+/** `sendAll` on an async handle, which also takes async iterables. */
+import { platform } from "#platform";
+import { ChannelError, TimeoutError } from "../errors.js";
+import { Topic } from "../shared/header.js";
+import { Arm, resultOf } from "./arm.js";
+import { awaitOperation } from "./await.js";
+import { Batch, checkIterable, has } from "./batch.js";
+import { startTimer } from "./cancellers.js";
+import type { Endpoint } from "./endpoint.js";
+import { Limits } from "./limits.js";
+import { Operation } from "./operation.js";
+import { owedTurn } from "./pace.js";
+import { AsyncLoop } from "./receive.js";
+import { sendNow } from "./send.js";
+import { watchDisconnection } from "./watch.js";
+
+type Values = Iterable<unknown> | AsyncIterable<unknown>;
+type Item = IteratorResult<unknown>;
+
+/** Waits for a promise, so that limits can end the wait. */
+class PromiseArm extends Arm {
+  private isFulfilled = false;
+
+  constructor(endpoint: Endpoint, promise: PromiseLike<unknown>) {
+    super(endpoint);
+    const fulfil = (value: unknown): void => {
+      this.value = value;
+      this.isFulfilled = true;
+      this.operation.poll();
+    };
+    promise.then(fulfil, (error: unknown) => this.operation.cancel(error));
+  }
+
+  attempt(): boolean {
+    return this.isFulfilled;
+  }
+
+  looksReady(): boolean {
+    return this.isFulfilled;
+  }
+}
+
+/** The caller may reuse a list as soon as the call returns. A `Buffer`'s own `slice` would not copy. */
+function snapshot(values: Iterable<unknown>): Iterable<unknown> {
+  if (Array.isArray(values)) return values.slice() as unknown[];
+  return ArrayBuffer.isView(values) ? Uint8Array.prototype.slice.call(values) : values;
+}
+
+class AsyncBatch extends Batch {
+  private stopTimer: (() => void) | undefined = undefined;
+  /** The latest wait for an async source. */
+  private pulling: Operation | undefined = undefined;
+
+  async send(values: Values): Promise<void> {
+    try {
+      if (has(values, Symbol.asyncIterator)) return await this.sendAsyncIterable(values as AsyncIterable<unknown>);
+      const { channel } = this.endpoint;
+      const list = snapshot(values as Iterable<unknown>);
+      // A send on an unbounded channel never waits, so no later one may have to wait for a list's turns.
+      const isPaced = list === values || channel.capacity !== Infinity;
+      for (const operation of this.steps(list)) {
+        const turn = operation || !isPaced ? undefined : owedTurn();
+        if (!operation && !turn) continue;
+        if (!this.place.line) channel.lines[Topic.Room].add(this.place);
+        await (operation ? this.run(operation) : turn);
+      }
+    } catch (error) {
+      throw this.annotate(error);
+    } finally {
+      this.stopTimer?.();
+      this.end();
+    }
+  }
+
+  /** It keeps no place in line, since the source may stall for any time. */
+  private async sendAsyncIterable(values: AsyncIterable<unknown>): Promise<void> {
+    const iterator = values[Symbol.asyncIterator]();
+    const stopWatching = watchDisconnection(this.endpoint, this.stopPulling);
+    try {
+      for (let item; !(item = await this.pull(iterator)).done;) {
+        for (const operation of this.step(item.value)) await (operation ? this.run(operation) : owedTurn());
+      }
+    } catch (error) {
+      // Not awaited: a generator that is stalled would only return once it had gone on.
+      Promise.resolve(iterator.return?.()).catch(() => undefined);
+      throw error;
+    } finally {
+      stopWatching();
+    }
+  }
+
+  /** Asks for a value only if there is time to send it. */
+  private async pull(iterator: AsyncIterator<unknown>): Promise<Item> {
+    const { endpoint, limits } = this;
+    limits.throwIfAborted();
+    if (limits.hasExpired) throw new TimeoutError();
+    if (endpoint.channel.isDisconnected) void platform.nextTurn().then(this.stopPulling);
+    const next = Promise.resolve(iterator.next());
+    try {
+      return (await this.run((this.pulling = new Operation([new PromiseArm(endpoint, next)])))) as Item;
+    } catch (error) {
+      // A receiver's loop can be stopped at once, so a message that it had just taken need not be lost.
+      if (iterator instanceof AsyncLoop) await iterator.return().then(async () => this.salvage(await next, error));
+      throw error;
+    }
+  }
+
+  private readonly stopPulling = (): void => {
+    if (this.pulling?.isDone === false) this.pulling.cancel(this.endpoint.disconnection());
+  };
+
+  private salvage(item: Item, error: unknown): void {
+    if (item.done) return;
+    const { channel } = this.endpoint;
+    if (sendNow(channel, channel.pack(item.value, this.endpoint), Limits.EXPIRED)) this.sent++;
+    else if (error instanceof ChannelError) Object.assign(error, { value: item.value });
+  }
+
+  private run(operation: Operation): Promise<unknown> {
+    this.limits.throwIfAborted();
+    const { timer } = this.limits;
+    // One timer spans the batch. It starts with the first operation that really waits.
+    const startOnce = (): PromiseLike<unknown> => {
+      const { promise, stop } = startTimer(timer as NonNullable<typeof timer>);
+      this.stopTimer = stop;
+      this.limits = this.limits.withTimer(promise);
+      return promise;
+    };
+    const limits = typeof timer === "function" ? this.limits.withTimer(startOnce) : this.limits;
+    return awaitOperation(operation, limits, resultOf);
+  }
+}
+
+export function sendAllAsync(endpoint: Endpoint, values: Values, limits: Limits): Promise<void> {
+  if (!has(values, Symbol.asyncIterator)) checkIterable(values);
+  return new AsyncBatch(endpoint, limits).send(values);
+}
