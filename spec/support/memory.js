@@ -1,0 +1,36 @@
+// Accounts for shared memory by reading the arena's own tables.
+import { bounded } from "crosslane";
+import { Arena } from "../../dist/memory/arena.js";
+import { forEachUnit } from "../../dist/memory/heap.js";
+import { startOf } from "../../dist/memory/layout.js";
+import { ThreadTable } from "../../dist/memory/thread-table.js";
+
+let arena;
+
+function homeArena() {
+  if (arena) return arena;
+  const [tx, rx] = bounded(1);
+  arena = new Arena(tx.share().buffer);
+  tx.close();
+  rx.close();
+  return arena;
+}
+
+export function bytesInUse() {
+  let units = 0;
+  forEachUnit(homeArena(), () => units++);
+  return startOf(units) * Int32Array.BYTES_PER_ELEMENT;
+}
+
+/** What is left of the first region, before the memory has grown. */
+export const bytesFree = () => bytesCommitted() - startOf(homeArena().firstUnit) * 4 - bytesInUse();
+
+export const bytesCommitted = () => homeArena().buffer.byteLength;
+
+/** How many threads have a record, live or not yet cleared. */
+export function threadsOnRecord() {
+  const table = new ThreadTable(homeArena());
+  let count = 0;
+  for (let index = 0; index < table.used; index++) if (table.state(index) !== 0) count++;
+  return count;
+}

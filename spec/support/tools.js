@@ -1,0 +1,83 @@
+// Small tools for tests. They are plain JavaScript, so that threads can load them without a compiler.
+import assert from "node:assert/strict";
+import { setImmediate as nextTurn } from "node:timers/promises";
+import { unbounded, bounded } from "crosslane";
+
+export { nextTurn };
+
+export const range = (length) => Array.from({ length }, (_, index) => index);
+
+export const channelOf = (capacity, options) =>
+  capacity === Infinity ? unbounded(options) : bounded(capacity, options);
+
+/** Converts an async handle to the given mode. */
+export const inMode = (mode, handle) => (mode === "blocking" ? handle.intoBlocking() : handle);
+
+/** Waits for a condition, for which there is no event, by looking once in each turn of the event loop. */
+export async function until(condition) {
+  for (const start = performance.now(); !condition(); await new Promise((resolve) => setTimeout(resolve))) {
+    assert(performance.now() - start < 30_000, `Gave up waiting for ${condition}`);
+  }
+}
+
+/** The error of a promise, or of a call that throws or rejects. */
+export async function failure(action) {
+  try {
+    await (typeof action === "function" ? action() : action);
+  } catch (error) {
+    return error;
+  }
+  assert.fail("Expected a failure");
+}
+
+export const codeOf = async (action) => (await failure(action)).code;
+
+/** Receives until the end, from either kind of handle. A cut-off gives its `error`. */
+export async function drained(rx) {
+  const values = [];
+  try {
+    for await (const value of rx) values.push(value);
+    return { values };
+  } catch (error) {
+    return { values, error };
+  }
+}
+
+export async function collect(rx) {
+  const { values, error } = await drained(rx);
+  if (error) throw error;
+  return values;
+}
+
+/** Collects garbage, and lets finalizers run. */
+export async function collectGarbage() {
+  for (let pass = 0; pass < 3; pass++) {
+    globalThis.gc();
+    await nextTurn();
+  }
+}
+
+/** How many bytes of heap `work` leaves behind. */
+export async function heapGrowth(work) {
+  await collectGarbage();
+  const before = process.memoryUsage().heapUsed;
+  await work();
+  await collectGarbage();
+  return process.memoryUsage().heapUsed - before;
+}
+
+/** The messages of the process warnings that `work` sets off. */
+export async function warningsOf(work) {
+  const warnings = [];
+  const record = (warning) => warnings.push(warning.message);
+  process.on("warning", record);
+  await work();
+  await nextTurn();
+  process.off("warning", record);
+  return warnings;
+}
+
+/** Keeps a thread busy until it is terminated. */
+export function hang() {
+  Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0);
+}
