@@ -1,0 +1,38 @@
+import assert from "node:assert/strict";
+import { once } from "node:events";
+import { Worker } from "node:worker_threads";
+import { supervise } from "crosslane/node";
+import { bytesInUse, threadsOnRecord } from "../support/memory.js";
+import { SCENARIOS, prepare } from "./scenarios.js";
+
+const HANG_MS = 20_000;
+
+prepare();
+
+/** Runs a scenario with its victim stopped at step `stopAt`. Says how many steps it took, and if it was stopped. */
+export async function trial(name, stopAt) {
+  const before = bytesInUse();
+  let report;
+  async function run(handles, whileStopped) {
+    const tokens = Object.fromEntries(Object.entries(handles).map(([key, each]) => [key, each.transfer?.() ?? each]));
+    const progress = new Int32Array(new SharedArrayBuffer(4));
+    const worker = new Worker(new URL("./victim.js", import.meta.url), {
+      workerData: { name, tokens, stopAt, progress },
+    });
+    supervise(worker, ...Object.values(tokens));
+    [report] = await once(worker, "message");
+    await whileStopped?.();
+    await worker.terminate();
+    return progress;
+  }
+  const watchdog = setTimeout(() => assert.fail(`"${name}" hangs when stopped at step ${stopAt}`), HANG_MS);
+  try {
+    await SCENARIOS[name].survivor(run);
+    assert.deepEqual({ bytes: bytesInUse(), threads: threadsOnRecord() }, { bytes: before, threads: 1 });
+    return report;
+  } catch (cause) {
+    throw new Error(`"${name}" fails when stopped at step ${stopAt}`, { cause });
+  } finally {
+    clearTimeout(watchdog);
+  }
+}

@@ -1,0 +1,75 @@
+// Runs each scenario under many seeded schedules.
+//
+//   node spec/schedules/run.js [--schedules N] [--cores N] [part of a scenario's name]
+//
+// The same SEED and arguments replay a run exactly. --cores is what the library is told: with 1 it never spins.
+import assert from "node:assert/strict";
+import { once } from "node:events";
+import { parseArgs } from "node:util";
+import { Worker } from "node:worker_threads";
+import { bytesInUse } from "../support/memory.js";
+import { SEED, scramble } from "../support/random.js";
+import { channelOf, inMode } from "../support/tools.js";
+import { SCENARIOS, check } from "./scenarios.js";
+import { MAX_THREADS, Scheduler } from "./scheduler.js";
+
+const { values, positionals } = parseArgs({
+  options: { schedules: { type: "string", default: "2000" }, cores: { type: "string", default: "2" } },
+  allowPositionals: true,
+});
+
+const scheduler = new Scheduler();
+const workers = [];
+
+/** One after another, so that each has the same place in the arena in every run. */
+async function startWorkers() {
+  for (let me = 0; me < MAX_THREADS; me++) {
+    const workerData = { me, buffers: scheduler.buffers, cores: Number(values.cores) };
+    workers.push(new Worker(new URL("./thread.js", import.meta.url), { workerData }));
+    await once(workers[me], "message");
+  }
+}
+
+function tokensFor({ capacity, threads }) {
+  const [[tx, rx], [tx2, rx2]] = [channelOf(capacity), channelOf(capacity)];
+  const originals = { tx, rx, tx2, rx2 };
+  const tokenOf = (name) => {
+    const original = originals[name.replace("async", "").toLowerCase()];
+    return inMode(name.startsWith("async") ? "async" : "blocking", original.clone()).transfer();
+  };
+  const tokens = threads.map(({ handles }) => Object.fromEntries(handles.map((name) => [name, tokenOf(name)])));
+  for (const handle of Object.values(originals)) handle.close();
+  return tokens;
+}
+
+async function explore(name, seed) {
+  const tokens = tokensFor(SCENARIOS[name]);
+  scheduler.begin(seed, tokens.length);
+  const play = async (each, me) => {
+    workers[me].postMessage({ name, tokens: each });
+    const [{ result, error }] = await once(workers[me], "message");
+    if (error) throw error;
+    return result;
+  };
+  check(await Promise.all(tokens.map(play)), SCENARIOS[name]);
+}
+
+console.log(`SEED=${SEED}`);
+// The first channel comes before the workers, so that they inherit its memory.
+bytesInUse();
+await startWorkers();
+const baseline = bytesInUse();
+let count = 0;
+for (const name of Object.keys(SCENARIOS).filter((each) => each.includes(positionals[0] ?? ""))) {
+  for (let schedule = 0; schedule < Number(values.schedules); schedule++, count++) {
+    try {
+      await explore(name, scramble(SEED + count));
+      assert.equal(bytesInUse(), baseline, "Shared memory leaked");
+    } catch (error) {
+      console.error(`"${name}" fails in schedule ${schedule}:`, error);
+      process.exit(1);
+    }
+  }
+}
+console.log(`${count} schedules passed, trace ${scheduler.trace}`);
+process.exit(0);

@@ -1,0 +1,144 @@
+// Lets one thread run at a time, in an order that a seed decides, as Rust's loom and shuttle do.
+//
+// A thread may lose its turn at any step in shared memory. Waiting and time are simulated, so that a run depends on
+// the seed alone, and so that "every thread waits" is known at once.
+import { real } from "../support/atomics.js";
+import { GOLDEN_STEP, scramble } from "../support/random.js";
+
+export const MAX_THREADS = 4;
+const NOBODY = -1;
+const DEADLOCK = -2;
+
+/** Longer sleeps are the patrols for dead threads. They count as endless, so that they cannot hide a lost wake-up. */
+const ENDLESS_MS = 200;
+const STEP_MS = 0.001;
+const MAX_STEPS = 200_000;
+
+const [RUNNING, RANDOM, STEPS, TRACE, SWITCH_ODDS, THREADS] = [0, 1, 2, 3, 4, 8];
+/** Each thread's words: its status, the word that it waits on, and the one that its `waitAsync` waits on. */
+const [STATUS, WAITS_ON, LISTENS_ON, WORDS] = [0, 1, 2, 3];
+const [DONE, READY, BLOCKED, IDLE] = [0, 1, 2, 3];
+const [NO_WORD, NOTIFIED] = [0, -1];
+
+export class Scheduler {
+  /** `times` holds the clock, then each thread's deadline. */
+  constructor(buffers = [new SharedArrayBuffer(256), new SharedArrayBuffer(8 * (MAX_THREADS + 1))]) {
+    this.buffers = buffers;
+    this.words = new Int32Array(buffers[0]);
+    this.times = new Float64Array(buffers[1]);
+  }
+
+  now = () => this.times[0];
+  random = () => scramble((this.words[RANDOM] = (this.words[RANDOM] + GOLDEN_STEP) | 0)) / 2 ** 32;
+
+  /** A hash of who ran when. Equal seeds give equal traces. */
+  get trace() {
+    return this.words[TRACE];
+  }
+
+  begin(seed, threads) {
+    this.words[RANDOM] = seed;
+    this.words[STEPS] = 0;
+    // Rare switches find bugs that need one thread to go far while another stands still; frequent ones the rest.
+    this.words[SWITCH_ODDS] = [3, 10, 30, 100][Math.floor(this.random() * 4)];
+    for (let thread = 0; thread < threads; thread++) this.#set(thread, STATUS, READY);
+    this.words[RUNNING] = Math.floor(this.random() * threads);
+  }
+
+  awaitTurn(me) {
+    for (let running; (running = real.load(this.words, RUNNING)) !== me;) real.wait(this.words, RUNNING, running);
+  }
+
+  step(me) {
+    if (++this.words[STEPS] > MAX_STEPS) throw new Error("Livelock: the threads run, and never finish");
+    this.times[0] += STEP_MS;
+    if (this.random() * this.words[SWITCH_ODDS] < 1) this.#pass(me);
+  }
+
+  /** Blocks until `word` is notified, or time is up. */
+  wait(me, word, ms) {
+    this.#set(me, WAITS_ON, word);
+    this.#suspend(me, BLOCKED, ms < ENDLESS_MS ? this.now() + ms : Infinity);
+    const wasNotified = this.#get(me, WAITS_ON) === NOTIFIED;
+    this.#set(me, WAITS_ON, NO_WORD);
+    return wasNotified ? "ok" : "timed-out";
+  }
+
+  listen(me, word) {
+    this.#set(me, LISTENS_ON, word);
+  }
+
+  /** Stands in for an event loop with nothing to do. True if the `waitAsync` was notified. */
+  idle(me, deadline) {
+    if (this.#get(me, LISTENS_ON) !== NOTIFIED)
+      this.#suspend(me, IDLE, deadline - this.now() < ENDLESS_MS ? deadline : Infinity);
+    const wasNotified = this.#get(me, LISTENS_ON) === NOTIFIED;
+    if (wasNotified) this.#set(me, LISTENS_ON, NO_WORD);
+    return wasNotified;
+  }
+
+  notify(word) {
+    for (let thread = 0; thread < MAX_THREADS; thread++) {
+      for (const [field, status] of [
+        [WAITS_ON, BLOCKED],
+        [LISTENS_ON, IDLE],
+      ]) {
+        if (this.#get(thread, field) !== word) continue;
+        this.#set(thread, field, NOTIFIED);
+        if (this.#get(thread, STATUS) === status) this.#set(thread, STATUS, READY);
+      }
+    }
+  }
+
+  finish(me) {
+    this.#set(me, STATUS, DONE);
+    this.#handOver(this.#choose());
+  }
+
+  #suspend(me, status, deadline) {
+    this.times[1 + me] = deadline;
+    this.#set(me, STATUS, status);
+    this.#pass(me);
+  }
+
+  #pass(me) {
+    const next = this.#choose();
+    if (next === me) return;
+    this.#handOver(next);
+    this.awaitTurn(me);
+  }
+
+  #handOver(next) {
+    this.words[TRACE] = scramble(this.words[TRACE] + this.words[STEPS]) + next;
+    real.store(this.words, RUNNING, next);
+    real.notify(this.words, RUNNING);
+    if (next === DEADLOCK) this.onDeadlock();
+  }
+
+  /** A ready thread, or now and then one whose time is up, which moves the clock on. */
+  #choose() {
+    const threads = Array.from({ length: MAX_THREADS }, (_, thread) => thread).filter(
+      (each) => this.#get(each, STATUS) !== DONE,
+    );
+    const ready = threads.filter((thread) => this.#get(thread, STATUS) === READY);
+    const deadlineOf = (thread) => (ready.includes(thread) ? Infinity : this.times[1 + thread]);
+    const soonest = threads.find(
+      (thread) => deadlineOf(thread) < Infinity && threads.every((other) => deadlineOf(thread) <= deadlineOf(other)),
+    );
+    if (soonest !== undefined && (ready.length === 0 || deadlineOf(soonest) <= this.now() || this.random() < 0.2)) {
+      this.times[0] = Math.max(this.now(), deadlineOf(soonest));
+      this.#set(soonest, STATUS, READY);
+      return soonest;
+    }
+    if (ready.length > 0) return ready[Math.floor(this.random() * ready.length)];
+    return threads.length > 0 ? DEADLOCK : NOBODY;
+  }
+
+  #get(thread, field) {
+    return this.words[THREADS + thread * WORDS + field];
+  }
+
+  #set(thread, field, value) {
+    this.words[THREADS + thread * WORDS + field] = value;
+  }
+}

@@ -1,0 +1,75 @@
+// One of the threads under the scheduler. It runs the real library, with the platform's clock and waits simulated.
+import { syncBuiltinESMExports } from "node:module";
+import os from "node:os";
+import { scheduler as timers } from "node:timers/promises";
+import { parentPort, workerData } from "node:worker_threads";
+import { intercept, real } from "../support/atomics.js";
+import { Scheduler } from "./scheduler.js";
+
+const { me, buffers, cores } = workerData;
+const scheduler = new Scheduler(buffers);
+scheduler.onDeadlock = () => parentPort.postMessage({ error: "Deadlock: every thread waits, and none will be woken" });
+
+let isScheduled = false;
+/** What the event loop has to do: a pending `waitAsync` on the bell, and those that are plain sleeps. */
+let listener;
+let sleepers = [];
+
+/** The library sleeps on a private buffer, and waits on the arena, which is the one that can grow. */
+const wordOf = (words, index) => (words.buffer.growable ? index : 0);
+
+intercept(() => isScheduled && scheduler.step(me), {
+  wait: (words, index, value, ms) =>
+    real.load(words, index) === value ? scheduler.wait(me, wordOf(words, index), ms) : "not-equal",
+  notify: (words, index) => scheduler.notify(wordOf(words, index)),
+  waitAsync(words, index, value, ms) {
+    if (real.load(words, index) !== value) return { async: false, value: "not-equal" };
+    const wait = (resolve) => {
+      if (wordOf(words, index) === 0) return void sleepers.push({ at: scheduler.now() + ms, resolve });
+      scheduler.listen(me, index);
+      listener = resolve;
+    };
+    return { async: true, value: new Promise(wait) };
+  },
+});
+Object.defineProperties(performance, { now: { value: scheduler.now }, timeOrigin: { value: 0 } });
+timers.yield = () => new Promise((resolve) => sleepers.push({ at: scheduler.now(), resolve }));
+os.availableParallelism = () => cores;
+syncBuiltinESMExports();
+
+const { adopt } = await import("crosslane");
+const { SCENARIOS, prepare } = await import("./scenarios.js");
+prepare();
+Math.random = scheduler.random;
+
+/** Plays the event loop until `promise` has settled. */
+async function settle(promise) {
+  let outcome;
+  promise.then(
+    (result) => (outcome = { result }),
+    (error) => (outcome = { error }),
+  );
+  for (await new Promise(setImmediate); !outcome; await new Promise(setImmediate)) {
+    if (scheduler.idle(me, Math.min(...sleepers.map(({ at }) => at)))) listener("ok");
+    for (const { at, resolve } of sleepers) if (at <= scheduler.now()) resolve("timed-out");
+    sleepers = sleepers.filter(({ at }) => at > scheduler.now());
+  }
+  return outcome;
+}
+
+async function play(name, tokens) {
+  const handles = Object.entries(tokens).map(([key, token]) => [key, adopt(token)]);
+  const result = await SCENARIOS[name].threads[me].run(Object.fromEntries(handles));
+  for (const [, handle] of handles) handle.close();
+  return result;
+}
+
+parentPort.on("message", async ({ name, tokens }) => {
+  scheduler.awaitTurn(me);
+  isScheduled = true;
+  const outcome = await settle(play(name, tokens));
+  isScheduled = false;
+  if (!outcome.error) scheduler.finish(me);
+  parentPort.postMessage(outcome);
+});
+parentPort.postMessage("ready");

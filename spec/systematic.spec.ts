@@ -1,0 +1,30 @@
+// A seeded slice of each long test. docs/design.md says how to run them in full.
+import { expect } from "chai";
+import { SEED, runNode } from "./support/index.js";
+
+const lastLineOf = async (script, ...args) => {
+  const { stdout } = await runNode([script, ...args], { env: { ...process.env, SEED } });
+  return stdout.trim().split("\n").at(-1);
+};
+
+describe(`systematic tests (SEED=${SEED})`, () => {
+  it("survive a crash at sampled steps of every scenario", async () => {
+    expect(await lastLineOf("spec/crash/run.js", "--samples", "1")).to.match(/^\d\d+ crashes survived$/);
+  });
+
+  it("pass under seeded schedules, which replay exactly", async () => {
+    const explore = (...args) => lastLineOf("spec/schedules/run.js", "--schedules", ...args);
+    for (const line of await Promise.all([explore("40", "--cores", "1"), explore("40", "--cores", "2")])) {
+      expect(line).to.match(/^\d{4} schedules passed/);
+    }
+    const [first, second] = await Promise.all([explore("10", "two"), explore("10", "two")]);
+    expect(first)
+      .to.match(/trace -?\d+$/)
+      .and.equal(second);
+  });
+
+  it("account for every message of a short soak", async () => {
+    const line = await lastLineOf("spec/soak/run.js", "--messages", "250000", "--kills", "5", "--round", "200000");
+    expect(line).to.match(/kills accounted for$/);
+  });
+});
