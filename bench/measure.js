@@ -1,0 +1,38 @@
+// One measurement, in a process of its own:  node measure.js ROW LIBRARY [peer]
+import { ROWS, asPeer } from "./rows.js";
+import { WORKLOADS, starter } from "./workloads.js";
+
+const WARM_UP_MS = 100;
+const TIMED_MS = Number(process.env.TIMED_MS ?? 400);
+/** Counts are multiples of this, which batches and threads divide. */
+const UNIT = 256;
+
+const [name, library, isPeer] = process.argv.slice(2);
+const own = ROWS.find((each) => each.name === name);
+const row = isPeer ? asPeer(own, library) : own;
+const adapter = await import(`./libraries/${library}.js`);
+if (row.mixed) await adapter.mixIn?.();
+const run = WORKLOADS[row.workload](adapter, row, starter(library, row));
+
+async function time(count) {
+  const ends = new Float64Array(row.workload === "roundTrip" ? count : 0);
+  const record = (value, n) => {
+    if (value !== n) throw new Error(`Reply ${n} is wrong`);
+    ends[n] = performance.now();
+  };
+  const cpuBefore = process.cpuUsage();
+  const start = performance.now();
+  await run(count, record);
+  const ms = performance.now() - start;
+  const { user, system } = process.cpuUsage(cpuBefore);
+  const trips = ends.map((end, n) => (end - (n > 0 ? ends[n - 1] : start)) * 1e6).sort();
+  const percentile = (share) => trips[Math.floor(count * share)];
+  return { ms, ns: (ms * 1e6) / count, cpu: ((user + system) * 1e3) / count, p50: percentile(0.5), p99: percentile(0.99) };
+}
+
+// The first run pays for start-up. The next ones warm the compiler up, and find how many messages fill the time.
+await time(UNIT);
+let warm;
+for (let count = UNIT; (warm = await time(count)).ms < WARM_UP_MS; ) count *= 2;
+console.log(JSON.stringify(await time(Math.ceil((TIMED_MS * 1e6) / warm.ns / UNIT) * UNIT)));
+process.exit(0);

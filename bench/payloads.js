@@ -1,0 +1,34 @@
+// What is sent. Each payload varies with its index, and gives back a key by which its receiver checks it.
+const TEXTS = Array.from({ length: 256 }, (_, n) => `${n} `.padEnd(100, "the quick brown fox jumps over the lazy dog "));
+const NAMES = ["ada", "grace", "edsger", "barbara", "leslie", "nancy", "tony", "maurice"];
+const BLOCKS = Array.from({ length: 4 }, (_, n) => new Uint8Array(65536).fill(n));
+
+export const PAYLOADS = {
+  number: { make: (n) => n, keyOf: (value) => value, expected: (n) => n },
+  object: {
+    make: (n) => ({ id: n, name: NAMES[n & 7], score: n / 7, active: (n & 1) === 0, kind: "order", count: n & 255 }),
+    keyOf: ({ id, name, count }) => id + name.length + count,
+    expected: (n) => n + NAMES[n & 7].length + (n & 255),
+  },
+  string: {
+    make: (n) => TEXTS[n & 255],
+    keyOf: (text) => text.length + text.charCodeAt(1),
+    expected: (n) => 100 + TEXTS[n & 255].charCodeAt(1),
+  },
+  bytes: { make: (n) => BLOCKS[n & 3], keyOf: (bytes) => bytes.length + bytes[65535], expected: (n) => 65536 + (n & 3) },
+};
+
+/** Checks the `n`th message of a stream. */
+export function checker(payload) {
+  const { keyOf, expected } = PAYLOADS[payload];
+  return (value, n) => {
+    if (keyOf(value) !== expected(n)) throw new Error(`Message ${n} is wrong`);
+  };
+}
+
+export const makeJob = (id) => ({ id, a: id % 1000, b: 3 });
+export const doJob = ({ id, a, b }) => ({ id, product: a * b });
+
+export function checkJob({ id, product }) {
+  if (product !== (id % 1000) * 3) throw new Error(`Job ${id} is wrong`);
+}
