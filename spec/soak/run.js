@@ -17,6 +17,7 @@ const number = (fallback) => ({ type: "string", default: fallback });
 const { values } = parseArgs({ options: { messages: number("1e8"), kills: number("1000"), round: number("4e6") } });
 
 const CAPACITIES = [1024, 0, Infinity, 1, 256, 16];
+const MESSAGES_PER_KILL = 30_000;
 const STALL_MS = 30_000;
 
 const random = randomFrom(SEED);
@@ -53,7 +54,10 @@ async function round(capacity) {
   }, STALL_MS);
 
   do {
-    await delay(random.below(60));
+    // Starting a thread takes longer than killing one, so each kill waits for some work to be done.
+    const due = Math.min(ledger.progress + MESSAGES_PER_KILL / Number(values.round), 1);
+    await until(() => ledger.progress >= due);
+    await delay(random.below(30));
     const index = random.below(members.length);
     const victim = members[index];
     // Most kills are kept for a thread that is at work.
