@@ -79,13 +79,15 @@ const SCALES = {
     async (pending) => {
       const [tx, rx] = bounded(1);
       const receives = range(pending).map(() => rx.recv());
-      return nsEach(100_000, async () => {
+      const ns = await nsEach(100_000, async () => {
         for (let n = 0; n < 100_000; n++) {
           tx.trySend(n);
           await receives[n % pending];
           receives[n % pending] = rx.recv();
         }
       });
+      await Promise.all([tx.sendAll(range(pending)), ...receives]);
+      return ns;
     },
   ],
   "Live channels, 100 in use": [

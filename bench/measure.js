@@ -2,7 +2,8 @@
 import { ROWS, asPeer } from "./rows.js";
 import { WORKLOADS, starter } from "./workloads.js";
 
-const WARM_UP_MS = 100;
+const WARM_UP_MS = 700;
+const WARM_UP_RUN_MS = 50;
 const TIMED_MS = Number(process.env.TIMED_MS ?? 400);
 /** Counts are multiples of this, which batches and threads divide. */
 const UNIT = 256;
@@ -27,12 +28,21 @@ async function time(count) {
   const { user, system } = process.cpuUsage(cpuBefore);
   const trips = ends.map((end, n) => (end - (n > 0 ? ends[n - 1] : start)) * 1e6).sort();
   const percentile = (share) => trips[Math.floor(count * share)];
-  return { ms, ns: (ms * 1e6) / count, cpu: ((user + system) * 1e3) / count, p50: percentile(0.5), p99: percentile(0.99) };
+  return {
+    ms,
+    ns: (ms * 1e6) / count,
+    cpu: ((user + system) * 1e3) / count,
+    p50: percentile(0.5),
+    p99: percentile(0.99),
+  };
 }
 
 // The first run pays for start-up. The next ones warm the compiler up, and find how many messages fill the time.
 await time(UNIT);
 let warm;
-for (let count = UNIT; (warm = await time(count)).ms < WARM_UP_MS; ) count *= 2;
+for (let count = UNIT, spent = 0; spent < WARM_UP_MS; spent += warm.ms) {
+  warm = await time(count);
+  if (warm.ms < WARM_UP_RUN_MS) count *= 2;
+}
 console.log(JSON.stringify(await time(Math.ceil((TIMED_MS * 1e6) / warm.ns / UNIT) * UNIT)));
 process.exit(0);

@@ -1,5 +1,7 @@
 // What is sent. Each payload varies with its index, and gives back a key by which its receiver checks it.
-const TEXTS = Array.from({ length: 256 }, (_, n) => `${n} `.padEnd(100, "the quick brown fox jumps over the lazy dog "));
+const TEXTS = Array.from({ length: 256 }, (_, n) =>
+  `${n} `.padEnd(100, "the quick brown fox jumps over the lazy dog "),
+);
 const NAMES = ["ada", "grace", "edsger", "barbara", "leslie", "nancy", "tony", "maurice"];
 const BLOCKS = Array.from({ length: 4 }, (_, n) => new Uint8Array(65536).fill(n));
 
@@ -15,7 +17,11 @@ export const PAYLOADS = {
     keyOf: (text) => text.length + text.charCodeAt(1),
     expected: (n) => 100 + TEXTS[n & 255].charCodeAt(1),
   },
-  bytes: { make: (n) => BLOCKS[n & 3], keyOf: (bytes) => bytes.length + bytes[65535], expected: (n) => 65536 + (n & 3) },
+  bytes: {
+    make: (n) => BLOCKS[n & 3],
+    keyOf: (bytes) => bytes.length + bytes[65535],
+    expected: (n) => 65536 + (n & 3),
+  },
 };
 
 /** Checks the `n`th message of a stream. */

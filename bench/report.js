@@ -10,7 +10,8 @@ export const median = (numbers) => numbers.toSorted((a, b) => a - b)[numbers.len
 
 const rounded = (number) => Number(number.toPrecision(number < 1 ? 2 : 3));
 
-export const duration = (ns) => (ns < 1e3 ? `${rounded(ns)} ns` : ns < 1e6 ? `${rounded(ns / 1e3)} µs` : `${rounded(ns / 1e6)} ms`);
+export const duration = (ns) =>
+  ns < 1e3 ? `${rounded(ns)} ns` : ns < 1e6 ? `${rounded(ns / 1e3)} µs` : `${rounded(ns / 1e6)} ms`;
 
 export const ratioText = (ratio) => `${ratio < 10 ? Number(ratio.toPrecision(2)) : Math.round(ratio)}x`;
 

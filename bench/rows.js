@@ -2,7 +2,15 @@
 const PORT = "message-port";
 const POLLED = "message-port-polled";
 
-const row = (name, workload, options, against) => ({ name, workload, capacity: 1024, payload: "number", mode: "blocking", ...options, against });
+const row = (name, workload, options, against) => ({
+  name,
+  workload,
+  capacity: 1024,
+  payload: "number",
+  mode: "blocking",
+  ...options,
+  against,
+});
 
 /** A peer that runs with other settings than the row's. */
 const peerAs = (library, options) => ({ peers: { [library]: options } });
@@ -20,7 +28,12 @@ export const ROWS = [
   row("round trip, async main thread", "roundTrip", { mode: "await" }, { [PORT]: 5 }),
   row("small jobs, 2 workers", "jobs", {}, { piscina: 10, tinypool: 10 }),
   row("4 senders, 4 receivers", "crowd", oneToOne, { [PORT]: 5 }),
-  row("unbounded numbers", "stream", { capacity: Infinity, ...peerAs("crosslane", { capacity: 1024 }) }, { crosslane: 0.67 }),
+  row(
+    "unbounded numbers",
+    "stream",
+    { capacity: Infinity, ...peerAs("crosslane", { capacity: 1024 }) },
+    { crosslane: 0.67 },
+  ),
   row("one core: numbers", "stream", { pinned: true }, { [PORT]: 1 }),
   row("one core: round trip", "roundTrip", { pinned: true }, { [PORT]: 1 }),
   row("local channel", "local", {}, { "async-channel": 1, "ts-chan": 1, "object-stream": 1 }),

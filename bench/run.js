@@ -37,7 +37,16 @@ function compare(row) {
     const times = entry.samples.map(({ ns }) => ns);
     const [ns, cpu, p50, p99] = ["ns", "cpu", "p50", "p99"].map((field) => medianOf(entry, field));
     const comparison = entry.isPeer && { ratio: ns / medianOf(entries[0], "ns"), target: row.against[entry.library] };
-    return { row: row.name, ...entry, ns, cpu, p50, p99, spread: (Math.max(...times) - Math.min(...times)) / ns, ...comparison };
+    return {
+      row: row.name,
+      ...entry,
+      ns,
+      cpu,
+      p50,
+      p99,
+      spread: (Math.max(...times) - Math.min(...times)) / ns,
+      ...comparison,
+    };
   });
 }
 

@@ -7,14 +7,20 @@ import { checker } from "./payloads.js";
 /** Gives the function that starts a thread in a role. That gives the function that sets it to work. */
 export const starter = (library, row) => (role, end) => {
   const transferList = [end].flat().filter((each) => each instanceof MessagePort);
-  const worker = new Worker(new URL("./worker.js", import.meta.url), { workerData: { library, role, end, row }, transferList });
+  const worker = new Worker(new URL("./worker.js", import.meta.url), {
+    workerData: { library, role, end, row },
+    transferList,
+  });
   return async (count) => {
     worker.postMessage(count);
     return (await once(worker, "message"))[0];
   };
 };
 
-const together = (...parts) => (count, record) => Promise.all(parts.map((part) => part(count, record)));
+const together =
+  (...parts) =>
+  (count, record) =>
+    Promise.all(parts.map((part) => part(count, record)));
 
 export const WORKLOADS = {
   stream(adapter, row, start) {
@@ -28,13 +34,25 @@ export const WORKLOADS = {
     const threads = together(...txs.map((tx) => start("sender", tx)), ...rxs.map((rx) => start("summer", rx)));
     return async (count) => {
       const sums = (await threads(count / 4)).slice(4);
-      assert.equal(sums.reduce((a, b) => a + b), (count * (count / 4 - 1)) / 2);
+      assert.equal(
+        sums.reduce((a, b) => a + b),
+        (count * (count / 4 - 1)) / 2,
+      );
     };
   },
 
   select(adapter, row, start) {
     const channels = Array.from({ length: 4 }, () => adapter.open(row.capacity).flat());
-    return together(start("dealer", channels.map(([tx]) => tx)), adapter.selector(channels.map(([, rx]) => rx), row));
+    return together(
+      start(
+        "dealer",
+        channels.map(([tx]) => tx),
+      ),
+      adapter.selector(
+        channels.map(([, rx]) => rx),
+        row,
+      ),
+    );
   },
 
   roundTrip(adapter, row, start) {

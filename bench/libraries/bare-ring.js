@@ -4,18 +4,23 @@ import { checker } from "../payloads.js";
 const [TAIL, HEAD] = [0, 32];
 
 export function open(capacity) {
-  const ring = { counts: new Int32Array(new SharedArrayBuffer(256)), slots: new Float64Array(new SharedArrayBuffer(8 * capacity)) };
+  const ring = {
+    counts: new Int32Array(new SharedArrayBuffer(256)),
+    slots: new Float64Array(new SharedArrayBuffer(8 * capacity)),
+  };
   return [[ring], [ring]];
 }
 
-export const sender = ({ counts, slots }) => (count) => {
-  const size = slots.length;
-  for (let n = 0, tail = counts[TAIL], head = tail - size; n < count; n++) {
-    while (tail - head >= size) head = Atomics.load(counts, HEAD);
-    slots[tail & (size - 1)] = n;
-    Atomics.store(counts, TAIL, ++tail);
-  }
-};
+export const sender =
+  ({ counts, slots }) =>
+  (count) => {
+    const size = slots.length;
+    for (let n = 0, tail = counts[TAIL], head = tail - size; n < count; n++) {
+      while (tail - head >= size) head = Atomics.load(counts, HEAD);
+      slots[tail & (size - 1)] = n;
+      Atomics.store(counts, TAIL, ++tail);
+    }
+  };
 
 export function receiver({ counts, slots }) {
   const check = checker("number");

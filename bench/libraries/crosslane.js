@@ -144,7 +144,17 @@ export function local(capacity) {
 
 /** Uses many kinds of channel and value, so that the engine cannot specialize the library for the one measured. */
 export async function mixIn() {
-  const values = [1, 0.5, "text", "long ".repeat(99), [1, "a"], new Map([[1, 2]]), new Uint8Array(999), null, new Date()];
+  const values = [
+    1,
+    0.5,
+    "text",
+    "long ".repeat(99),
+    [1, "a"],
+    new Map([[1, 2]]),
+    new Uint8Array(999),
+    null,
+    new Date(),
+  ];
   for (let shape = 0; shape < 20; shape++) values.push({ [`key${shape}`]: shape, nested: { shape }, id: "x" });
   for (const local of [false, true]) {
     for (const [tx, rx] of [bounded(0, { local }), bounded(4, { local }), unbounded({ local })]) {

@@ -18,13 +18,17 @@ export function receiver(port, { payload }) {
   };
 }
 
-export const echo = ([requests, replies]) => (count) => {
-  for (let n = 0; n < count; n++) replies.postMessage(poll(requests));
-};
+export const echo =
+  ([requests, replies]) =>
+  (count) => {
+    for (let n = 0; n < count; n++) replies.postMessage(poll(requests));
+  };
 
-export const caller = ([requests, replies]) => (count, record) => {
-  for (let n = 0; n < count; n++) {
-    requests.postMessage(n);
-    record(poll(replies), n);
-  }
-};
+export const caller =
+  ([requests, replies]) =>
+  (count, record) => {
+    for (let n = 0; n < count; n++) {
+      requests.postMessage(n);
+      record(poll(replies), n);
+    }
+  };

@@ -31,12 +31,17 @@ export function receiver(port, { payload }) {
   return (count) => listen(port, count, check);
 }
 
-export const echo = ([requests, replies]) => (count) => listen(requests, count, (value) => replies.postMessage(value));
+export const echo =
+  ([requests, replies]) =>
+  (count) =>
+    listen(requests, count, (value) => replies.postMessage(value));
 
-export const caller = ([requests, replies]) => (count, record) => {
-  requests.postMessage(0);
-  return listen(replies, count, (value, n) => {
-    record(value, n);
-    if (n + 1 < count) requests.postMessage(n + 1);
-  });
-};
+export const caller =
+  ([requests, replies]) =>
+  (count, record) => {
+    requests.postMessage(0);
+    return listen(replies, count, (value, n) => {
+      record(value, n);
+      if (n + 1 < count) requests.postMessage(n + 1);
+    });
+  };

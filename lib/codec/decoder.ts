@@ -3,24 +3,44 @@ import { ChannelError, DisconnectedError, TimeoutError } from "../errors.js";
 import { nodeBuffer } from "./classify.js";
 import { CONSTANTS, ERROR_TYPES, Tag, TagWord, VIEW_TYPES } from "./format.js";
 import { Reader } from "./reader.js";
+import { type Memory, Scratch } from "./scratch.js";
 import { type Shape, readShape } from "./shapes.js";
 
 type Fields = Record<string, unknown>;
 
 export class Decoder extends Reader {
+  private readonly scratch = new Scratch();
   /** The objects so far, in the order in which the encoder met them. */
   private readonly objects: object[] = [];
   private attachments: readonly object[] | undefined = undefined;
 
-  /** Decodes what was copied into the memory that `prepare` gave. */
-  decode(attachments?: readonly object[]): unknown {
+  /** Gives private memory for a value of `length` words that cannot be read where it is. Follow with `decodeCopy`. */
+  prepare(length: number): Int32Array {
+    if (length > this.scratch.words.length) this.scratch.replace(length, 0);
+    return this.scratch.words;
+  }
+
+  decodeCopy(attachments?: readonly object[]): unknown {
+    try {
+      return this.decode(this.scratch, 0, attachments);
+    } finally {
+      this.scratch.shrink();
+      this.words = this.scratch.words;
+      this.bytes = this.scratch.bytes;
+    }
+  }
+
+  /** Decodes the value that starts at the even word `at`. */
+  decode({ words, bytes }: Memory, at: number, attachments?: readonly object[]): unknown {
+    this.words = words;
+    this.bytes = bytes;
+    this.at = at;
     this.attachments = attachments;
     try {
       return this.value();
     } finally {
       while (this.objects.pop());
       this.attachments = undefined;
-      this.shrink();
     }
   }
 

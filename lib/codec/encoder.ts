@@ -2,15 +2,14 @@
 import { platform } from "#platform";
 import { ChannelError } from "../errors.js";
 import { Sort, classify, viewType } from "./classify.js";
-import { ATTACHMENT, ERROR_TYPES, MAX_DEPTH, Tag, VIEW_TYPES } from "./format.js";
+import { ATTACHMENT, ERROR_TYPES, MAX_BYTES, MAX_DEPTH, Tag, VIEW_TYPES } from "./format.js";
 import { Refusal, propertyStep, withArticle } from "./refusal.js";
+import type { Words } from "./scratch.js";
 import { writeShape } from "./shapes.js";
-import { Writer } from "./writer.js";
+import { Writer, tooLarge } from "./writer.js";
 
 /** An encoded value. */
-export interface Encoded {
-  readonly words: Int32Array;
-  readonly length: number;
+export interface Encoded extends Words {
   readonly attachments: readonly object[] | undefined;
 }
 
@@ -19,11 +18,14 @@ type Fields = Record<string, unknown>;
 /** Up to this many objects, searching a list for repeats beats keeping a map. */
 const FEW_OBJECTS = 16;
 
+const LARGE_VIEW = 4096;
+
 const { isProxy } = platform;
 
 export class Encoder extends Writer {
   private busy = false;
   private depth = 0;
+  private borrowed: Int32Array | undefined = undefined;
   private readonly few: object[] = [];
   private many: Map<object, number> | undefined = undefined;
   private attachments: object[] | undefined = undefined;
@@ -36,13 +38,13 @@ export class Encoder extends Writer {
     this.at = this.depth = 0;
     try {
       this.value(value);
-      return { words: this.words, length: this.at, attachments: this.attachments };
+      return { words: this.words, length: this.at, borrowed: this.borrowed, attachments: this.attachments };
     } catch (error) {
       throw error instanceof Refusal ? error.toChannelError() : error;
     } finally {
       this.busy = false;
       while (this.few.pop());
-      this.many = this.attachments = undefined;
+      this.many = this.attachments = this.borrowed = undefined;
       this.shrink();
     }
   }
@@ -145,7 +147,12 @@ export class Encoder extends Writer {
     const { buffer } = view;
     if (classify(buffer).sort !== Sort.ArrayBuffer) throw new Refusal("a view of a SharedArrayBuffer");
     this.tag(Tag.View, (VIEW_TYPES as readonly string[]).indexOf(viewType(view)));
-    this.blob(bytesOf(buffer, view));
+    const bytes = bytesOf(buffer, view);
+    // A message that is one large view needs no copy here, since no getter can run before the copy into the channel.
+    if (this.depth > 1 || bytes.length < LARGE_VIEW || (bytes.byteOffset | bytes.length) & 3) return this.blob(bytes);
+    if (bytes.length > MAX_BYTES) throw tooLarge();
+    this.word(bytes.length);
+    this.borrowed = new Int32Array(buffer, bytes.byteOffset, bytes.length / 4);
   }
 
   private instance(value: object): void {

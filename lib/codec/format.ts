@@ -10,7 +10,7 @@ export const enum Tag {
   Double,
   /** Operand: the length. Then four characters below 256 to a word. */
   Latin1,
-  /** A word with the byte count, then the bytes. Well-formed strings only. */
+  /** A word with the byte count, then the bytes. Well-formed strings only. Operand: 1 if all are ASCII. */
   Utf8,
   /** A word with the length, then two code units to a word. */
   Utf16,
@@ -87,8 +87,10 @@ export const VIEW_TYPES = [
 
 export const MAX_DEPTH = 1000;
 
-/** 256 MiB, and the two words that start a view, so that a view of exactly that size fits. */
-export const MAX_WORDS = 2 ** 26 + 2;
+export const MAX_BYTES = 2 ** 28;
+
+/** With the two words that start a view, so that a view of exactly `MAX_BYTES` fits. */
+export const MAX_WORDS = MAX_BYTES / 4 + 2;
 
 /** An object with this property is not copied. It is listed beside the words, for the caller to move. */
 export const ATTACHMENT = Symbol("crosslane.attachment");

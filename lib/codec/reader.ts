@@ -1,22 +1,21 @@
 /** Reads the leaves that writer.ts writes. */
+import { platform } from "#platform";
 import { Tag, TagWord } from "./format.js";
-import { Scratch, double, doubleWords, wordsFor } from "./scratch.js";
+import { type Memory, double, doubleWords, wordsFor } from "./scratch.js";
 
 /** How many code units go into one call's arguments. */
 const UTF16_CHUNK = 4096;
 
-const utf8 = new TextDecoder("utf-8", { ignoreBOM: true });
+const { text: native } = platform;
 
 /** A reusable argument list for each short length: one call with all codes makes a flat string in one step. */
 const codeLists: number[][] = [];
 
-export class Reader extends Scratch {
-  /** Gives the memory into which to copy an encoded value of `length` words. */
-  prepare(length: number): Int32Array {
-    this.at = 0;
-    if (length > this.words.length) this.grow(length);
-    return this.words;
-  }
+export class Reader implements Memory {
+  words!: Int32Array;
+  bytes!: Uint8Array;
+  /** The next word to read. */
+  at = 0;
 
   word(): number {
     return this.words[this.at++];
@@ -32,20 +31,27 @@ export class Reader extends Scratch {
   string(head: number = this.word()): string {
     const tag: Tag = head & TagWord.Mask;
     if (tag === Tag.Latin1) return this.latin1(head >> TagWord.Bits);
-    return tag === Tag.Utf8 ? utf8.decode(this.take(this.word())) : this.utf16(this.word());
+    return tag === Tag.Utf8 ? this.utf8(head !== Tag.Utf8) : this.utf16(this.word());
   }
 
-  /** A view of the scratch, valid until the next value. */
-  blob(): Uint8Array<ArrayBuffer> {
+  /** A view of the memory that is being read. */
+  blob(): Uint8Array {
     const length = this.word();
     this.at += this.at & 1;
-    return this.take(length);
+    return new Uint8Array(this.words.buffer, this.skip(length), length);
   }
 
-  private take(length: number): Uint8Array<ArrayBuffer> {
+  /** Moves past `length` bytes, and gives the offset of the first. */
+  private skip(length: number): number {
     const start = this.at * 4;
     this.at += wordsFor(length);
-    return this.bytes.subarray(start, start + length);
+    return start;
+  }
+
+  private utf8(isAscii: boolean): string {
+    const length = this.word();
+    const start = this.skip(length);
+    return native.read(this.bytes, start, start + length, isAscii);
   }
 
   private latin1(length: number): string {

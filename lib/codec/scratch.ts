@@ -1,33 +1,52 @@
-/** Private memory that holds one encoded value. Getters run and text is decoded here, never in shared memory. */
+import { platform } from "#platform";
+
+/** Two views of the same memory. */
+export interface Memory {
+  readonly words: Int32Array;
+  /** From `platform.text.view`. */
+  readonly bytes: Uint8Array;
+}
+
+/** A row of words: the first `length` of `words`, then any that are `borrowed`. */
+export interface Words {
+  readonly words: Int32Array;
+  readonly length: number;
+  /** Still in the memory of the value that was encoded. */
+  readonly borrowed?: Int32Array | undefined;
+}
+
+/** Copies a row into memory of its own. */
+export function copyOf({ words, length, borrowed }: Words): Words {
+  if (!borrowed) return { words: words.slice(0, length), length };
+  const copy = new Int32Array(length + borrowed.length);
+  copy.set(words.subarray(0, length));
+  copy.set(borrowed, length);
+  return { words: copy, length: copy.length };
+}
 
 const INITIAL_WORDS = 1024;
 /** A larger buffer is dropped after its message, so that one huge value does not pin its size for good. */
 const KEPT_WORDS = 1 << 20;
 
-export class Scratch {
-  words!: Int32Array<ArrayBuffer>;
-  bytes!: Uint8Array<ArrayBuffer>;
-  /** The next word to write or read. */
-  at = 0;
+/** Private memory that holds one encoded value. */
+export class Scratch implements Memory {
+  words!: Int32Array;
+  bytes!: Uint8Array;
 
   constructor() {
-    this.use(new Int32Array(INITIAL_WORDS));
+    this.replace(INITIAL_WORDS, 0);
   }
 
-  /** Makes room for `length` words in all, keeping those before `at`. */
-  protected grow(length: number): void {
-    const larger = new Int32Array(length);
-    larger.set(this.words.subarray(0, this.at));
-    this.use(larger);
-  }
-
-  protected shrink(): void {
-    if (this.words.length > KEPT_WORDS) this.use(new Int32Array(INITIAL_WORDS));
-  }
-
-  private use(words: Int32Array<ArrayBuffer>): void {
+  /** Changes to memory of `length` words, which starts with the first `kept` of the present ones. */
+  replace(length: number, kept: number): void {
+    const words = new Int32Array(length);
+    if (kept > 0) words.set(this.words.subarray(0, kept));
     this.words = words;
-    this.bytes = new Uint8Array(words.buffer);
+    this.bytes = platform.text.view(words.buffer, words.byteLength);
+  }
+
+  shrink(): void {
+    if (this.words.length > KEPT_WORDS) this.replace(INITIAL_WORDS, 0);
   }
 }
 

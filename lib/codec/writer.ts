@@ -1,4 +1,5 @@
 /** Writes the encoding's leaves: words, numbers, strings and bytes. */
+import { platform } from "#platform";
 import { ChannelError } from "../errors.js";
 import { MAX_WORDS, Tag, TagWord, tagWord } from "./format.js";
 import { Scratch, double, doubleWords, wordsFor } from "./scratch.js";
@@ -6,15 +7,18 @@ import { Scratch, double, doubleWords, wordsFor } from "./scratch.js";
 /** Up to this length, a loop over the characters beats a call to the native encoder. */
 const SHORT_STRING = 32;
 
-const utf8 = new TextEncoder();
+const { text: native } = platform;
 
 export class Writer extends Scratch {
+  /** The next word to write. */
+  at = 0;
+
   /** Makes room for `count` more words. */
   reserve(count: number): void {
     const needed = this.at + count;
     if (needed <= this.words.length) return;
     if (needed > MAX_WORDS) throw tooLarge();
-    this.grow(Math.min(Math.max(needed, this.words.length * 2), MAX_WORDS));
+    this.replace(Math.min(Math.max(needed, this.words.length * 2), MAX_WORDS), this.at);
   }
 
   word(word: number): void {
@@ -38,9 +42,7 @@ export class Writer extends Scratch {
   }
 
   string(text: string): void {
-    if (text.length <= SHORT_STRING && this.latin1(text)) return;
-    if (text.length > SHORT_STRING && text.isWellFormed()) this.utf8(text);
-    else this.utf16(text);
+    if (!(text.length <= SHORT_STRING ? this.latin1(text) : this.utf8(text))) this.utf16(text);
   }
 
   /** The bytes start on an 8-byte edge, where bulk copies are several times faster. */
@@ -73,19 +75,23 @@ export class Writer extends Scratch {
     return true;
   }
 
-  private utf8(text: string): void {
-    // Room for ASCII is tried first: the worst case is three times as much.
-    for (let room = wordsFor(text.length); ; room = Math.max(room + 1, Math.min(room * 2, MAX_WORDS - this.at - 2))) {
-      this.reserve(2 + room);
-      const { words, bytes, at } = this;
-      const { read, written } = utf8.encodeInto(text, bytes.subarray((at + 2) * 4));
-      if (read < text.length) continue;
-      for (let i = (at + 2) * 4 + written; i & 3; i++) bytes[i] = 0;
-      words[at] = Tag.Utf8;
-      words[at + 1] = written;
-      this.at += 2 + wordsFor(written);
-      return;
+  /** Writes nothing and returns false if the text has a lone surrogate. */
+  private utf8(text: string): boolean {
+    const start = (this.at + 2) * 4;
+    let length = 0;
+    // Room for ASCII is tried first. If less is left over than a character can need, some may not have fitted.
+    for (let room = text.length; this.bytes.length - start - length < 4 || length === 0; room = length + 4) {
+      this.reserve(3 + wordsFor(room));
+      length = native.write(this.bytes, start, text);
     }
+    const isAscii = length === text.length;
+    if (!isAscii && !text.isWellFormed()) return false;
+    const { words, bytes, at } = this;
+    for (let i = start + length; i & 3; i++) bytes[i] = 0;
+    words[at] = tagWord(Tag.Utf8, isAscii ? 1 : 0);
+    words[at + 1] = length;
+    this.at += 2 + wordsFor(length);
+    return true;
   }
 
   private utf16(text: string): void {
@@ -98,6 +104,6 @@ export class Writer extends Scratch {
   }
 }
 
-function tooLarge(): ChannelError {
+export function tooLarge(): ChannelError {
   return new ChannelError("ERR_CHANNEL_LIMIT", "The message is larger than 256 MiB. Send it in parts.");
 }

@@ -1,34 +1,33 @@
 /** The async driver: it turns an operation's end into a promise, and lets signals and timers end it early. */
+import { Side } from "../shared/header.js";
 import { setAlarm } from "./alarm.js";
 import type { Arm } from "./arm.js";
 import { begin } from "./begin.js";
 import { cancelOnAbort, expireOnTimer, startTimer } from "./cancellers.js";
+import { Urge } from "./channel.js";
 import { clock } from "./clock.js";
 import { Limits } from "./limits.js";
 import { listen } from "./listen.js";
 import type { Operation } from "./operation.js";
-import { owedTurn, paced, pacedRejection } from "./pace.js";
+import { paced, pacedRejection, settleInOrder } from "./pace.js";
 
 type Undo = () => void;
 
 /** Runs an operation to its end, and gives what `read` makes of the arm that happened. May throw if that is at once. */
 export function awaitOperation<R>(operation: Operation, limits: Limits, read: (arm: Arm) => R): Promise<R> {
-  if (begin(operation, limits)) return paced(read(operation.outcome()));
+  const side = operation.urge === Urge.Wait ? (operation.arms[0].endpoint?.side ?? Side.Recv) : Side.Recv;
+  if (begin(operation, limits)) return paced(read(operation.outcome()), side);
   return new Promise((resolve, reject) => {
     const undo: Undo[] = [];
     for (const arm of operation.arms) arm.endpoint?.await(1);
     operation.onDone = () => {
       for (const arm of operation.arms) arm.endpoint?.await(-1);
       for (const step of undo) step();
-      // Results that are held for a turn of the event loop must not be overtaken.
-      const turn = owedTurn();
       try {
         const result = read(operation.outcome());
-        if (turn) void turn.then(() => resolve(result));
-        else resolve(result);
+        settleInOrder(() => resolve(result), side);
       } catch (error) {
-        if (turn) void turn.then(() => reject(error));
-        else reject(error);
+        settleInOrder(() => reject(error), side);
       }
     };
     listen();

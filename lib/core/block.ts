@@ -14,6 +14,9 @@ import { answerBells, lookedInVain, patrolIfDue, sites } from "./sites.js";
 /** A thread can sleep on only one arena's bell, so it looks at any other this often. */
 const OTHER_ARENA_MS = 1;
 
+/** A wait may be rung more than once before it ends, as a rendezvous is by each side's offer. */
+const SPINS = 3;
+
 /** Runs an operation to its end. Gives the arm that happened, or throws. */
 export function block(operation: Operation, limits: Limits): Arm {
   checkCanBlock();
@@ -32,13 +35,13 @@ export function attemptOnce(operation: Operation): Arm | undefined {
 
 function waitUntilDone(operation: Operation, deadline: number): void {
   // A lone send or receive on a queue has already spun on the queue itself.
-  let spins = operation.arms.length > 1 || operation.arms.at(0)?.line?.channel.capacity === 0;
-  for (; !operation.isDone; spins = false) {
+  let spins = operation.arms.length > 1 || operation.arms.at(0)?.line?.channel.capacity === 0 ? SPINS : 0;
+  while (!operation.isDone) {
     const now = platform.now();
     const { dueAt } = operation;
     if (now >= deadline) operation.expire();
     else if (now >= dueAt) operation.poll();
-    else park(Math.min(deadline, dueAt) - now, spins);
+    else park(Math.min(deadline, dueAt) - now, spins-- > 0);
   }
 }
 

@@ -2,14 +2,15 @@
 import { spinWhile } from "../platform/spin.js";
 import { Commit, Side, Topic, countAddress, laneOf, opposite, topicOf } from "../shared/header.js";
 import { Patience } from "../shared/patience.js";
-import { MAX_INLINE_WORDS, Queue, isRecordNumber } from "../shared/queue.js";
+import { MAX_INLINE_WORDS, Queue, RECORD_WORDS, isRecordNumber } from "../shared/queue.js";
 import { lockSide, unlockSide } from "../shared/side-lock.js";
 import { awaitCommit, wakeOthers } from "../shared/waiters.js";
-import { BLOCKED, DISCONNECTED, type Payload, SENT, type SendStep, Urge } from "./channel.js";
+import { BLOCKED, DISCONNECTED, type Express, type Payload, SENT, type SendStep, Urge } from "./channel.js";
 import type { Line } from "./line.js";
 import { type Message, decoder, openParcel } from "./message.js";
 import { SharedChannel, type SharedPayload } from "./shared-channel.js";
 import type { Site } from "./site.js";
+import { Slip } from "./slip.js";
 
 const patienceOf = (urge: Urge): Patience =>
   urge === Urge.Try ? Patience.Long : urge === Urge.Expire ? Patience.Short : Patience.None;
@@ -23,6 +24,7 @@ export class BufferedChannel extends SharedChannel {
    * so no rival can appear unless this thread lets it.
    */
   private soleSides = 0;
+  private readonly slips = [new Slip(Side.Send, this.capacity), new Slip(Side.Recv, this.capacity)];
   /** Where `sendRun` gathers numbers. Out of reach while it does, in case a getter sends too. */
   private run: Float64Array | undefined = undefined;
 
@@ -31,13 +33,53 @@ export class BufferedChannel extends SharedChannel {
     this.queue = new Queue(site.tenant, unit, capacity);
   }
 
+  override get express(): Express | undefined {
+    return this.once ? undefined : this;
+  }
+
   get length(): number {
     return this.queue.length();
   }
 
+  // The commonest case of `send` and `recv`, apart from all others: the engine then compiles it the same way whatever
+  // else the program does with channels. In a mixed program that is three times faster.
+
+  /** `value` is not NaN. False if it takes `send` to tell. */
+  sendNumber(value: number): boolean {
+    const { queue } = this;
+    if (!this.isClear(Side.Send) || !queue.pushNumber(value)) return false;
+    if (queue.owesWake) this.wake(Side.Recv);
+    return true;
+  }
+
+  /** NaN if it takes `recv` to tell. */
+  recvNumber(): number {
+    const { queue } = this;
+    if (!this.isClear(Side.Recv)) return NaN;
+    const position = queue.front();
+    const number = queue.numberAt(position);
+    if (number !== number) return NaN;
+    queue.popNumber(position);
+    if (queue.owesWake) this.wake(Side.Send);
+    return number;
+  }
+
+  /** There is no lock to take, no other core to ask, and no operation of this thread to serve. */
+  private isClear(side: Side): boolean {
+    const { lines } = this;
+    return (
+      this.isSole(side) &&
+      lines[Topic.Room].first === undefined &&
+      lines[Topic.Message].first === undefined &&
+      this.queue.seemsStocked(side)
+    );
+  }
+
   send(payload: Payload, urge: Urge): SendStep {
     const packed = payload as SharedPayload;
-    const isParcel = typeof packed !== "number" && (packed.length > MAX_INLINE_WORDS || packed.cargo.length > 0);
+    const isParcel =
+      typeof packed !== "number" &&
+      (packed.length > MAX_INLINE_WORDS || packed.borrowed !== undefined || packed.cargo.length > 0);
     if (isParcel) return this.sendParcel(packed, urge);
     if (!this.enter(Side.Send, urge)) return this.notSent();
     const { queue } = this;
@@ -53,7 +95,7 @@ export class BufferedChannel extends SharedChannel {
   /** The parcel is written before the lock is taken, so that other senders never wait for a long copy. */
   private sendParcel(message: Message, urge: Urge): SendStep {
     if (this.isDisconnected) return DISCONNECTED;
-    if (this.queue.available(Side.Send) <= 0) return BLOCKED;
+    if (!this.hasStock(Side.Send, urge)) return BLOCKED;
     const shipment = message.ship();
     let sent = false;
     try {
@@ -72,9 +114,9 @@ export class BufferedChannel extends SharedChannel {
 
   override sendRun(values: ArrayLike<unknown>, from: number): number {
     // Reading an element may run a getter, so the numbers are gathered before the side is held.
-    if (typeof values[from] !== "number") return 0;
+    if (typeof values[from] !== "number" || !this.hasStock(Side.Send, Urge.Wait)) return 0;
     const run = (this.run ??= new Float64Array(NUMBERS_PER_UNIT));
-    const most = Math.min(values.length - from, run.length, this.queue.available(Side.Send));
+    const most = Math.min(values.length - from, run.length, this.capacity);
     let count = 0;
     this.run = undefined;
     for (let value; count < most && isRecordNumber((value = values[from + count])); count++) run[count] = value;
@@ -97,16 +139,28 @@ export class BufferedChannel extends SharedChannel {
       this.exit(Side.Recv);
       return number;
     }
-    // Decoding comes after the lock, from private memory.
+    return this.takeEncoded(position);
+  }
+
+  /** Takes a message that is not a number, and lets go of the side. */
+  private takeEncoded(position: number): unknown {
+    const { queue } = this;
     const length = queue.inlineLengthAt(position);
-    if (length > 0) {
-      queue.popInline(position, length, decoder.prepare(length));
+    if (length === 0) {
+      const parcel = queue.popParcel(position);
       this.exit(Side.Recv);
-      return decoder.decode();
+      return openParcel(this.site, parcel);
     }
-    const parcel = queue.popParcel(position);
+    if (this.isSole(Side.Recv)) {
+      const value = decoder.decode(this.tenant.arena, position + RECORD_WORDS);
+      queue.popInline(position, length);
+      this.exit(Side.Recv);
+      return value;
+    }
+    // Decoding takes longer than a copy, and other receivers are waiting for the lock.
+    queue.popInline(position, length, decoder.prepare(length));
     this.exit(Side.Recv);
-    return openParcel(this.site, parcel);
+    return decoder.decodeCopy();
   }
 
   override recvRun(values: unknown[], most: number): number {
@@ -142,9 +196,26 @@ export class BufferedChannel extends SharedChannel {
     this.soleSides &= ~(1 << side);
   }
 
+  private isSole(side: Side): boolean {
+    return (this.soleSides & (1 << side)) !== 0;
+  }
+
   /** Becomes the holder of `side`, if it has a message or a place to move. */
   private enter(side: Side, urge: Urge): boolean {
-    return this.soleSides & (1 << side) ? this.stock(side) > 0 : this.lock(side, urge);
+    return (this.isSole(side) && this.queue.seemsStocked(side)) || this.enterSlowly(side, urge);
+  }
+
+  private enterSlowly(side: Side, urge: Urge): boolean {
+    return this.hasStock(side, urge) && (this.isSole(side) || this.lock(side, urge));
+  }
+
+  /** Knowing that there is nothing to do takes no lock, and so does not depend on its holder. */
+  private hasStock(side: Side, urge: Urge): boolean {
+    if (this.queue.seemsStocked(side)) return true;
+    const slip = this.slips[side];
+    if (urge === Urge.Wait && slip.isDue && this.hasRivals(opposite(side))) slip.pause();
+    slip.haul = this.isSole(side) ? this.stock(side) : this.queue.available(side);
+    return slip.haul > 0;
   }
 
   private stock(side: Side): number {
@@ -158,8 +229,6 @@ export class BufferedChannel extends SharedChannel {
       this.soleSides |= 1 << side;
       return this.stock(side) > 0;
     }
-    // Knowing that there is nothing to do takes no lock, and so does not depend on its holder.
-    if (!queue.seemsStocked(side) && queue.available(side) <= 0) return false;
     if (!lockSide(tenant, unit, side, patienceOf(urge))) return false;
     queue.position(side);
     const stock = this.stock(side);
@@ -169,12 +238,13 @@ export class BufferedChannel extends SharedChannel {
   }
 
   private exit(side: Side): void {
-    const { queue } = this;
-    if ((this.soleSides & (1 << side)) === 0) unlockSide(this.tenant, this.unit, side);
-    if (queue.owesWake) {
-      queue.owesWake = false;
-      wakeOthers(this.tenant, this.unit, topicOf(opposite(side)));
-    }
+    if (!this.isSole(side)) unlockSide(this.tenant, this.unit, side);
+    if (this.queue.owesWake) this.wake(opposite(side));
+  }
+
+  private wake(side: Side): void {
+    this.queue.owesWake = false;
+    wakeOthers(this.tenant, this.unit, topicOf(side));
   }
 
   private notSent(): SendStep {

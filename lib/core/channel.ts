@@ -30,6 +30,15 @@ export const enum Urge {
 /** A value as a channel holds it between the call and the send. Only the channel that packed it looks inside. */
 export type Payload = unknown;
 
+export interface Express {
+  sendNumber(value: number): boolean;
+  recvNumber(): number;
+}
+
+/** Whether a receiving step gave a message. Testing the type first spares the engine a general comparison. */
+export const isMessage = (step: unknown): boolean =>
+  typeof step !== "symbol" || (step !== BLOCKED && step !== DISCONNECTED);
+
 export abstract class Channel {
   readonly capacity: number;
   /** A oneshot, whose receiver closes itself after use. */
@@ -41,6 +50,11 @@ export abstract class Channel {
     this.capacity = capacity;
     this.once = once;
     this.lines = [new Line(this, Topic.Room), new Line(this, Topic.Message), new Line(this, Topic.Change)];
+  }
+
+  /** Its short cut for numbers, if it has one. */
+  get express(): Express | undefined {
+    return undefined;
   }
 
   /** After a step of `side`, serves the operations of this thread that were waiting for it. */

@@ -3,9 +3,10 @@ import { ChannelError, DisconnectedError } from "../errors.js";
 import { type Cause, causeValue } from "../shared/cause.js";
 import { Side, Topic, topicOf } from "../shared/header.js";
 import type { Arm } from "./arm.js";
-import type { Channel } from "./channel.js";
+import type { Channel, Express } from "./channel.js";
 import { holdThread } from "./keep-alive.js";
 import { drain } from "./line.js";
+import { abandonWith, forget } from "./safety-net.js";
 import type { SharedChannel } from "./shared-channel.js";
 
 export const enum State {
@@ -34,11 +35,9 @@ const WHY_UNUSABLE: Record<State, string> = {
   [State.Given]: "was moved into a stream or a merge. Use that, or clone() first",
 };
 
-/** The safety net. It holds the endpoint, which never refers back to its handle. */
-const collector = new FinalizationRegistry<Endpoint>((endpoint) => endpoint.abandon());
-
 export class Endpoint {
   readonly channel: Channel;
+  readonly express: Express | undefined;
   readonly side: Side;
   readonly slot: number;
   /** Which public class wraps it. */
@@ -48,6 +47,8 @@ export class Endpoint {
   isLent = false;
   /** It no longer holds its slot. */
   isGone = false;
+  /** With the garbage collector. */
+  isRegistered = false;
   /** What it became by `intoBlocking` or `intoAsync`. */
   converted: Endpoint | undefined = undefined;
 
@@ -63,6 +64,7 @@ export class Endpoint {
 
   constructor(channel: Channel, side: Side, slot: number, kind: number) {
     this.channel = channel;
+    this.express = channel.express;
     this.side = side;
     this.slot = slot;
     this.kind = kind;
@@ -71,7 +73,7 @@ export class Endpoint {
 
   /** Lets go when `owner` is garbage collected. */
   belongTo(owner: object): void {
-    if (!this.isShared) collector.register(owner, this, this);
+    abandonWith(this, owner);
   }
 
   get isIdle(): boolean {
@@ -138,8 +140,13 @@ export class Endpoint {
     drain();
   }
 
-  /** The handle was garbage collected. Whatever is pending on it goes on. */
-  abandon(): void {
+  /** Its owner was garbage collected. */
+  collected(): void {
+    if (!this.isShared) this.abandon();
+  }
+
+  /** Lets go once whatever is pending on it has ended. */
+  private abandon(): void {
     this.ending ??= { cause: undefined };
     this.endIfDue();
   }
@@ -171,7 +178,7 @@ export class Endpoint {
 
   private vanish(): void {
     this.isGone = true;
-    collector.unregister(this);
+    forget(this);
     this.channel.detach(this);
   }
 
@@ -218,7 +225,6 @@ export class Endpoint {
   share(): void {
     this.shared().share(this.side);
     this.isShared = true;
-    collector.unregister(this);
   }
 
   reserve(): void {

@@ -35,6 +35,8 @@ export class Line {
   readonly channel: Channel;
   readonly topic: Topic;
   first: Waiter | undefined = undefined;
+  /** Its place in a list of the lines that wait for the bell, or -1. */
+  watchIndex = -1;
   private last: Waiter | undefined = undefined;
   private isDue = false;
 

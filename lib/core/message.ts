@@ -1,8 +1,10 @@
 /** A packed value on its way into a shared channel, with the handles that are to move with it. */
 import { Decoder } from "../codec/decoder.js";
-import { type Encoded, Encoder } from "../codec/encoder.js";
+import { Encoder } from "../codec/encoder.js";
 import { ATTACHMENT } from "../codec/format.js";
+import { type Words, copyOf } from "../codec/scratch.js";
 import { ChannelError } from "../errors.js";
+import { copyWords } from "../memory/parcel.js";
 import { type Entry, discard, unpack, writeParcel } from "../shared/manifest.js";
 import type { Endpoint } from "./endpoint.js";
 import type { SharedChannel } from "./shared-channel.js";
@@ -25,9 +27,10 @@ export interface Shipment {
   readonly lent: readonly boolean[];
 }
 
-export class Message {
+export class Message implements Words {
   readonly words: Int32Array;
   readonly length: number;
+  readonly borrowed: Int32Array | undefined;
   readonly cargo: readonly Endpoint[];
   private readonly site: Site;
   private readonly sender: Endpoint;
@@ -40,14 +43,10 @@ export class Message {
     return message;
   }
 
-  private constructor(
-    { words, length }: Pick<Encoded, "words" | "length">,
-    cargo: readonly Endpoint[],
-    site: Site,
-    sender: Endpoint,
-  ) {
+  private constructor({ words, length, borrowed }: Words, cargo: readonly Endpoint[], site: Site, sender: Endpoint) {
     this.words = words;
     this.length = length;
+    this.borrowed = borrowed;
     this.cargo = cargo;
     this.site = site;
     this.sender = sender;
@@ -55,8 +54,7 @@ export class Message {
 
   /** A copy that the next `pack` leaves alone. */
   kept(): Message {
-    const { words, length } = this;
-    return new Message({ words: words.slice(0, length), length }, this.cargo, this.site, this.sender);
+    return new Message(copyOf(this), this.cargo, this.site, this.sender);
   }
 
   checkCargo(): void {
@@ -111,8 +109,9 @@ export class Message {
       this.delivered(shipment);
       return openParcel(this.site, shipment.parcel);
     }
-    decoder.prepare(this.length).set(this.words.subarray(0, this.length));
-    return decoder.decode();
+    const { words, length } = this.borrowed ? copyOf(this) : this;
+    copyWords(words, 0, decoder.prepare(length), 0, length);
+    return decoder.decodeCopy();
   }
 
   private closeClones(entries: readonly Entry[], lent: readonly boolean[]): void {
@@ -125,11 +124,14 @@ export function openParcel(site: Site, parcel: number): unknown {
   const { tenant } = site;
   const entries = unpack(tenant, parcel, tenant.self);
   const handles = entries.length > 0 ? entries.map((entry) => site.revive(entry)) : undefined;
+  const { arena, parcels } = tenant;
   try {
-    const length = tenant.parcels.length(parcel);
-    tenant.parcels.read(parcel, 0, length, decoder.prepare(length));
+    const whole = parcels.wholeAt(parcel);
+    if (whole !== 0) return decoder.decode(arena, whole, handles);
+    const length = parcels.length(parcel);
+    parcels.read(parcel, 0, length, decoder.prepare(length));
+    return decoder.decodeCopy(handles);
   } finally {
-    tenant.parcels.free(parcel);
+    parcels.free(parcel);
   }
-  return decoder.decode(handles);
 }

@@ -4,6 +4,7 @@
  * The operation itself has already happened; only its promise waits for the turn.
  */
 import { platform } from "#platform";
+import { Side } from "../shared/header.js";
 
 const SLICE_MS = 1;
 /** Reading the clock costs as much as a message, so it is read at most this rarely, and about this often. */
@@ -44,12 +45,29 @@ function look(): Promise<void> | undefined {
 
 const DONE = Promise.resolve();
 
-export function paced<T>(value: T): Promise<T> {
-  const owed = owedTurn();
+/** For each side: how many results of operations that waited are a microtask away. */
+const lagging = [0, 0];
+
+/** A promise of a result that is ready. It settles after those of earlier operations of its side. */
+export function paced<T>(value: T, side = Side.Recv): Promise<T> {
+  const owed = owedTurn() ?? (lagging[side] > 0 ? DONE : undefined);
   return owed ? after(owed, value) : Promise.resolve(value);
 }
 
-export const pacedVoid = (): Promise<void> => owedTurn() ?? DONE;
+export const pacedVoid = (): Promise<void> =>
+  lagging[Side.Send] > 0 ? paced(undefined, Side.Send) : (owedTurn() ?? DONE);
+
+/**
+ * Settles the promise of an operation that had to wait. It lags by a microtask, which lets a peer on this thread get
+ * one message ahead. Otherwise the two would stay in step, one of them waiting for every message, at five times the cost.
+ */
+export function settleInOrder(settle: () => void, side: Side): void {
+  lagging[side]++;
+  void (owedTurn() ?? DONE).then(() => {
+    lagging[side]--;
+    settle();
+  });
+}
 
 export function pacedRejection(error: unknown): Promise<never> {
   return pacedVoid().then(() => {

@@ -3,7 +3,7 @@ import { ChannelError, checkInteger } from "../errors.js";
 import { type Arm, resultOf } from "./arm.js";
 import { awaitOperation, rejecting } from "./await.js";
 import { block } from "./block.js";
-import { BLOCKED, DISCONNECTED } from "./channel.js";
+import { BLOCKED, DISCONNECTED, isMessage } from "./channel.js";
 import { Limits, type Wait } from "./limits.js";
 import type { Operation } from "./operation.js";
 import { paced, pacedRejection } from "./pace.js";
@@ -16,14 +16,14 @@ export type TryRecvResult<T> =
 
 export function recvBlocking(source: Source, limits: Limits): unknown {
   const value = source.takeNow(limits);
-  return value !== BLOCKED ? value : block(recvOperation(source), limits).result();
+  return isMessage(value) ? value : block(recvOperation(source), limits).result();
 }
 
 export function recvAsync(source: Source, wait: Wait | undefined): Promise<unknown> {
   try {
     const limits = Limits.of(wait);
     const value = source.takeNow(limits);
-    return value !== BLOCKED ? paced(value) : awaitOperation(recvOperation(source), limits, resultOf);
+    return isMessage(value) ? paced(value) : awaitOperation(recvOperation(source), limits, resultOf);
   } catch (error) {
     return pacedRejection(error);
   }
@@ -53,7 +53,7 @@ export function recvManyAsync(source: Source, max: number, wait: Wait | undefine
     checkMax(max);
     const limits = Limits.of(wait);
     const first = source.takeNow(limits);
-    if (first !== BLOCKED) return paced(withMore(source, first, max));
+    if (isMessage(first)) return paced(withMore(source, first, max));
     return awaitOperation(recvOperation(source), limits, (arm) => withMore(source, arm.result(), max));
   });
 }
@@ -62,19 +62,20 @@ export function recvManyAsync(source: Source, max: number, wait: Wait | undefine
 export function* readyMessages(sourceOf: () => Source): Generator<unknown, void, undefined> {
   while (!sourceOf().isClosed) {
     const value = sourceOf().tryTake();
-    if (value === BLOCKED || value === DISCONNECTED) return;
+    if (!isMessage(value)) return;
     yield value;
   }
 }
 
+/** Written with `value` first: V8 knows that form for its own, and skips looking for a `then` on it. */
 type Step = IteratorResult<unknown, undefined>;
 
-const finished = (): Step => ({ done: true, value: undefined });
+const finished = (): Step => ({ value: undefined, done: true });
 
 /** A disconnection ends a loop, but one with a cause throws: a cut-off stream must not look complete. */
 function stepOf(arm: Arm): Step {
   const value = arm.ok || (arm as RecvArm).cause ? arm.result() : undefined;
-  return arm.ok ? { done: false, value } : finished();
+  return arm.ok ? { value, done: false } : finished();
 }
 
 /** Written by hand, because a generator costs more than the message does. */
@@ -93,7 +94,7 @@ export class BlockingLoop implements IterableIterator<unknown> {
     const { source } = this;
     if (source.isClosed) return finished();
     const value = source.takeNow(Limits.NONE);
-    return value !== BLOCKED ? { done: false, value } : stepOf(block(recvOperation(source), Limits.NONE));
+    return isMessage(value) ? { value, done: false } : stepOf(block(recvOperation(source), Limits.NONE));
   }
 
   [Symbol.iterator](): this {
@@ -119,7 +120,7 @@ export class AsyncLoop implements AsyncIterableIterator<unknown> {
     try {
       if (this.hasReturned || source.isClosed) return paced(finished());
       const value = source.takeNow(Limits.NONE);
-      return value !== BLOCKED ? paced({ done: false, value }) : this.wait();
+      return isMessage(value) ? paced({ value, done: false }) : this.wait();
     } catch (error) {
       return pacedRejection(error);
     }

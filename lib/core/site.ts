@@ -25,7 +25,7 @@ export class Site {
   private readonly makeHandle: MakeHandle;
   /** One object for each channel, so that all of this thread's handles share its lines. */
   private readonly channels = new Map<number, SharedChannel>();
-  private readonly linesByMark = new Array<Set<Line> | undefined>(MARKS).fill(undefined);
+  private readonly linesByMark = new Array<Line[] | undefined>(MARKS).fill(undefined);
 
   constructor(tenant: Tenant, makeHandle: MakeHandle) {
     this.tenant = tenant;
@@ -54,13 +54,18 @@ export class Site {
   }
 
   watch(line: Line, unit: number): void {
-    const lines = (this.linesByMark[markOf(unit)] ??= new Set());
-    const before = lines.size;
-    this.watched += lines.add(line).size - before;
+    if (line.watchIndex >= 0) return;
+    line.watchIndex = (this.linesByMark[markOf(unit)] ??= []).push(line) - 1;
+    this.watched++;
   }
 
   unwatch(line: Line, unit: number): void {
-    if (this.linesByMark[markOf(unit)]?.delete(line)) this.watched--;
+    if (line.watchIndex < 0) return;
+    const lines = this.linesByMark[markOf(unit)] as Line[];
+    const last = lines.pop() as Line;
+    if (last !== line) lines[(last.watchIndex = line.watchIndex)] = last;
+    line.watchIndex = -1;
+    this.watched--;
   }
 
   /** Schedules the lines that the bell has rung for. */

@@ -2,7 +2,7 @@
 import { Side, Topic } from "../shared/header.js";
 import type { Arm } from "./arm.js";
 import { attemptOnce } from "./block.js";
-import { BLOCKED, DISCONNECTED, Urge } from "./channel.js";
+import { BLOCKED, DISCONNECTED, Urge, isMessage } from "./channel.js";
 import { Endpoint, State } from "./endpoint.js";
 import type { Limits } from "./limits.js";
 import { Operation } from "./operation.js";
@@ -15,7 +15,7 @@ export interface Source {
   readonly isClosed: boolean;
   /** Throws unless it may be used. */
   open(): unknown;
-  /** The fast path: a message, or `BLOCKED` if it takes an operation to tell. */
+  /** The fast path: a message, or no message if it takes an operation to tell. */
   takeNow(limits: Limits): unknown;
   /** A message, `BLOCKED` or `DISCONNECTED`. */
   tryTake(): unknown;
@@ -32,9 +32,9 @@ export const stepOf = (arm: Arm | undefined): unknown => (arm ? (arm.ok ? arm.va
 
 export class RecvEndpoint extends Endpoint implements Source {
   takeNow(limits: Limits): unknown {
-    this.open();
-    const step = this.take(Urge.Wait);
-    return step === BLOCKED ? this.takeAfterSpin(limits) : step === DISCONNECTED ? BLOCKED : step;
+    const { express } = this;
+    const number = express !== undefined && this.state === State.Open ? express.recvNumber() : NaN;
+    return number === number ? number : this.takeAny(limits);
   }
 
   tryTake(): unknown {
@@ -53,7 +53,7 @@ export class RecvEndpoint extends Endpoint implements Source {
         continue;
       }
       const step = this.take(Urge.Wait);
-      if (step === BLOCKED || step === DISCONNECTED) return;
+      if (!isMessage(step)) return;
       values.push(step);
     }
   }
@@ -72,15 +72,18 @@ export class RecvEndpoint extends Endpoint implements Source {
     if (!this.isDirect) return BLOCKED;
     const { channel } = this;
     const step = channel.recv(urge);
-    if (step === BLOCKED || step === DISCONNECTED) return step;
+    if (!isMessage(step)) return step;
     channel.stepped(Side.Recv);
     if (channel.once) this.close(undefined, State.Used);
     return step;
   }
 
-  private takeAfterSpin(limits: Limits): unknown {
-    if (limits.deadline === -Infinity || !this.isDirect || !this.channel.spin(Side.Recv)) return BLOCKED;
+  private takeAny(limits: Limits): unknown {
+    this.open();
     const step = this.take(Urge.Wait);
-    return step === DISCONNECTED ? BLOCKED : step;
+    if (isMessage(step)) return step;
+    const mayHaveCome =
+      step === BLOCKED && limits.deadline !== -Infinity && this.isDirect && this.channel.spin(Side.Recv);
+    return mayHaveCome ? this.take(Urge.Wait) : step;
   }
 }

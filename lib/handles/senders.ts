@@ -85,7 +85,7 @@ export class Tx<T> extends BlockingHandle {
    * @example for (const line of lines) tx.send(line);
    */
   send(value: T, wait?: BlockingWait): void {
-    sendBlocking(this[ENDPOINT], value, Limits.ofBlocking(wait));
+    sendBlocking(this[ENDPOINT], value, wait);
   }
 
   /** Short for `send(value, { timeout: ms })`. */

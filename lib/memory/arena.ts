@@ -1,4 +1,5 @@
 /** One growable `SharedArrayBuffer`, and this thread's views of it. */
+import { platform } from "#platform";
 import { ChannelError } from "../errors.js";
 import { LAYOUT_VERSION, Label, MAX_THREADS, Region, Root, Unit, threadAddress } from "./layout.js";
 
@@ -16,6 +17,7 @@ export class Arena {
    */
   words!: Int32Array;
   doubles!: Float64Array;
+  bytes!: Uint8Array;
   /** How many units the views cover. */
   units!: number;
 
@@ -38,6 +40,7 @@ export class Arena {
     if (units === this.units) return;
     this.units = units;
     this.words = new Int32Array(this.buffer, 0, units * Unit.Words);
+    this.bytes = platform.text.view(this.buffer, units * Unit.Bytes);
     this.doubles = new Float64Array(this.buffer, 0, (units * Unit.Words) / 2);
   }
 

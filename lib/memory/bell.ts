@@ -4,7 +4,7 @@
  * A ring leaves a mark that says which channel changed, so that the cost of a wake-up does not grow with the number
  * of channels waited for. Channels share 1,024 marks; the bell has a bit for each word of marks.
  */
-import { spinWhile } from "../platform/spin.js";
+import { expectSlowAnswer, spinWhile } from "../platform/spin.js";
 import type { Arena } from "./arena.js";
 import { ThreadWord, threadAddress } from "./layout.js";
 
@@ -20,7 +20,9 @@ export function ring(arena: Arena, thread: number, channel: number): void {
   Atomics.or(words, at + ThreadWord.Marks + (mark >> 5), 1 << mark);
   Atomics.or(words, at + ThreadWord.Bell, 1 << (mark >> 5));
   // A sleeper says so before its last look at the bell, so either we see that or it sees the ring.
-  if (Atomics.exchange(words, at + ThreadWord.Asleep, 0) !== 0) Atomics.notify(words, at + ThreadWord.Asleep);
+  if (Atomics.exchange(words, at + ThreadWord.Asleep, 0) === 0) return;
+  Atomics.notify(words, at + ThreadWord.Asleep);
+  expectSlowAnswer();
 }
 
 /** Tells `thread` to look at everything. This makes up for any ring that a dead thread owed or left unfinished. */

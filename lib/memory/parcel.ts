@@ -3,6 +3,7 @@
  *
  * Its first unit names its owner and the others are parts of that one, so a whole parcel changes hands in one store.
  */
+import type { Words } from "../codec/scratch.js";
 import type { Arena } from "./arena.js";
 import type { Heap } from "./heap.js";
 import { Unit, partOf, startOf } from "./layout.js";
@@ -36,22 +37,19 @@ export class Parcels {
     this.heap = heap;
   }
 
-  /** Copies `length` words into a new parcel. Returns 0, holding nothing, if they do not fit in `maxMemory`. */
-  tryWrite(owner: number, source: Int32Array, length: number): number {
-    const parcel = this.allocate(owner, length);
+  /** Copies a row into a new parcel. Returns 0, holding nothing, if it does not fit in `maxMemory`. */
+  tryWrite(owner: number, { words, length, borrowed }: Words): number {
+    const total = length + (borrowed?.length ?? 0);
+    const parcel = this.allocate(owner, total);
     if (parcel === 0) return 0;
-    const { words } = this.arena;
-    words[startOf(parcel) + Run.Length] = length;
-    for (let at = startOf(parcel), done = 0; done < length; at = startOf(words[at + Run.Next])) {
-      const count = Math.min(dataWords(words[at + Run.Units]), length - done);
-      copyWords(source, done, words, at + Run.Data, count);
-      done += count;
-    }
+    this.arena.set(startOf(parcel) + Run.Length, total);
+    this.copy(parcel, 0, length, words, true);
+    if (borrowed) this.copy(parcel, length, borrowed.length, borrowed, true);
     return parcel;
   }
 
-  write(owner: number, source: Int32Array, length: number): number {
-    const parcel = this.tryWrite(owner, source, length);
+  write(owner: number, row: Words): number {
+    const parcel = this.tryWrite(owner, row);
     if (parcel === 0) throw this.heap.exhausted();
     return parcel;
   }
@@ -60,22 +58,21 @@ export class Parcels {
     return this.arena.get(startOf(parcel) + Run.Length);
   }
 
+  /** The address of the parcel's words if they lie in one run, or else 0. */
+  wholeAt(parcel: number): number {
+    const at = startOf(parcel);
+    if (this.arena.get(at + Run.Next) !== 0) return 0;
+    this.arena.cover(at + Run.Data + this.length(parcel) - 1);
+    return at + Run.Data;
+  }
+
   noteAddress(parcel: number): number {
     return startOf(parcel) + Run.Note;
   }
 
   /** Copies `count` of the parcel's words, starting at its word `from`, to the start of `target`. */
   read(parcel: number, from: number, count: number, target: Int32Array): void {
-    const { arena } = this;
-    for (let at = startOf(parcel), skip = from, done = 0; done < count; at = startOf(arena.get(at + Run.Next))) {
-      const size = dataWords(arena.get(at + Run.Units));
-      const here = Math.min(size - skip, count - done);
-      if (here > 0) {
-        copyWords(arena.cover(at + Run.Data + size - 1), at + Run.Data + skip, target, done, here);
-        done += here;
-      }
-      skip = Math.max(skip - size, 0);
-    }
+    this.copy(parcel, from, count, target, false);
   }
 
   /** Frees the first unit last: until then, the reaper of a thread that stops here can find the rest. */
@@ -88,6 +85,20 @@ export class Parcels {
       run = next;
     }
     heap.free(parcel);
+  }
+
+  /** Copies between the start of `outside` and the parcel's words from `from` on. */
+  private copy(parcel: number, from: number, count: number, outside: Int32Array, isInward: boolean): void {
+    const { arena } = this;
+    for (let at = startOf(parcel), skip = from, done = 0; done < count; at = startOf(arena.get(at + Run.Next))) {
+      const size = dataWords(arena.get(at + Run.Units));
+      const here = Math.max(Math.min(size - skip, count - done), 0);
+      const words = arena.cover(at + Run.Data + size - 1);
+      if (isInward) copyWords(outside, done, words, at + Run.Data + skip, here);
+      else copyWords(words, at + Run.Data + skip, outside, done, here);
+      done += here;
+      skip = Math.max(skip - size, 0);
+    }
   }
 
   private allocate(owner: number, length: number): number {

@@ -1,4 +1,5 @@
 /** The platform of Node, Bun and Deno. */
+import { Buffer } from "node:buffer";
 import { availableParallelism } from "node:os";
 import { performance } from "node:perf_hooks";
 import { scheduler } from "node:timers/promises";
@@ -31,6 +32,13 @@ function ancestors(): number[] {
 let anchor: MessagePort | undefined;
 
 export const platform: Platform = {
+  // A Buffer takes offsets, where the web's encoders need a new view for each string. That halves the time.
+  text: {
+    view: (buffer, length) => Buffer.from(buffer, 0, length),
+    write: (view, start, text) => (view as Buffer).write(text, start),
+    read: (view, start, end, isAscii) => (view as Buffer).toString(isAscii ? "latin1" : "utf8", start, end),
+  },
+
   now: performance.now.bind(performance),
   timeOrigin: performance.timeOrigin,
   isProxy: types.isProxy,

@@ -27,7 +27,17 @@ export interface LifetimeObserver {
   patrol(): void;
 }
 
+/** The runtime's quickest way between strings and UTF-8. */
+export interface Text {
+  /** A view that the other two functions accept. */
+  view(buffer: ArrayBufferLike, length: number): Uint8Array;
+  /** Writes as many whole characters as fit, a lone surrogate as U+FFFD. Returns how many bytes. */
+  write(view: Uint8Array, start: number, text: string): number;
+  read(view: Uint8Array, start: number, end: number, isAscii: boolean): string;
+}
+
 export interface Platform {
+  readonly text: Text;
   /** Monotonic milliseconds, unaffected by fake timers. */
   readonly now: () => number;
   /** What to add to `now()` to compare it with another thread's. */

@@ -4,9 +4,11 @@
  */
 import { platform } from "#platform";
 
-/** Gaps between looks grow from the first to the last, in steps of `idle`; about 60 µs in all. */
+/** Gaps between looks grow from the first to the last, in steps of `idle`; about 50 µs in all. */
 const FIRST_GAP = 16;
 const LAST_GAP = 6000;
+/** Long enough for a thread to wake up and answer. Without that, two threads that once fell asleep would stay so. */
+const LAST_GAP_AFTER_WAKING = 4 * LAST_GAP;
 /** After `n` spins in vain, the next 2^n - 1 waits do not spin. */
 const MAX_MISSES = 8;
 
@@ -14,6 +16,7 @@ const idled = new Int32Array(1);
 let manyCores: boolean | undefined;
 let misses = 0;
 let skips = 0;
+let lastGap = LAST_GAP;
 
 export const hasManyCores = (): boolean => (manyCores ??= platform.cores() > 1);
 
@@ -24,20 +27,21 @@ export function idle(steps: number): void {
   idled[0] = noise;
 }
 
+/** This thread has woken another, whose answer will be slow. */
+export function expectSlowAnswer(): void {
+  lastGap = LAST_GAP_AFTER_WAKING;
+}
+
 /** Watches the bits `mask` of a word for a moment. True if they stopped being `value`. */
-export function spinWhile(
-  words: Int32Array,
-  address: number,
-  value: number,
-  mask: number,
-  firstGap = FIRST_GAP,
-): boolean {
+export function spinWhile(words: Int32Array, address: number, value: number, mask: number): boolean {
+  const last = lastGap;
+  lastGap = LAST_GAP;
   if (skips > 0) {
     skips--;
     return false;
   }
   if (!hasManyCores()) return false;
-  for (let gap = firstGap; gap < LAST_GAP; gap += gap >> 2) {
+  for (let gap = FIRST_GAP; gap < last; gap += gap >> 2) {
     idle(gap);
     if (((Atomics.load(words, address) ^ value) & mask) !== 0) {
       if (misses > 0) misses--;

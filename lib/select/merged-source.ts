@@ -1,6 +1,6 @@
 /** Several receivers as one source. They are served by turns, each for up to its weight in messages. */
 import { attemptOnce } from "../core/block.js";
-import { BLOCKED, type Urge } from "../core/channel.js";
+import { BLOCKED, type Urge, isMessage } from "../core/channel.js";
 import { State } from "../core/endpoint.js";
 import { Limits } from "../core/limits.js";
 import { LocalChannel } from "../core/local-channel.js";
@@ -44,21 +44,21 @@ export class MergedSource implements Source {
     this.open();
     const strand = this.strands.at(this.turn);
     const value = strand ? strand.endpoint.takeNow(Limits.EXPIRED) : BLOCKED;
-    if (strand && value !== BLOCKED) this.took(strand);
+    if (strand && isMessage(value)) this.took(strand);
     return value;
   }
 
   tryTake(): unknown {
     const value = this.takeNow();
-    return value !== BLOCKED ? value : stepOf(attemptOnce(recvOperation(this)));
+    return isMessage(value) ? value : stepOf(attemptOnce(recvOperation(this)));
   }
 
   takeMore(values: unknown[], most: number): void {
     for (let misses = 0; values.length < most && misses < this.strands.length && !this.isClosed;) {
       const value = this.takeNow();
-      if (value === BLOCKED) this.passTurn(this.turn + 1);
-      else values.push(value);
-      misses = value === BLOCKED ? misses + 1 : 0;
+      if (isMessage(value)) values.push(value);
+      else this.passTurn(this.turn + 1);
+      misses = isMessage(value) ? 0 : misses + 1;
     }
   }
 

@@ -82,7 +82,7 @@ export function recordCause(member: Member, channel: number, side: Side, { encod
   const { arena, journal, parcels, self } = member;
   const address = causeAddress(channel, side);
   if (arena.load(address) !== 0 || isClosed(arena, channel)) return false;
-  const parcel = parcels.tryWrite(self, encoded.words, encoded.length);
+  const parcel = parcels.tryWrite(self, encoded);
   if (parcel === 0) return arena.replace(address, 0, isDeath ? Lost.Death : Lost.Given);
   const recorded = journal.link(address, parcel, self, partOf(channel));
   if (!recorded) parcels.free(parcel);
@@ -98,7 +98,7 @@ export function readCause({ arena, parcels }: Member, channel: number, side: Sid
   const decoder = new Decoder();
   const length = parcels.length(parcel);
   parcels.read(parcel, 0, length, decoder.prepare(length));
-  return decoder.decode() as Cause;
+  return decoder.decodeCopy() as Cause;
 }
 
 export function freeCause({ arena, parcels }: Member, channel: number, side: Side): void {

@@ -3,7 +3,7 @@
  *
  * Whoever owns a parcel answers for its handles, so they change threads in the same store as the message.
  */
-import type { Encoded } from "../codec/encoder.js";
+import type { Words } from "../codec/scratch.js";
 import { Label, labelAddress } from "../memory/layout.js";
 import type { Member } from "../memory/member.js";
 import { Holder, Slot } from "./slots.js";
@@ -16,26 +16,23 @@ export interface Entry {
 }
 
 const ENTRY_WORDS = 3;
+const count = new Int32Array(1);
 const NO_ENTRIES: readonly Entry[] = [];
 
 /** Makes a parcel of this thread's that holds `body`, and takes in the handles of `entries`. */
-export function writeParcel(
-  member: Member,
-  body: Pick<Encoded, "words" | "length">,
-  entries: readonly Entry[] = NO_ENTRIES,
-): number {
+export function writeParcel(member: Member, body: Words, entries: readonly Entry[] = NO_ENTRIES): number {
   const { arena, parcels, self } = member;
-  if (entries.length === 0) return parcels.write(self, body.words, body.length);
-  const words = new Int32Array(body.length + entries.length * ENTRY_WORDS + 1);
-  let at = body.length;
-  words.set(body.words.subarray(0, at));
+  if (entries.length === 0) return parcels.write(self, body);
+  // A body with handles in it is more than one view, so it borrows nothing.
+  const list = new Int32Array(entries.length * ENTRY_WORDS + 1);
+  let at = 0;
   for (const { channel, slot, kind } of entries) {
-    words[at++] = channel;
-    words[at++] = slot;
-    words[at++] = kind;
+    list[at++] = channel;
+    list[at++] = slot;
+    list[at++] = kind;
   }
-  words[at] = entries.length;
-  const parcel = parcels.write(self, words, words.length);
+  list[at] = entries.length;
+  const parcel = parcels.write(self, { words: body.words, length: body.length, borrowed: list });
   // Label first: a reaper must know of the list before any slot depends on it.
   arena.store(labelAddress(parcel), Label.Cargo);
   for (const { slot } of entries) arena.store(slot + Slot.Holder, Holder.Parcel);
@@ -46,7 +43,6 @@ export function writeParcel(
 export function unpack({ arena, parcels }: Member, parcel: number, owner: number): readonly Entry[] {
   if (arena.load(labelAddress(parcel)) !== Label.Cargo) return NO_ENTRIES;
   const last = parcels.length(parcel) - 1;
-  const count = new Int32Array(1);
   parcels.read(parcel, last, 1, count);
   const list = new Int32Array(count[0] * ENTRY_WORDS);
   parcels.read(parcel, last - list.length, list.length, list);

@@ -26,8 +26,13 @@ const enum Kind {
 const HIGH = new Uint8Array(Uint16Array.of(1).buffer)[0];
 const LOW = 1 - HIGH;
 
-/** A unit holds a record's own two words, and always keeps two for a jump. */
-export const MAX_INLINE_WORDS = Unit.Words - 4;
+/** A record's own words, which an encoded value follows. */
+export const RECORD_WORDS = 2;
+
+/** A unit always keeps room for a jump. */
+export const MAX_INLINE_WORDS = Unit.Words - 2 * RECORD_WORDS;
+
+const CACHE_LINE_WORDS = 16;
 
 /** More messages than fit in any arena, and few enough for the wrapping counts to compare. */
 const MAX_LENGTH = 1 << 28;
@@ -157,6 +162,8 @@ export class Queue {
   private extend(position: number): number {
     const { heap, journal, self } = this.member;
     const unit = heap.claim(self);
+    // Its cache lines come from the receiver's core. Asking for them together spares each commit a wait for one.
+    for (let at = startOf(unit); at < startOf(unit + 1); at += CACHE_LINE_WORDS) this.arena.words[at] = 0;
     const current = this.currentPositionAddress(this.tail);
     this.writeRecord(position, Kind.Jump, unit);
     journal.note(unit, self, this.part, current, startOf(unit));

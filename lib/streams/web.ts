@@ -1,5 +1,5 @@
 /** Web streams over endpoints. */
-import { BLOCKED } from "../core/channel.js";
+import { BLOCKED, isMessage } from "../core/channel.js";
 import type { Endpoint } from "../core/endpoint.js";
 import { Limits } from "../core/limits.js";
 import { pacedVoid } from "../core/pace.js";
@@ -16,7 +16,7 @@ export function streamOf<T>(endpoint: RecvEndpoint): ReadableStream<T> {
       try {
         // A ready message reaches its reader in this same call, so that no cancellation can come in between.
         const ready = endpoint.isClosed ? BLOCKED : endpoint.takeNow(Limits.NONE);
-        if (ready !== BLOCKED) {
+        if (isMessage(ready)) {
           controller.enqueue(ready as T);
           return await pacedVoid();
         }
