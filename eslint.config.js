@@ -4,7 +4,7 @@ import globals from "globals";
 import tseslint from "typescript-eslint";
 
 export default defineConfig(
-  { ignores: ["dist", "**/node_modules"] },
+  { ignores: ["build", "dist", "**/node_modules"] },
   js.configs.recommended,
   { languageOptions: { globals: globals.nodeBuiltin } },
   {

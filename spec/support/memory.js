@@ -1,9 +1,9 @@
 // Accounts for shared memory by reading the arena's own tables.
 import { bounded } from "crosslane";
-import { Arena } from "../../dist/memory/arena.js";
-import { forEachUnit } from "../../dist/memory/heap.js";
-import { startOf } from "../../dist/memory/layout.js";
-import { ThreadTable } from "../../dist/memory/thread-table.js";
+import { Arena } from "../../build/memory/arena.js";
+import { forEachUnit } from "../../build/memory/heap.js";
+import { startOf } from "../../build/memory/layout.js";
+import { ThreadTable } from "../../build/memory/thread-table.js";
 
 let arena;
 
