@@ -37,7 +37,7 @@ export const platform: Platform = {
   // Only a token brings an arena to a Web Worker.
   inheritedArena: () => undefined,
   bequeathArena: () => undefined,
-  identify: (unique) => ({ id: unique, probe: ownProbe(), ancestors: [] }),
+  identify: (unique, reviseProbe) => ({ id: unique, probe: ownProbe(reviseProbe), ancestors: [] }),
   observeLifetimes,
   findEnded,
 };

@@ -52,8 +52,8 @@ export interface Platform {
   inheritedArena(): SharedArrayBuffer | undefined;
   /** Leaves an arena for the threads that this one starts from now on. */
   bequeathArena(buffer: SharedArrayBuffer): void;
-  /** `unique` is an id to use if the runtime has none of its own. */
-  identify(unique: number): Identity;
+  /** `unique` is an id to use if the runtime has none of its own. `reviseProbe` may be called after the return. */
+  identify(unique: number, reviseProbe: (probe: number) => void): Identity;
   observeLifetimes(observer: LifetimeObserver): void;
   /** Reports those of `probes` whose threads have certainly stopped: at once if it can, else later. */
   findEnded(probes: readonly number[], report: (probe: number) => void): void;

@@ -29,8 +29,11 @@ export class Tenant extends Member {
   readonly canPatrol: boolean;
 
   static join(arena: Arena): Tenant {
-    const identity = platform.identify(arena.newStamp());
-    const index = new ThreadTable(arena).join(identity);
+    const threads = new ThreadTable(arena);
+    const identity = platform.identify(arena.newStamp(), (probe) => {
+      if (index >= 0) threads.setProbe(index, probe);
+    });
+    const index = threads.join(identity);
     if (index < 0) throw tooManyThreads(arena);
     return new Tenant(arena, index, identity.id, identity.probe !== 0);
   }
