@@ -1,0 +1,44 @@
+// Runs the checks that suit how the page was served, and posts the results back.
+import { after, bounded, select, selectBlocking, sleepBlocking } from "crosslane";
+import { checksOf } from "../../portable/checks.js";
+import { collect, failure, runChecks, same } from "../../portable/harness.js";
+
+function start(task, handles) {
+  const worker = new Worker(new URL("./worker.js", import.meta.url), { type: "module" });
+  worker.postMessage({ task, tokens: Object.entries(handles).map(([name, handle]) => [name, handle.transfer()]) });
+  return worker;
+}
+
+async function isRefused(call, ...mentions) {
+  const { code, message } = await failure(call);
+  same([code, ...mentions.filter((mention) => message.includes(mention))], ["ERR_CHANNEL_UNSUPPORTED", ...mentions]);
+}
+
+const isolated = {
+  ...checksOf(start),
+
+  async "blocking on the page names intoAsync()"() {
+    const [tx, rx] = bounded(1).map((handle) => handle.intoBlocking());
+    for (const call of [() => rx.recv(), () => selectBlocking([rx]), () => sleepBlocking(1)]) {
+      await isRefused(call, "intoAsync()");
+    }
+    same(tx.trySend(1), { ok: true });
+    same(await rx.intoAsync().recv(), 1);
+  },
+};
+
+const notIsolated = {
+  async "a local channel works"() {
+    const [tx, rx] = bounded(0, { local: true });
+    same((await select({ rx, late: after(1) })).key, "late");
+    same((await failure(() => rx.recvTimeout(1))).code, "ERR_CHANNEL_TIMEOUT");
+    const [[got]] = await Promise.all([collect(rx), tx.send(start).then(() => tx.close())]);
+    same(got === start, true);
+  },
+
+  "a shared channel names the two headers": () =>
+    isRefused(() => bounded(1), "Cross-Origin-Opener-Policy", "Cross-Origin-Embedder-Policy"),
+};
+
+const results = await runChecks(crossOriginIsolated ? isolated : notIsolated);
+await fetch("/results", { method: "POST", body: JSON.stringify({ isIsolated: crossOriginIsolated, results }) });

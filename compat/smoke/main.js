@@ -1,0 +1,55 @@
+// The smoke suite for Bun and Deno:  bun compat/smoke/main.js,  deno run -A compat/smoke/main.js
+import process from "node:process";
+import { Readable } from "node:stream";
+import { pipeline } from "node:stream/promises";
+import { Worker } from "node:worker_threads";
+import { bounded } from "crosslane";
+import { spawn, supervise, toReadable, toWritable } from "crosslane/node";
+import { checksOf } from "../portable/checks.js";
+import { collect, failure, range, report, runChecks, same } from "../portable/harness.js";
+
+const here = (file) => new URL(file, import.meta.url);
+const start = (task, handles) => spawn(here("worker.js"), { task, handles });
+
+const checks = {
+  ...checksOf(start),
+
+  async "join and joinBlocking give the result"() {
+    same(await spawn(here("ending.js"), { result: 1 }).join(), 1);
+    same(spawn(here("ending.js"), { result: 2 }).joinBlocking(), 2);
+  },
+
+  async "a module that fails to load reaches a blocked parent"() {
+    const [tx, rx] = bounded(1);
+    const thread = spawn(here("missing.js"), { tx });
+    same((await failure(() => rx.intoBlocking().recv())).cause.code, "ERR_CHANNEL_THREAD_DIED");
+    await failure(() => thread.join());
+  },
+
+  async "a plain worker's handles are released when it ends"() {
+    const [tx, rx] = bounded(1);
+    const token = tx.transfer();
+    supervise(new Worker(here("plain.js"), { workerData: token }), token);
+    same(await collect(rx), ["plain"]);
+  },
+
+  async "Node streams carry values and the end"() {
+    const [tx, rx] = bounded(4);
+    const [got] = await Promise.all([collect(toReadable(rx)), pipeline(Readable.from(range(100)), toWritable(tx))]);
+    same(got, range(100));
+  },
+};
+
+for (const ending of ["throw", "throw later", "exit"]) {
+  checks[`a thread that ends by ${ending} cuts its receiver off`] = async () => {
+    const [tx, rx] = bounded(1);
+    const joined = failure(() => spawn(here("ending.js"), { ending, tx }).join());
+    same((await failure(() => rx.recv())).cause.code, "ERR_CHANNEL_THREAD_DIED");
+    same(/boom|code 3/.test((await joined).message), true);
+  };
+}
+
+const { bun, deno, node } = process.versions;
+const runtime = bun ? `Bun ${bun}` : deno ? `Deno ${deno}` : `Node ${node}`;
+// Setting the code, rather than exiting, also checks that nothing holds the process open.
+process.exitCode = report(runtime, await runChecks(checks)) ? 0 : 1;
