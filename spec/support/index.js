@@ -1,4 +1,5 @@
 export * from "./elsewhere.js";
+export * from "./folder.js";
 export * from "./memory.js";
 export * from "./random.js";
 export * from "./tools.js";

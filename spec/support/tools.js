@@ -15,7 +15,7 @@ export const inMode = (mode, handle) => (mode === "blocking" ? handle.intoBlocki
 
 /** Waits for a condition, for which there is no event, by looking once in each turn of the event loop. */
 export async function until(condition) {
-  for (const start = performance.now(); !condition(); await new Promise((resolve) => setTimeout(resolve))) {
+  for (const start = performance.now(); !(await condition()); await new Promise((resolve) => setTimeout(resolve))) {
     assert(performance.now() - start < 30_000, `Gave up waiting for ${condition}`);
   }
 }
