@@ -1,0 +1,51 @@
+import { existsSync, readFileSync, readdirSync } from "node:fs";
+import { dirname, join } from "node:path";
+import { expect } from "chai";
+import * as main from "crosslane";
+import * as node from "crosslane/node";
+import { ROOT, folderWith, runNode } from "./support/index.js";
+import { examplesIn } from "./support/manual.js";
+
+const read = (page) => readFileSync(join(ROOT, page), "utf8");
+const docs = readdirSync(join(ROOT, "docs")).filter((name) => name.endsWith(".md"));
+const PAGES = ["README.md", ...docs.map((name) => `docs/${name}`)];
+
+describe("the manual", () => {
+  for (const page of PAGES) {
+    for (const [index, { files, output }] of examplesIn(read(page)).entries()) {
+      it(`shows the true output of example ${index + 1} of ${page}`, async () => {
+        expect(await runNode(["main.js"], { cwd: folderWith(files) })).to.deep.equal({ stdout: output, stderr: "" });
+      });
+    }
+  }
+
+  it("has an example in its README", () => expect(examplesIn(read("README.md"))).to.not.be.empty);
+
+  it("names every export", () => {
+    const api = read("docs/api.md");
+    expect(Object.keys({ ...main, ...node }).filter((name) => !new RegExp(`\`(new )?${name}\\b`).test(api))).to.be
+      .empty;
+  });
+
+  it("has no broken link", () => {
+    const anchorOf = (heading) =>
+      heading
+        .toLowerCase()
+        .replace(/[^\w -]/g, "")
+        .trim()
+        .replaceAll(" ", "-");
+    for (const page of PAGES) {
+      for (const [link, path, anchor] of read(page).matchAll(/\]\(([^):#]*)(?:#([\w-]+))?\)/g)) {
+        const target = path ? join(dirname(page), path) : page;
+        expect(existsSync(join(ROOT, target)), `${link} in ${page}`).to.be.true;
+        if (anchor)
+          expect(
+            read(target)
+              .match(/^#+ .*/gm)
+              .map(anchorOf),
+            page,
+          ).to.include(anchor);
+      }
+    }
+  });
+});
