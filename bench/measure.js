@@ -2,7 +2,8 @@
 import { ROWS, asPeer } from "./rows.js";
 import { WORKLOADS, starter } from "./workloads.js";
 
-const WARM_UP_MS = 700;
+/** Warming up takes the shorter time, or goes on to the longer while the compiler has seen too few messages. */
+const WARM_UP = { shortMs: 700, longMs: 3000, messages: 100_000 };
 const WARM_UP_RUN_MS = 50;
 const TIMED_MS = Number(process.env.TIMED_MS ?? 400);
 /** Counts are multiples of this, which batches and threads divide. */
@@ -40,8 +41,10 @@ async function time(count) {
 // The first run pays for start-up. The next ones warm the compiler up, and find how many messages fill the time.
 await time(UNIT);
 let warm;
-for (let count = UNIT, spent = 0; spent < WARM_UP_MS; spent += warm.ms) {
+for (let count = UNIT, spent = 0, moved = 0; spent < (moved < WARM_UP.messages ? WARM_UP.longMs : WARM_UP.shortMs);) {
   warm = await time(count);
+  spent += warm.ms;
+  moved += count;
   if (warm.ms < WARM_UP_RUN_MS) count *= 2;
 }
 console.log(JSON.stringify(await time(Math.ceil((TIMED_MS * 1e6) / warm.ns / UNIT) * UNIT)));

@@ -24,7 +24,7 @@ export const ROWS = [
   row("six-field object", "stream", { payload: "object", mode: "await" }, { [PORT]: 4 }),
   row("100-character string", "stream", { payload: "string", mode: "await" }, { [PORT]: 4 }),
   row("64 KiB bytes, capacity 16", "stream", { payload: "bytes", mode: "await", capacity: 16 }, { [PORT]: 1 }),
-  row("round trip, both blocking", "roundTrip", {}, { [PORT]: 30, [POLLED]: null }),
+  row("round trip, both blocking", "roundTrip", {}, { [PORT]: 30, [POLLED]: null, "bare-ring": null }),
   row("round trip, async main thread", "roundTrip", { mode: "await" }, { [PORT]: 5 }),
   row("small jobs, 2 workers", "jobs", {}, { piscina: 10, tinypool: 10 }),
   row("4 senders, 4 receivers", "crowd", oneToOne, { [PORT]: 5 }),

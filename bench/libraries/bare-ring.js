@@ -1,7 +1,9 @@
-// The limit: one producer, one consumer, numbers only, polling, and one atomic store a message on each side.
+// The least that a queue can be: one producer, one consumer, numbers only, polling, and one atomic store a message on each side.
 import { checker } from "../payloads.js";
 
 const [TAIL, HEAD] = [0, 32];
+/** Each end keeps its own count, and the last that it saw of the other's. */
+const [OWN, OTHER] = [0, 1];
 
 export function open(capacity) {
   const ring = {
@@ -11,24 +13,55 @@ export function open(capacity) {
   return [[ring], [ring]];
 }
 
-export const sender =
-  ({ counts, slots }) =>
-  (count) => {
-    const size = slots.length;
-    for (let n = 0, tail = counts[TAIL], head = tail - size; n < count; n++) {
-      while (tail - head >= size) head = Atomics.load(counts, HEAD);
-      slots[tail & (size - 1)] = n;
-      Atomics.store(counts, TAIL, ++tail);
-    }
+/** Gives the function that adds a number. */
+function writer({ counts, slots }) {
+  const size = slots.length;
+  const known = Int32Array.of(0, 0);
+  return (value) => {
+    while (known[OWN] - known[OTHER] >= size) known[OTHER] = Atomics.load(counts, HEAD);
+    slots[known[OWN] & (size - 1)] = value;
+    Atomics.store(counts, TAIL, ++known[OWN]);
   };
+}
 
-export function receiver({ counts, slots }) {
-  const check = checker("number");
+/** Gives the function that takes a number. */
+function reader({ counts, slots }) {
+  const known = Int32Array.of(0, 0);
+  return () => {
+    while (known[OWN] === known[OTHER]) known[OTHER] = Atomics.load(counts, TAIL);
+    const value = slots[known[OWN] & (slots.length - 1)];
+    Atomics.store(counts, HEAD, ++known[OWN]);
+    return value;
+  };
+}
+
+export function sender(ring) {
+  const write = writer(ring);
   return (count) => {
-    for (let n = 0, head = counts[HEAD], tail = head; n < count; n++) {
-      while (head === tail) tail = Atomics.load(counts, TAIL);
-      check(slots[head & (slots.length - 1)], n);
-      Atomics.store(counts, HEAD, ++head);
+    for (let n = 0; n < count; n++) write(n);
+  };
+}
+
+export function receiver(ring) {
+  const [read, check] = [reader(ring), checker("number")];
+  return (count) => {
+    for (let n = 0; n < count; n++) check(read(), n);
+  };
+}
+
+export function echo([requests, replies]) {
+  const [read, write] = [reader(requests), writer(replies)];
+  return (count) => {
+    for (let n = 0; n < count; n++) write(read());
+  };
+}
+
+export function caller([requests, replies]) {
+  const [write, read] = [writer(requests), reader(replies)];
+  return (count, record) => {
+    for (let n = 0; n < count; n++) {
+      write(n);
+      record(read(), n);
     }
   };
 }
