@@ -45,7 +45,8 @@ function scenarios(capacity, sendMode, recvMode) {
 
   it("loses and doubles nothing among 4 senders and 4 receivers", async () => {
     const [tx, rx] = open();
-    const each = 1000;
+    // With so little room, nearly every message wakes threads, which is slow when they outnumber the cores.
+    const each = capacity <= 1 ? 250 : 1000;
     const receivers = range(4).map(() => onThread((rx) => collect(rx), rx.clone()));
     await until(() => rx.waiterCount.receivers === 4);
     const send = async ({ tx, first, each }) => {

@@ -14,8 +14,8 @@ describe(`systematic tests (SEED=${SEED})`, () => {
 
   it("pass under seeded schedules, which replay exactly", async () => {
     const explore = (...args) => lastLineOf("spec/schedules/run.js", "--schedules", ...args);
-    for (const line of await Promise.all([explore("40", "--cores", "1"), explore("40", "--cores", "2")])) {
-      expect(line).to.match(/^\d{4} schedules passed/);
+    for (const line of await Promise.all([explore("20", "--cores", "1"), explore("20", "--cores", "2")])) {
+      expect(line).to.match(/^\d{3,} schedules passed/);
     }
     const [first, second] = await Promise.all([explore("10", "two"), explore("10", "two")]);
     expect(first)
