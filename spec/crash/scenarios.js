@@ -106,6 +106,15 @@ async function survivesWhole(run) {
 
 export const SCENARIOS = {
   "send, as the only sender": soleSender(Infinity),
+  "send, before anyone receives": {
+    victim: sendEach(({ tx }, message) => tx.send(message)),
+    async survivor(run) {
+      const [tx, rx] = unbounded();
+      const [sent] = await run({ tx: tx.intoBlocking() });
+      assertSent((await drained(rx)).values, sent);
+      rx.close();
+    },
+  },
   "send, waiting for room": soleSender(1),
   "send on a rendezvous": soleSender(0),
   "send by select on a rendezvous": soleSender(0, ({ tx, idle }, message) =>

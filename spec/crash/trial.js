@@ -2,7 +2,7 @@ import assert from "node:assert/strict";
 import { once } from "node:events";
 import { Worker } from "node:worker_threads";
 import { supervise } from "crosslane/node";
-import { bytesInUse, threadsOnRecord } from "../support/memory.js";
+import { bytesInUse, spoilFreeMemory, threadsOnRecord } from "../support/memory.js";
 import { SCENARIOS, prepare } from "./scenarios.js";
 
 const HANG_MS = 20_000;
@@ -23,6 +23,7 @@ export async function trial(name, stopAt) {
     [report] = await once(worker, "message");
     await whileStopped?.();
     await worker.terminate();
+    spoilFreeMemory();
     return progress;
   }
   const watchdog = setTimeout(() => assert.fail(`"${name}" hangs when stopped at step ${stopAt}`), HANG_MS);

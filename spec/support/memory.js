@@ -2,7 +2,7 @@
 import { bounded } from "crosslane";
 import { Arena } from "../../build/memory/arena.js";
 import { forEachUnit } from "../../build/memory/heap.js";
-import { startOf } from "../../build/memory/layout.js";
+import { isTableUnit, ownerAddress, startOf } from "../../build/memory/layout.js";
 import { ThreadTable } from "../../build/memory/thread-table.js";
 
 let arena;
@@ -26,6 +26,18 @@ export function bytesInUse() {
 export const bytesFree = () => bytesCommitted() - startOf(homeArena().firstUnit) * 4 - bytesInUse();
 
 export const bytesCommitted = () => homeArena().buffer.byteLength;
+
+/** Overwrites every free unit, as its next user might, so that one which was freed too early shows. */
+export function spoilFreeMemory() {
+  const arena = homeArena();
+  const NO_REAL_OWNER = -1;
+  arena.refresh();
+  for (let unit = arena.firstUnit; unit < arena.units; unit++) {
+    if (isTableUnit(unit) || !arena.replace(ownerAddress(unit), 0, NO_REAL_OWNER)) continue;
+    arena.words.fill(0x5a5a5a5a, startOf(unit), startOf(unit + 1));
+    arena.store(ownerAddress(unit), 0);
+  }
+}
 
 /** How many threads have a record, live or not yet cleared. */
 export function threadsOnRecord() {
