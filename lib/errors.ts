@@ -40,7 +40,9 @@ export class TimeoutError<T = unknown> extends ChannelError {
   /** From a send: the value, which was not delivered. */
   declare value?: T;
 
-  constructor(message = "The wait timed out and nothing happened. Try again, or allow more time.") {
+  constructor(
+    message = "The wait timed out, and what it was waiting to do did not happen. Try that again, or allow more time.",
+  ) {
     super("ERR_CHANNEL_TIMEOUT", message);
   }
 }
@@ -50,11 +52,21 @@ export function abortError(): Error {
   return Object.assign(new Error("The operation was aborted."), { name: "AbortError", code: "ABORT_ERR" });
 }
 
-/** Names a bad argument in a message, without running any of its code. */
+export const withArticle = (noun: string): string => `${/^[AEIO]/.test(noun) ? "an" : "a"} ${noun}`;
+
+const ownData = (object: unknown, key: string): unknown => Object.getOwnPropertyDescriptor(Object(object), key)?.value;
+
+function describeObject(object: object): string {
+  if (Array.isArray(object)) return "an array";
+  const name = ownData(ownData(Object.getPrototypeOf(object), "constructor"), "name");
+  return typeof name === "string" && name !== "" && name !== "Object" ? withArticle(name) : "an object";
+}
+
+/** Names a bad argument in a message, without running any of its getters or methods. */
 export function describe(value: unknown): string {
   if (typeof value === "string") return JSON.stringify(value.slice(0, 40));
   if (typeof value === "function") return "a function";
-  if (typeof value === "object" && value !== null) return Array.isArray(value) ? "an array" : "an object";
+  if (typeof value === "object" && value !== null) return describeObject(value);
   return typeof value === "bigint" ? `${value}n` : String(value);
 }
 

@@ -1,12 +1,43 @@
+import { cpSync, rmSync } from "node:fs";
 import { expect } from "chai";
 import { bounded, oneshot, unbounded } from "crosslane";
-import { spawn } from "crosslane/node";
-import { codeOf, collect, exitOf, failure, hang, onThread, runNode, until, warningsOf } from "./support/index.js";
+import { spawn, supervise } from "crosslane/node";
+import {
+  ROOT,
+  codeOf,
+  collect,
+  exitOf,
+  failure,
+  folderWith,
+  hang,
+  onThread,
+  runNode,
+  until,
+  warningsOf,
+} from "./support/index.js";
 
 const moduleOf = (source) => new URL(`data:text/javascript,${encodeURIComponent(source)}`);
 const start = (source, data) => spawn(moduleOf(source), data, { execArgv: [] });
 
 describe("spawn", () => {
+  it("says to keep crosslane out of a bundle, and leaves the handles usable", async () => {
+    const cwd = folderWith({
+      "main.mjs": `import { bounded } from "./copy/dist/index.js";
+        import { spawn } from "./copy/dist/node.js";
+        const [tx] = bounded(1);
+        try { spawn("worker.js", tx) } catch ({ code, message }) { console.log(code, message, tx.length) }`,
+    });
+    for (const path of ["dist", "package.json"]) cpSync(ROOT + path, `${cwd}/copy/${path}`, { recursive: true });
+    rmSync(`${cwd}/copy/dist/bootstrap.js`);
+    expect((await runNode(["main.mjs"], { cwd })).stdout).to.match(/^ERR_CHANNEL_UNSUPPORTED .* external\. 0\n$/);
+  });
+
+  it("is named when its thread is passed for a worker", async () => {
+    const thread = start("export default () => {}");
+    expect(() => supervise(thread)).to.throw(TypeError, "takes a Worker, not a SpawnedThread");
+    await thread.join();
+  });
+
   for (const join of ["join", "joinBlocking"]) {
     it(`gives the function's result to ${join}, again and again`, async () => {
       const thread = start("export default async ({ n }) => new Map([[n, n * n]])", { n: 3 });

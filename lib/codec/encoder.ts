@@ -1,9 +1,9 @@
 /** Turns a value into words, by the rules of `structuredClone`. The format is in format.ts. */
 import { platform } from "#platform";
-import { ChannelError } from "../errors.js";
+import { ChannelError, withArticle } from "../errors.js";
 import { Sort, classify, viewType } from "./classify.js";
 import { ATTACHMENT, ERROR_TYPES, MAX_BYTES, MAX_DEPTH, Tag, VIEW_TYPES } from "./format.js";
-import { Refusal, propertyStep, withArticle } from "./refusal.js";
+import { Refusal, propertyStep } from "./refusal.js";
 import type { Words } from "./scratch.js";
 import { writeShape } from "./shapes.js";
 import { Writer, tooLarge } from "./writer.js";

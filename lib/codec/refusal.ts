@@ -25,5 +25,3 @@ export function propertyStep(key: string): string {
   if (/^[A-Za-z_$][\w$]*$/.test(key)) return `.${key}`;
   return /^\d+$/.test(key) ? `[${key}]` : `[${JSON.stringify(key)}]`;
 }
-
-export const withArticle = (noun: string): string => `${/^[AEIO]/.test(noun) ? "an" : "a"} ${noun}`;

@@ -26,7 +26,8 @@ const WHY_UNUSABLE: Record<State, string> = {
   [State.Open]: "",
   [State.Reserved]:
     "is being moved by a send that is still waiting. Let that send finish or fail first, or send a clone()",
-  [State.Closed]: "was closed. Keep a clone() to go on using the channel",
+  [State.Closed]:
+    "was closed, by close() or by the return of the spawned function that got it. Keep a clone() to go on",
   [State.Used]: "closed itself after use, as a oneshot does. Make another with oneshot()",
   [State.Converted]:
     "was moved by intoBlocking() or intoAsync(). Use the handle that the call returned, or clone() first",

@@ -95,7 +95,8 @@ export const UNPOSTABLE: object = Object.defineProperties(
       enumerable: true,
       get() {
         throw tokenError(
-          "A handle cannot be posted or cloned as it is. Post handle.transfer(), and call adopt(token) where it arrives.",
+          "A handle cannot be posted or cloned as it is. Post handle.transfer(), and call adopt(token) where it arrives. " +
+            "A WaitGroup or a merge stays on its thread: pass guards from add(), or the receivers unmerged.",
         );
       },
     },

@@ -96,7 +96,8 @@ function check(list: readonly (AsyncRx<unknown> | Rx<unknown>)[], weights: reado
   if (list.length === 0) throw new RangeError("merge needs at least one receiver.");
   if (!list.every((rx) => rx instanceof AsyncRx) && !list.every((rx) => rx instanceof Rx)) {
     throw new TypeError(
-      "merge takes receivers that are all async or all blocking. Convert them with intoAsync() or intoBlocking().",
+      `merge takes receivers that are all AsyncRx or all Rx, not ${[...new Set(list.map(describe))].join(" and ")}. ` +
+        "Convert receivers with intoAsync() or intoBlocking().",
     );
   }
   if (new Set<unknown>(list).size < list.length)

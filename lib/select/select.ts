@@ -18,8 +18,8 @@ import { TimerArm, TimerWait } from "./timers.js";
 /** A receiver or merge, `tx.sending(value)`, a timer, or `null` for an arm that is never ready. */
 export type SelectArm = { tryIter(): Iterable<unknown> } | Sending<unknown> | TimerArm | null;
 
-/** The alternatives of a select, by name or by index. */
-export type SelectArms = readonly SelectArm[] | { readonly [key: string]: SelectArm };
+/** The alternatives of a select, by name or by index. Unlike an index signature, a mapped type admits interfaces. */
+export type SelectArms<A> = object & { readonly [K in keyof A]: SelectArm };
 
 type Happened<K, V> = { key: K; ok: true; value: V };
 type Disconnected<K> = { key: K; ok: false; reason: "disconnected" };
@@ -33,7 +33,7 @@ type ArmResult<K, A> = A extends TimerArm
       : never;
 
 /** Which arm happened, and what it gave. Testing `key` narrows `value`. */
-export type Selected<A extends SelectArms> = A extends readonly unknown[]
+export type Selected<A> = A extends readonly unknown[]
   ? { [K in keyof A]: ArmResult<K extends `${infer N extends number}` ? N : number, A[K]> }[number]
   : { [K in keyof A]-?: ArmResult<K extends number ? `${K}` : K, A[K]> }[keyof A];
 
@@ -51,7 +51,7 @@ export interface SelectOptions {
  * const got = await select({ job: jobs, beat: ticker }, { signal });
  * if (got.key === "job" && got.ok) run(got.value);
  */
-export function select<const A extends SelectArms>(arms: A, wait?: Wait & SelectOptions): Promise<Selected<A>> {
+export function select<const A extends SelectArms<A>>(arms: A, wait?: Wait & SelectOptions): Promise<Selected<A>> {
   return rejecting(() => {
     const limits = Limits.of(wait);
     const operation = operationOf(arms, wait);
@@ -61,7 +61,10 @@ export function select<const A extends SelectArms>(arms: A, wait?: Wait & Select
 }
 
 /** Like {@link select}, but blocks the thread. */
-export function selectBlocking<const A extends SelectArms>(arms: A, wait?: BlockingWait & SelectOptions): Selected<A> {
+export function selectBlocking<const A extends SelectArms<A>>(
+  arms: A,
+  wait?: BlockingWait & SelectOptions,
+): Selected<A> {
   const limits = Limits.ofBlocking(wait);
   const operation = operationOf(arms, wait);
   // Nothing could ever happen on a local channel while its one thread is blocked.
@@ -70,17 +73,17 @@ export function selectBlocking<const A extends SelectArms>(arms: A, wait?: Block
 }
 
 /** Like {@link select}, but gives `undefined` at once if no arm is ready. */
-export function trySelect<const A extends SelectArms>(arms: A, options?: SelectOptions): Selected<A> | undefined {
+export function trySelect<const A extends SelectArms<A>>(arms: A, options?: SelectOptions): Selected<A> | undefined {
   checkOptions("options", options);
   const arm = attemptOnce(operationOf(arms, options));
   return arm && selected(arm);
 }
 
-function selected<A extends SelectArms>({ key, ok, value }: Arm): Selected<A> {
+function selected<A>({ key, ok, value }: Arm): Selected<A> {
   return (ok ? { key, ok, value } : { key, ok, reason: "disconnected" }) as Selected<A>;
 }
 
-function operationOf(alternatives: SelectArms, options: SelectOptions | undefined): Operation {
+function operationOf(alternatives: object, options: SelectOptions | undefined): Operation {
   const keys = keysOf(alternatives);
   const biased: unknown = options?.biased ?? false;
   if (typeof biased !== "boolean") throw new TypeError(`biased must be true or false, not ${describe(biased)}.`);
@@ -107,7 +110,8 @@ function keysOf(alternatives: unknown): (string | number)[] {
     );
   }
   const keys = Array.isArray(alternatives) ? [...alternatives.keys()] : Object.keys(alternatives);
-  if (keys.length === 0) throw new TypeError("select needs at least one arm, but the list is empty.");
+  if (keys.length === 0)
+    throw new TypeError(`select needs at least one arm, but got ${describe(alternatives)} with no keys of its own.`);
   return keys;
 }
 

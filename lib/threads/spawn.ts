@@ -1,7 +1,8 @@
+import { existsSync } from "node:fs";
 import { resolve } from "node:path";
 import { pathToFileURL } from "node:url";
 import { Worker, type WorkerOptions } from "node:worker_threads";
-import { checkOptions, describe } from "../errors.js";
+import { ChannelError, checkOptions, describe } from "../errors.js";
 import { ENDPOINT, Resource } from "../handles/resource.js";
 import { type TokenData, type Transfer, beginTransfer } from "../handles/token.js";
 import type { Tenant } from "../shared/tenant.js";
@@ -79,8 +80,18 @@ function hrefOf(url: unknown): string {
   return href;
 }
 
+function findBootstrap(): URL {
+  // In a CommonJS bundle there is no `import.meta.url`.
+  const url = import.meta.url ? new URL("./bootstrap.js", import.meta.url) : undefined;
+  if (url && (url.protocol !== "file:" || existsSync(url))) return url;
+  throw new ChannelError(
+    "ERR_CHANNEL_UNSUPPORTED",
+    "spawn starts threads from a file of crosslane's own, which a bundle leaves behind. Mark crosslane as external.",
+  );
+}
+
 function start(workerData: Envelope, options: SpawnOptions | undefined): Worker {
-  const bootstrap = new URL("./bootstrap.js", import.meta.url);
+  const bootstrap = findBootstrap();
   // A worker inherits --input-type, and Node then refuses to start it from a file.
   const needsString = (options?.execArgv ?? process.execArgv).some((flag) => flag.startsWith("--input-type"));
   if (needsString)

@@ -41,6 +41,17 @@ is<0 | 1>()(byIndex.key);
 if (byIndex.key === 1 && byIndex.ok) is<string>()(byIndex.value);
 is<number | undefined>()(trySelect([rx].slice())?.key);
 
+interface Arms {
+  numbers: AsyncRx<number> | null;
+  lines: AsyncRx<string>;
+}
+declare const arms: Arms;
+const named = await select(arms);
+if (named.key === "numbers" && named.ok) is<number>()(named.value);
+
+// A module that exports these has to be able to name their types.
+export const inferred = [merge([rx]), merge([rx.intoBlocking()]), after(1), tx.sending(1), named, tx.share()] as const;
+
 {
   using guard = new WaitGroup().add();
   is<typeof guard>()(adopt(guard.transfer()));
@@ -54,6 +65,10 @@ tx.send("1");
 tx.sending("1");
 // @ts-expect-error A receive that has begun is no arm.
 select([rx.recv()]);
+// @ts-expect-error Nor is a sender by itself.
+select({ tx });
+// @ts-expect-error Nor does one receiver make a list.
+select(rx);
 // @ts-expect-error An arm may have been disconnected.
 byIndex.value;
 // @ts-expect-error A blocked thread can see no timer promise.
