@@ -1,4 +1,5 @@
-// The least that a queue can be: one producer, one consumer, numbers only, polling, and one atomic store a message on each side.
+// The least that a queue can be: one producer, one consumer, numbers only, polling, and on each side one atomic
+// store a message.
 import { checker } from "../payloads.js";
 
 const [TAIL, HEAD] = [0, 32];

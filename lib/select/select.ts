@@ -32,7 +32,7 @@ type ArmResult<K, A> = A extends TimerArm
       ? Happened<K, undefined> | Disconnected<K>
       : never;
 
-/** Which arm happened, and what it gave. Testing `key` narrows `value`. */
+/** Which arm happened, and what it gave. Testing `key` and `ok` narrows `value`. */
 export type Selected<A> = A extends readonly unknown[]
   ? { [K in keyof A]: ArmResult<K extends `${infer N extends number}` ? N : number, A[K]> }[number]
   : { [K in keyof A]-?: ArmResult<K extends number ? `${K}` : K, A[K]> }[keyof A];
