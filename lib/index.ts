@@ -3,7 +3,7 @@ export type { ChannelSnapshot, HandleSnapshot, Snapshot } from "./diagnostics/sn
 export { configure } from "./drivers/arenas.js";
 export type { Configuration } from "./drivers/arenas.js";
 export { sleepBlocking } from "./drivers/blocking.js";
-export type { AbortSignalLike, BlockingWait, Timer, Wait } from "./drivers/cancellation.js";
+export type { AbortSignalLike, BlockingWait, Timer, Wait } from "./drivers/wait-limits.js";
 export type { TryRecvResult } from "./drivers/receive.js";
 export type { TrySendResult } from "./drivers/send.js";
 export { ChannelError, DisconnectedError, TimeoutError } from "./errors.js";

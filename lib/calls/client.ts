@@ -4,7 +4,7 @@ import "../globals.js";
 import { DISPOSE, ENDPOINT, INSPECT, refuseByName } from "../handles/resource.js";
 import { AsyncTx, Tx } from "../handles/senders.js";
 import { UNPOSTABLE } from "../handles/token.js";
-import type { BlockingWait, Wait } from "../drivers/cancellation.js";
+import type { BlockingWait, Wait } from "../drivers/wait-limits.js";
 import { Exchange, opened, resultOf } from "./exchange.js";
 import type { Reply, Request } from "./protocol.js";
 import type { Call, CallArgs, CallName, CallResult, StreamName, StreamValue } from "./types.js";

@@ -2,10 +2,10 @@
 import { nameOf } from "../channels/channel.js";
 import { ChannelError, DisconnectedError, TimeoutError, describe } from "../errors.js";
 import { makePair } from "../handles/create.js";
-import { Kind } from "../handles/kind.js";
+import { HandleKind } from "../handles/kind.js";
 import type { AsyncRx, Rx } from "../handles/receivers.js";
 import { ENDPOINT, type Resource } from "../handles/resource.js";
-import type { Wait } from "../drivers/cancellation.js";
+import type { Wait } from "../drivers/wait-limits.js";
 import { Flavor } from "../protocols/header.js";
 import { MAX_NAME_LENGTH } from "../protocols/lifecycle.js";
 import { type Reply, type Request, STREAM_CAPACITY } from "./protocol.js";
@@ -44,11 +44,11 @@ export class Exchange {
     const { directory } = opened(queue)[ENDPOINT].shared();
     const ends =
       method === "call"
-        ? makePair(1, Flavor.Oneshot, Kind.OneshotTx, UNNAMED, directory)
+        ? makePair(1, Flavor.Oneshot, HandleKind.OneshotTx, UNNAMED, directory)
         : makePair(
             STREAM_CAPACITY,
             Flavor.Queue,
-            Kind.AsyncTx,
+            HandleKind.AsyncTx,
             { local: false, name: `stream ${describe(name)}`.slice(0, MAX_NAME_LENGTH) },
             directory,
           );

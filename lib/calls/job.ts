@@ -2,7 +2,7 @@
  * A server's side of one call, written once for both kinds of server. Its steps are a generator that yields each
  * promise which it has to wait for. An async server awaits those. A blocking one never meets any of its own making.
  */
-import { isThenable } from "../drivers/cancellation.js";
+import { isThenable } from "../drivers/wait-limits.js";
 import { DisconnectedError, describe, summarize } from "../errors.js";
 import { OneshotTx } from "../handles/oneshot-tx.js";
 import { AsyncTx, type Tx } from "../handles/senders.js";

@@ -1,6 +1,6 @@
 /** Stretches one `wait` over all the channel operations of a call. The first of them checks it. */
 import { platform } from "#platform";
-import { type AbortSignalLike, type Wait, abortReason } from "../drivers/cancellation.js";
+import { type AbortSignalLike, type Wait, abortReason } from "../drivers/wait-limits.js";
 
 /** One listener for each signal, however many calls share it. */
 const spansBySignal = new WeakMap<AbortSignalLike, { spans: Set<Span>; stopListening: () => void }>();

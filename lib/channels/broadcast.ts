@@ -19,7 +19,7 @@ import {
 import { Queue } from "../protocols/queue.js";
 import { lock, lockAddress, unlock } from "../protocols/side-lock.js";
 import { wakeAll } from "../protocols/waiters.js";
-import { needsParcel } from "./buffered.js";
+import { needsPayload } from "./buffered.js";
 import { BLOCKED, BUSY, type Broadcasting, DISCONNECTED, SENT, type SendStep } from "./channel.js";
 import { Message, decoder } from "./message.js";
 import { guarded } from "./overflow.js";
@@ -77,33 +77,33 @@ export class BroadcastChannel extends SharedChannel implements Broadcasting {
     const message = packed as SharedMessage;
     if (this.isDisconnected) return DISCONNECTED;
     if (this.slip.isDue(Side.Send) && this.seemsFull) this.slip.pause(Side.Send);
-    return typeof message !== "number" && needsParcel(message) ? this.sendParcel(message) : this.append(message, 0);
+    return typeof message !== "number" && needsPayload(message) ? this.sendPayload(message) : this.append(message, 0);
   }
 
-  /** The parcel is written before the lock is taken, so that other senders never wait for a long copy. */
-  private sendParcel(message: Message): SendStep {
-    const { parcels, self } = this.member;
+  /** The payload is written before the lock is taken, so that other senders never wait for a long copy. */
+  private sendPayload(message: Message): SendStep {
+    const { payloads, self } = this.member;
     if (!this.looksReady(Side.Send)) return BLOCKED;
-    let parcel = parcels.tryWrite(self, message);
-    if (parcel === 0) {
+    let payload = payloads.tryWrite(self, message);
+    if (payload === 0) {
       this.trimIfFree();
-      parcel = parcels.write(self, message);
+      payload = payloads.write(self, message);
     }
     let step: SendStep = BUSY;
     try {
-      return (step = this.append(message, parcel));
+      return (step = this.append(message, payload));
     } finally {
-      if (step !== SENT) parcels.free(parcel);
+      if (step !== SENT) payloads.free(payload);
     }
   }
 
-  private append(message: SharedMessage, parcel: number): SendStep {
+  private append(message: SharedMessage, payload: number): SendStep {
     const { arena, index } = this.member;
     let step: SendStep = BUSY;
     try {
       try {
         if (!lock(arena, this.lockAt, index)) return this.looksReady(Side.Send) ? BUSY : BLOCKED;
-        if ((step = this.push(message, parcel)) === SENT) guarded(finishPush, this);
+        if ((step = this.push(message, payload)) === SENT) guarded(finishPush, this);
       } finally {
         unlock(arena, this.lockAt, index);
       }
@@ -124,16 +124,16 @@ export class BroadcastChannel extends SharedChannel implements Broadcasting {
   }
 
   /** For the holder of the lock. It drops nothing that is unread, so a send that fails has no effect. */
-  private push(message: SharedMessage, parcel: number): SendStep {
+  private push(message: SharedMessage, payload: number): SendStep {
     const { queue, capacity, seemsFull } = this;
-    if (parcel !== 0) this.sinceLarge = 0;
+    if (payload !== 0) this.sinceLarge = 0;
     if (seemsFull || ++this.sinceTrim >= TRIM_EVERY || queue.heldLength > this.sinceLarge) this.trim();
     const room = this.waits ? capacity - queue.heldLength : Infinity;
     if (seemsFull) this.slip.found(Side.Send, room);
     if (room <= 0) return BLOCKED;
-    if (room === 1 && this.hasRivals(Side.Send) && this.turn(Side.Send).shouldDefer()) return BUSY;
+    if (room === 1 && this.hasRivals(Side.Send) && this.priority(Side.Send).shouldDefer()) return BUSY;
     queue.position(Side.Send);
-    if (parcel !== 0) return queue.pushParcel(parcel) ? SENT : DISCONNECTED;
+    if (payload !== 0) return queue.pushPayload(payload) ? SENT : DISCONNECTED;
     this.sinceLarge++;
     const sent =
       typeof message === "number" ? queue.pushNumber(message) : queue.pushInline(message.words, message.length);

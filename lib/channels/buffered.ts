@@ -14,7 +14,7 @@ import {
   type SendStep,
   type Topic,
 } from "./channel.js";
-import { type Message, decoder, openParcel } from "./message.js";
+import { type Message, decoder, openPayload } from "./message.js";
 import { guarded } from "./overflow.js";
 import { SharedChannel, type SharedMessage } from "./shared.js";
 import { Slip } from "./slip.js";
@@ -25,7 +25,7 @@ const BOTH_SIDES = (1 << Side.Send) | (1 << Side.Recv);
 /** Where `sendRun` gathers numbers. Out of reach while it does, in case a getter sends too. */
 let spareRun: Float64Array | undefined;
 
-export const needsParcel = (message: Message): boolean =>
+export const needsPayload = (message: Message): boolean =>
   message.length > MAX_INLINE_WORDS || message.borrowed !== undefined || message.attachments.length > 0;
 
 export class BufferedChannel extends SharedChannel implements NumberPath {
@@ -68,13 +68,13 @@ export class BufferedChannel extends SharedChannel implements NumberPath {
 
   /** There is no lock to take, no other core to ask, and no watcher of this thread to notify. */
   private isClear(side: Side): boolean {
-    return this.isSole(side) && (this.watched & BOTH_SIDES) === 0 && this.queue.seemsStocked(side);
+    return this.isSole(side) && (this.watched & BOTH_SIDES) === 0 && this.queue.seemsAvailable(side);
   }
 
   send(packed: unknown): SendStep {
     const message = packed as SharedMessage;
-    if (!this.hasStock(Side.Send)) return this.missed(Side.Send, BLOCKED);
-    if (typeof message !== "number" && needsParcel(message)) return this.sendParcel(message);
+    if (!this.canProceed(Side.Send)) return this.missed(Side.Send, BLOCKED);
+    if (typeof message !== "number" && needsPayload(message)) return this.sendPayload(message);
     const { queue } = this;
     try {
       const miss = this.enter(Side.Send);
@@ -87,18 +87,18 @@ export class BufferedChannel extends SharedChannel implements NumberPath {
     }
   }
 
-  /** The parcel is written before the lock is taken, so that other senders never wait for a long copy. */
-  private sendParcel(message: Message): SendStep {
+  /** The payload is written before the lock is taken, so that other senders never wait for a long copy. */
+  private sendPayload(message: Message): SendStep {
     if (this.isDisconnected) return DISCONNECTED;
-    const parcel = message.toParcel();
-    if (parcel === 0) return BUSY;
+    const payload = message.toPayload();
+    if (payload === 0) return BUSY;
     let step: SendStep = BUSY;
     try {
-      return (step = this.enter(Side.Send) ?? (this.queue.pushParcel(parcel) ? SENT : DISCONNECTED));
+      return (step = this.enter(Side.Send) ?? (this.queue.pushPayload(payload) ? SENT : DISCONNECTED));
     } finally {
       this.exit(Side.Send);
       if (step === SENT) message.delivered();
-      else message.recall(parcel);
+      else message.recall(payload);
     }
   }
 
@@ -110,7 +110,7 @@ export class BufferedChannel extends SharedChannel implements NumberPath {
     spareRun = undefined;
     for (let value; count < most && isRecordNumber((value = values[from + count])); count++) run[count] = value;
     spareRun = run;
-    if (count === 0 || !this.hasStock(Side.Send)) return 0;
+    if (count === 0 || !this.canProceed(Side.Send)) return 0;
     try {
       return this.enter(Side.Send) ? 0 : this.queue.pushNumbers(run, Math.min(count, this.queue.room()));
     } finally {
@@ -119,9 +119,9 @@ export class BufferedChannel extends SharedChannel implements NumberPath {
   }
 
   recv(): unknown {
-    if (!this.hasStock(Side.Recv)) return this.missed(Side.Recv, BLOCKED);
+    if (!this.canProceed(Side.Recv)) return this.missed(Side.Recv, BLOCKED);
     const { queue } = this;
-    let parcel = 0;
+    let payload = 0;
     try {
       const miss = this.enter(Side.Recv);
       if (miss) return miss;
@@ -132,14 +132,14 @@ export class BufferedChannel extends SharedChannel implements NumberPath {
         return number;
       }
       const length = queue.inlineLengthAt(position);
-      if (length === 0) parcel = queue.popParcel(position);
+      if (length === 0) payload = queue.popPayload(position);
       else if (this.isSole(Side.Recv)) return this.decodeInPlace(position, length);
       // Decoding takes longer than a copy, and other receivers are waiting for the lock.
       else queue.popInline(position, length, decoder.prepare(length));
     } finally {
       this.exit(Side.Recv);
     }
-    return parcel === 0 ? decoder.decodeCopy() : openParcel(this.directory, parcel);
+    return payload === 0 ? decoder.decodeCopy() : openPayload(this.directory, payload);
   }
 
   private decodeInPlace(position: number, length: number): unknown {
@@ -151,7 +151,7 @@ export class BufferedChannel extends SharedChannel implements NumberPath {
   }
 
   override recvRun(values: unknown[], most: number): number {
-    if (!this.hasStock(Side.Recv)) return 0;
+    if (!this.canProceed(Side.Recv)) return 0;
     const { queue } = this;
     try {
       return this.enter(Side.Recv) ? 0 : queue.popNumbers(queue.front(), values, Math.min(most, queue.ready()));
@@ -195,18 +195,18 @@ export class BufferedChannel extends SharedChannel implements NumberPath {
   }
 
   /** Whether `side` has a message or a place to move. Knowing that it has none takes no lock. */
-  private hasStock(side: Side): boolean {
-    return (this.isSole(side) && this.queue.seemsStocked(side)) || this.lookForStock(side);
+  private canProceed(side: Side): boolean {
+    return (this.isSole(side) && this.queue.seemsAvailable(side)) || this.checkAvailable(side);
   }
 
-  private lookForStock(side: Side): boolean {
-    if (this.queue.seemsStocked(side)) return true;
+  private checkAvailable(side: Side): boolean {
+    if (this.queue.seemsAvailable(side)) return true;
     const { slip } = this;
     if (slip.isDue(side) && this.isHeldElsewhere(opposite(side))) slip.pause(side);
-    return slip.found(side, this.isSole(side) ? this.stock(side) : this.queue.available(side)) > 0;
+    return slip.found(side, this.isSole(side) ? this.heldAvailable(side) : this.queue.available(side)) > 0;
   }
 
-  private stock(side: Side): number {
+  private heldAvailable(side: Side): number {
     return side === Side.Send ? this.queue.room() : this.queue.ready();
   }
 
@@ -221,10 +221,10 @@ export class BufferedChannel extends SharedChannel implements NumberPath {
     if (this.isHeldOnlyHere(side)) this.soleSides |= 1 << side;
     else if (!lock(arena, lockAddress(unit, side), index)) return this.missed(side, BUSY);
     queue.position(side);
-    const stock = this.stock(side);
-    if (stock <= 0) return this.missed(side, BLOCKED);
-    const isLast = stock === 1 && !this.isSole(side) && queue.available(side) === 1;
-    return isLast && this.turn(side).shouldDefer() ? this.missed(side, BUSY) : undefined;
+    const heldAvailable = this.heldAvailable(side);
+    if (heldAvailable <= 0) return this.missed(side, BLOCKED);
+    const isLast = heldAvailable === 1 && !this.isSole(side) && queue.available(side) === 1;
+    return isLast && this.priority(side).shouldDefer() ? this.missed(side, BUSY) : undefined;
   }
 
   private exit(side: Side): void {

@@ -1,12 +1,12 @@
-/** This thread's channel objects in one arena: by their unit, and by the mark that a ring of its bell leaves for them. */
-import { MARKS, markOf } from "../memory/bell.js";
+/** This thread's channel objects in one arena: by their unit, and by the mark that a ring of its waker leaves for them. */
+import { MARKS, markOf } from "../memory/waker.js";
 import { Region } from "../memory/layout.js";
 import type { Member } from "../memory/member.js";
 import type { HandleRef } from "../protocols/attachments.js";
-import { patrolIfDue } from "../protocols/patrol.js";
+import { scanIfDue } from "../protocols/dead-threads.js";
 import type { Channel } from "./channel.js";
 
-/** A channel that waits for the bell. */
+/** A channel that waits for the waker. */
 export interface Listener extends Channel {
   readonly unit: number;
   /** Its place in the list of its mark. */
@@ -23,8 +23,8 @@ export class Directory {
   readonly member: Member;
   readonly revive: Revive;
   listenerCount = 0;
-  /** Whether the event loop is listening to the bell. */
-  isHeard = false;
+  /** Whether the event loop is listening to the waker. */
+  isListening = false;
   /** By region, and then by unit. A `Map` keeps what it once held alive for a while, which is dear for reply channels. */
   private readonly channels: (Channel | undefined)[][] = [];
   private readonly listeners = new Array<Listener[] | undefined>(MARKS).fill(undefined);
@@ -56,9 +56,9 @@ export class Directory {
     this.listenerCount--;
   }
 
-  /** Notifies the watchers of the channels that the bell has rung for. */
-  answerBell(): void {
-    this.member.bell.collect(this.notifyMark);
+  /** Notifies the watchers of the channels that the waker has rung for. */
+  processWakeUps(): void {
+    this.member.waker.collect(this.notifyMark);
   }
 
   readonly notifyMark = (mark: number): void => {
@@ -68,6 +68,6 @@ export class Directory {
 }
 
 /** Looks for dead threads, unless some thread just has. */
-export function patrolAllIfDue(): void {
-  for (const { member } of directories) patrolIfDue(member);
+export function scanArenasIfDue(): void {
+  for (const { member } of directories) scanIfDue(member);
 }

@@ -4,8 +4,8 @@ import { type Encoded, Encoder } from "../codec/encoder.js";
 import { ATTACHMENT } from "../codec/format.js";
 import { type Words, copyOf } from "../codec/scratch.js";
 import { ChannelError } from "../errors.js";
-import { copyWords } from "../memory/parcel.js";
-import { type HandleRef, NO_HANDLES, detachHandles, discard, writeParcel } from "../protocols/attachments.js";
+import { copyWords } from "../memory/payload.js";
+import { type HandleRef, NO_HANDLES, detachHandles, discard, writePayload } from "../protocols/attachments.js";
 import { BUSY, type Channel, nameOf } from "./channel.js";
 import type { Directory } from "./directory.js";
 
@@ -46,7 +46,7 @@ export class Message implements Words {
   private readonly carrier: Channel;
   private readonly directory: Directory;
   private isReserved = false;
-  /** From `toParcel` until `recall`. */
+  /** From `toPayload` until `recall`. */
   private lent = NO_HANDLES;
 
   static encode(value: unknown, carrier: Channel, directory: Directory): Message {
@@ -88,21 +88,21 @@ export class Message implements Words {
     }
   }
 
-  /** Writes it to a parcel of this thread's; follow with `delivered` or `recall`. 0 if another thread is in the way. */
-  toParcel(): number {
+  /** Writes it to a payload of this thread's; follow with `delivered` or `recall`. 0 if another thread is in the way. */
+  toPayload(): number {
     const { member } = this.directory;
-    if (this.attachments.length === 0) return member.parcels.write(member.self, this);
+    if (this.attachments.length === 0) return member.payloads.write(member.self, this);
     const lent: HandleRef[] = (this.lent = []);
-    let parcel = 0;
+    let payload = 0;
     try {
       for (const attachment of this.attachments) {
         const handle = attachment.lend(this.carrier, this.isReserved);
         if (!handle) return 0;
         lent.push(handle);
       }
-      return (parcel = writeParcel(member, this, lent));
+      return (payload = writePayload(member, this, lent));
     } finally {
-      if (parcel === 0) this.giveBack();
+      if (payload === 0) this.giveBack();
     }
   }
 
@@ -110,9 +110,9 @@ export class Message implements Words {
     for (const attachment of this.attachments) attachment.delivered();
   }
 
-  /** Takes back a parcel that is this thread's again. */
-  recall(parcel: number): void {
-    discard(this.directory.member, parcel);
+  /** Takes back a payload that is this thread's again. */
+  recall(payload: number): void {
+    discard(this.directory.member, payload);
     this.giveBack();
   }
 
@@ -123,10 +123,10 @@ export class Message implements Words {
       copyWords(words, 0, decoder.prepare(length), 0, length);
       return decoder.decodeCopy();
     }
-    const parcel = this.toParcel();
-    if (parcel === 0) return BUSY;
+    const payload = this.toPayload();
+    if (payload === 0) return BUSY;
     this.delivered();
-    return openParcel(this.directory, parcel);
+    return openPayload(this.directory, payload);
   }
 
   private giveBack(): void {
@@ -134,22 +134,22 @@ export class Message implements Words {
   }
 }
 
-/** Turns a parcel of this thread's into the value that it holds, and frees it. */
-export function openParcel(directory: Directory, parcel: number): unknown {
+/** Turns a payload of this thread's into the value that it holds, and frees it. */
+export function openPayload(directory: Directory, payload: number): unknown {
   const { member } = directory;
-  const { arena, parcels } = member;
-  const refs = detachHandles(member, parcel, member.self);
+  const { arena, payloads } = member;
+  const refs = detachHandles(member, payload, member.self);
   const handles = refs.length > 0 ? refs.map((ref) => directory.revive(directory, ref)) : undefined;
   try {
-    const whole = parcels.wholeAt(parcel);
+    const whole = payloads.wholeAt(payload);
     if (whole !== 0) return decoder.decode(arena, whole, handles);
-    const length = parcels.length(parcel);
-    parcels.read(parcel, 0, length, decoder.prepare(length));
+    const length = payloads.length(payload);
+    payloads.read(payload, 0, length, decoder.prepare(length));
     return decoder.decodeCopy(handles);
   } catch (error) {
     for (const handle of handles ?? []) handle.close();
     throw error;
   } finally {
-    parcels.free(parcel);
+    payloads.free(payload);
   }
 }

@@ -1,11 +1,11 @@
 /** The waiting half of a rendezvous: offers that peers on other threads can take up. See protocols/ticket.ts. */
 import { Owned, labelAddress, ownerAddress, ownerWord, partOf } from "../memory/layout.js";
 import type { Member } from "../memory/member.js";
-import { Commit, Side, laneOf } from "../protocols/header.js";
+import { Commit, Side, sideAddress } from "../protocols/header.js";
 import { claimCell, fillCell, releaseCell } from "../protocols/offers.js";
 import { type Outcome, closeTicket } from "../protocols/ticket.js";
 import { wakeOne } from "../protocols/waiters.js";
-import { type Message, openParcel } from "./message.js";
+import { type Message, openPayload } from "./message.js";
 import type { RendezvousChannel } from "./rendezvous.js";
 
 /** What one waiting arm offers: to send `message`, or else to receive. */
@@ -14,7 +14,7 @@ export class Offer {
   readonly message: Message | undefined;
   /** While it is posted. */
   cell = 0;
-  parcel = 0;
+  payload = 0;
 
   constructor(channel: RendezvousChannel, message: Message | undefined) {
     this.channel = channel;
@@ -54,13 +54,13 @@ export class Ticket {
         if (offers.some(({ message }) => message)) throw heap.exhausted();
         return false;
       }
-      if (offer.message && (offer.parcel = offer.message.toParcel()) === 0) return false;
-      if (offer.message) arena.store(ownerAddress(offer.parcel), partOf(unit));
-      fillCell(member, offer.cell, unit, stamp, offer.parcel);
+      if (offer.message && (offer.payload = offer.message.toPayload()) === 0) return false;
+      if (offer.message) arena.store(ownerAddress(offer.payload), partOf(unit));
+      fillCell(member, offer.cell, unit, stamp, offer.payload);
     }
     arena.store(labelAddress(unit), stamp);
     for (const { channel, side } of offers) {
-      arena.add(laneOf(channel.unit, side), 1 << Commit.Shift);
+      arena.add(sideAddress(channel.unit, side), 1 << Commit.Shift);
       // A waiting sender leaves it to a receiver to act, so only offers to send need a wake-up.
       if (side === Side.Send) wakeOne(member, channel.unit, Side.Recv);
     }
@@ -76,18 +76,18 @@ export class Ticket {
     const { member, unit } = this;
     const outcome = (this.outcome ??= unit === 0 ? undefined : closeTicket(member, unit, member.index));
     for (const offer of this.offers) {
-      const { cell, parcel, message } = offer;
+      const { cell, payload, message } = offer;
       const isTaken =
         outcome !== undefined &&
-        (outcome.filledCell === 0 ? parcel !== 0 && parcel === outcome.parcel : cell === outcome.filledCell);
+        (outcome.filledCell === 0 ? payload !== 0 && payload === outcome.payload : cell === outcome.filledCell);
       if (isTaken) this.taken = offer;
       if (cell !== 0) releaseCell(member, cell);
-      offer.cell = offer.parcel = 0;
+      offer.cell = offer.payload = 0;
       if (isTaken) {
         message?.delivered();
-      } else if (parcel !== 0) {
-        member.arena.store(ownerAddress(parcel), member.self);
-        message?.recall(parcel);
+      } else if (payload !== 0) {
+        member.arena.store(ownerAddress(payload), member.self);
+        message?.recall(payload);
       }
     }
     if (unit === 0) return this.taken;
@@ -100,6 +100,6 @@ export class Ticket {
 
   /** The message that filled `offer`, which `close` gave. */
   receive(offer: Offer): unknown {
-    return openParcel(offer.channel.directory, (this.outcome as Outcome).parcel);
+    return openPayload(offer.channel.directory, (this.outcome as Outcome).payload);
   }
 }

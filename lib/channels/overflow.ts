@@ -7,7 +7,7 @@ export const overflow = {
   /** Something is left to mend. */
   isPending: false,
   /** Set by the layer that knows this thread's handles. */
-  mend: (): void => undefined,
+  recoverFromOverflow: (): void => undefined,
 };
 
 const NEXT_MICROTASK = Promise.resolve();
@@ -21,7 +21,7 @@ export function guarded<A, B, R>(step: (a: A, b: B) => R, a?: A, b?: B): R {
     const name = (error as Error | undefined)?.name;
     if (!overflow.isPending && (name === "RangeError" || name === "InternalError")) {
       overflow.isPending = true;
-      void NEXT_MICROTASK.then(overflow.mend);
+      void NEXT_MICROTASK.then(overflow.recoverFromOverflow);
     }
     throw error;
   }

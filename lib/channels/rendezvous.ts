@@ -4,7 +4,7 @@ import { forEachOffer, oldestOffer } from "../protocols/offers.js";
 import { fillOffer, takeOffer } from "../protocols/ticket.js";
 import { NOBODY, nextWaiter, wakeOne } from "../protocols/waiters.js";
 import { BLOCKED, BUSY, DISCONNECTED, SENT, type SendStep } from "./channel.js";
-import { Message, openParcel } from "./message.js";
+import { Message, openPayload } from "./message.js";
 import { SharedChannel } from "./shared.js";
 
 export class RendezvousChannel extends SharedChannel {
@@ -22,7 +22,7 @@ export class RendezvousChannel extends SharedChannel {
     this.isExposed = true;
   }
 
-  /** Every message crosses in a parcel, so a number has no shorter form here. */
+  /** Every message crosses in a payload, so a number has no shorter form here. */
   override pack(value: unknown): unknown {
     return Message.encode(value, this, this.directory).checkAttachments();
   }
@@ -33,13 +33,13 @@ export class RendezvousChannel extends SharedChannel {
     const message = packed as Message;
     if (this.isDisconnected) return DISCONNECTED;
     let offer = oldestOffer(member, unit, Side.Recv);
-    // A receiver may be waiting with no memory for an offer. Then writing the parcel fails, which tells the truth.
+    // A receiver may be waiting with no memory for an offer. Then writing the payload fails, which tells the truth.
     if (!offer && nextWaiter(member, unit, Side.Recv, NOBODY) === NOBODY) return BLOCKED;
-    const parcel = message.toParcel();
-    if (parcel === 0) return BUSY;
-    while (offer && !fillOffer(member, unit, offer, parcel)) offer = oldestOffer(member, unit, Side.Recv);
+    const payload = message.toPayload();
+    if (payload === 0) return BUSY;
+    while (offer && !fillOffer(member, unit, offer, payload)) offer = oldestOffer(member, unit, Side.Recv);
     if (offer) message.delivered();
-    else message.recall(parcel);
+    else message.recall(payload);
     return offer ? SENT : BLOCKED;
   }
 
@@ -51,7 +51,7 @@ export class RendezvousChannel extends SharedChannel {
       if (this.defers()) return BUSY;
       if (!takeOffer(member, unit, offer)) continue;
       this.hasHandedOver = false;
-      return openParcel(this.directory, offer.parcel);
+      return openPayload(this.directory, offer.payload);
     }
     return BLOCKED;
   }
@@ -63,7 +63,7 @@ export class RendezvousChannel extends SharedChannel {
 
   override handOver(message: unknown): unknown {
     this.hasHandedOver = true;
-    if (this.hasRivals(Side.Recv)) this.turn(Side.Recv).pass();
+    if (this.hasRivals(Side.Recv)) this.priority(Side.Recv).pass();
     return (message as Message).handOver();
   }
 
@@ -87,6 +87,6 @@ export class RendezvousChannel extends SharedChannel {
   }
 
   private defers(): boolean {
-    return this.hasRivals(Side.Recv) && this.turn(Side.Recv).shouldDefer();
+    return this.hasRivals(Side.Recv) && this.priority(Side.Recv).shouldDefer();
   }
 }

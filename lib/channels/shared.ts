@@ -1,6 +1,6 @@
 /** What the channels in shared memory have in common: encoding, handles, disconnection and wake-ups. */
 import { ChannelError } from "../errors.js";
-import { markOf } from "../memory/bell.js";
+import { markOf } from "../memory/waker.js";
 import { labelAddress } from "../memory/layout.js";
 import type { Member } from "../memory/member.js";
 import { spinWhile } from "../platform/spin.js";
@@ -14,20 +14,20 @@ import {
   flavorOf,
   handleCount,
   isClosed,
-  laneOf,
+  sideAddress,
   opposite,
 } from "../protocols/header.js";
 import { readName } from "../protocols/lifecycle.js";
-import { PATROL_MS } from "../protocols/patrol.js";
+import { DEATH_SCAN_MS } from "../protocols/dead-threads.js";
 import { isRecordNumber } from "../protocols/queue.js";
-import { Refused, addHandle, markShared, removeHandle } from "../protocols/roster.js";
+import { Refused, addHandle, markShared, removeHandle } from "../protocols/handle-table.js";
 import { countWaiter, forEachHandle } from "../protocols/slots.js";
-import { Turn } from "../protocols/turn.js";
+import { Priority } from "../protocols/priority.js";
 import { closeChannel, delist, enlist, observe } from "../protocols/waiters.js";
 import { Change, Channel, type Hold, type Topic } from "./channel.js";
 import type { Directory, Listener } from "./directory.js";
 import { Message } from "./message.js";
-import { Patience, persist, waitBriefly } from "./patience.js";
+import { RetryLimit, retryUntil, retryBriefly } from "./retry.js";
 
 /** A number is its own message, so that sending one allocates nothing. */
 export type SharedMessage = number | Message;
@@ -38,11 +38,11 @@ export type SharedMessage = number | Message;
  */
 const RECHECK_MS_PER_RIVAL = 20;
 
-/** Adds a handle to the channel that `stamp` names, waiting for the roster's lock if need be. 0 if that side is gone. */
-export function addHandlePatiently(member: Member, unit: number, stamp: number, side: Side, origin: number): number {
+/** Adds a handle to the channel that `stamp` names, waiting for the slots lock if need be. 0 if that side is gone. */
+export function addHandleWithRetry(member: Member, unit: number, stamp: number, side: Side, origin: number): number {
   let slot = Refused.Busy;
   const attempt = (): boolean => (slot = addHandle(member, unit, stamp, side, origin)) !== Refused.Busy;
-  if (!attempt() && !persist(attempt, Patience.Long)) {
+  if (!attempt() && !retryUntil(attempt, RetryLimit.Long)) {
     throw new ChannelError(
       "ERR_CHANNEL_LIMIT",
       "Another thread stopped while changing this channel's handles. Let the event loop turn, and try again.",
@@ -52,7 +52,8 @@ export function addHandlePatiently(member: Member, unit: number, stamp: number, 
   return slot;
 }
 
-const turnsOf = ({ member, unit }: SharedChannel): Turn[] => SIDES.map((side) => new Turn(member, unit, side));
+const prioritiesOf = ({ member, unit }: SharedChannel): Priority[] =>
+  SIDES.map((side) => new Priority(member, unit, side));
 
 export abstract class SharedChannel extends Channel implements Listener {
   readonly directory: Directory;
@@ -65,9 +66,9 @@ export abstract class SharedChannel extends Channel implements Listener {
   protected watched = 0;
   /** For each side: the handles that this thread is sure to have. */
   private readonly ownHandles = [0, 0];
-  /** Those, and the ones that it has lent to a parcel. */
+  /** Those, and the ones that it has lent to a payload. */
   private attached = 0;
-  private turns: Turn[] | undefined = undefined;
+  private priorities: Priority[] | undefined = undefined;
   /** The cause that this thread gave, which it gets back as the very same object. */
   private ownCause: Cause | undefined = undefined;
 
@@ -104,7 +105,7 @@ export abstract class SharedChannel extends Channel implements Listener {
   // Waiting.
 
   override version(side: Side): number {
-    const peer = this.member.arena.load(laneOf(this.unit, opposite(side)));
+    const peer = this.member.arena.load(sideAddress(this.unit, opposite(side)));
     return (peer >>> Commit.Shift) + Number(this.isDisconnected);
   }
 
@@ -123,7 +124,7 @@ export abstract class SharedChannel extends Channel implements Listener {
   protected spinOnPeer(side: Side): boolean {
     if (!this.isHeldElsewhere(opposite(side))) return false;
     const { words } = this.member.arena;
-    const address = laneOf(this.unit, opposite(side));
+    const address = sideAddress(this.unit, opposite(side));
     const word = Atomics.load(words, address);
     return this.looksReady(side) || spinWhile(words, address, word, ~Commit.Awaited);
   }
@@ -137,13 +138,13 @@ export abstract class SharedChannel extends Channel implements Listener {
     }
     const wasWoken = enlist(this.member, this.unit, topic);
     if (!this.hasRivals(topic)) return Infinity;
-    if (wasWoken) this.turn(topic).enlisted();
-    return Math.min(RECHECK_MS_PER_RIVAL * Math.max(this.handleCount(topic), 2), PATROL_MS);
+    if (wasWoken) this.priority(topic).enlisted();
+    return Math.min(RECHECK_MS_PER_RIVAL * Math.max(this.handleCount(topic), 2), DEATH_SCAN_MS);
   }
 
   override served(topic: Topic, isLast: boolean): void {
     if (!(this.watched & (1 << topic))) return;
-    if (topic !== Change.Handles && this.hasRivals(topic)) this.turn(topic).served();
+    if (topic !== Change.Handles && this.hasRivals(topic)) this.priority(topic).served();
     if (!isLast) return;
     this.watched &= ~(1 << topic);
     if (this.watched === 0) this.directory.stopListening(this);
@@ -164,8 +165,8 @@ export abstract class SharedChannel extends Channel implements Listener {
     return this.isHeldElsewhere(side);
   }
 
-  protected turn(side: Side): Turn {
-    return (this.turns ??= turnsOf(this))[side];
+  protected priority(side: Side): Priority {
+    return (this.priorities ??= prioritiesOf(this))[side];
   }
 
   /** Notifies this thread's watchers, in every view of the channel. */
@@ -200,7 +201,7 @@ export abstract class SharedChannel extends Channel implements Listener {
   }
 
   addHandle(side: Side): Hold {
-    const slot = addHandlePatiently(this.member, this.unit, this.stamp, side, this.origin);
+    const slot = addHandleWithRetry(this.member, this.unit, this.stamp, side, this.origin);
     return { channel: this.whole.viewFor(slot, side), slot };
   }
 
@@ -213,7 +214,7 @@ export abstract class SharedChannel extends Channel implements Listener {
   }
 
   removeHandle(slot: number, side: Side, cause: Cause | undefined, mayWait: boolean): void {
-    removeHandle(this.member, this.unit, slot, cause && encodeCause(cause), mayWait ? waitBriefly : undefined);
+    removeHandle(this.member, this.unit, slot, cause && encodeCause(cause), mayWait ? retryBriefly : undefined);
     // A subscriber that goes is nothing to the others.
     if (side === Side.Recv) this.whole.notifyAll();
     else this.notifyViews();

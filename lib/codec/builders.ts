@@ -2,7 +2,7 @@
  * The reading side of shapes.ts. Each thread remembers the shapes that it has read, so that reading one again is a
  * comparison.
  */
-import { type Build, COMPILE_AFTER, type Source, compileBuild } from "./compile.js";
+import { type Build, COMPILE_AFTER, type ValueSource, compileBuild } from "./compile.js";
 import type { Fields } from "./format.js";
 import type { Reader } from "./reader.js";
 import { SEPARATOR, ShapeLimit, weightOf } from "./shapes.js";
@@ -19,11 +19,11 @@ export class Builder {
     this.keys = keys;
   }
 
-  build(source: Source): Fields {
+  build(source: ValueSource): Fields {
     return this.compiled ? this.compiled(source) : this.buildByKey(source);
   }
 
-  private buildByKey(source: Source): Fields {
+  private buildByKey(source: ValueSource): Fields {
     if (++this.uses === COMPILE_AFTER) this.compiled = compileBuild(this.keys);
     const object = source.remember({});
     for (const key of this.keys) put(object, key, source.value());

@@ -11,7 +11,7 @@ import { type Refusal, isOverflow } from "./refusal.js";
 export const COMPILE_AFTER = 32;
 
 /** Where an object's values go. */
-export interface Sink {
+export interface ValueSink {
   value(value: unknown): void;
   /** Writes a property's value, or its absence if a getter has deleted it. */
   ownValue(object: object, key: string): void;
@@ -20,14 +20,19 @@ export interface Sink {
 }
 
 /** Where an object's values come from. */
-export interface Source {
+export interface ValueSource {
   /** Gives the object its number. That comes before its values, which may refer to it. */
   remember<T extends object>(object: T): T;
   value(): unknown;
 }
 
-export type Write = (sink: Sink, object: object, keys: readonly string[], blame: typeof Refusal.inProperty) => void;
-export type Build = (source: Source) => Fields;
+export type Write = (
+  sink: ValueSink,
+  object: object,
+  keys: readonly string[],
+  blame: typeof Refusal.inProperty,
+) => void;
+export type Build = (source: ValueSource) => Fields;
 
 export function compileWrite(keys: readonly string[]): Write | undefined {
   const steps = keys.map((key, i) =>

@@ -1,7 +1,7 @@
 /** Turns words back into a value. It runs none of the program's code, and never writes to the words. */
 import { copyToBuffer, copyToView } from "./binary.js";
 import { type Builder, put, readShape } from "./builders.js";
-import type { Source } from "./compile.js";
+import type { ValueSource } from "./compile.js";
 import { blankError, setField } from "./error-values.js";
 import { CONSTANTS, type Fields, Tag, TagWord } from "./format.js";
 import { Reader } from "./reader.js";
@@ -15,7 +15,7 @@ const FEW_KEYS = 8;
 
 const NONE: never[] = [];
 
-export class Decoder extends Reader implements Source {
+export class Decoder extends Reader implements ValueSource {
   private readonly scratch = new Scratch();
   /** The objects so far, by their numbers. */
   private objects: object[] | undefined = undefined;

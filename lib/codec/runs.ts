@@ -4,7 +4,7 @@
  */
 import { Writer } from "./writer.js";
 
-export const enum Run {
+export const enum TextRun {
   /** In characters. */
   Longest = 1024,
   /** A longer string is written by itself. */
@@ -19,7 +19,7 @@ export class Runs extends Writer {
   open = { text: "" };
 
   add(text: string): void {
-    if (this.open.text.length + text.length > Run.Longest) this.close();
+    if (this.open.text.length + text.length > TextRun.Longest) this.close();
     this.open.text += text;
   }
 

@@ -4,12 +4,12 @@ import { withArticle } from "../errors.js";
 import { LeadingNumbers, Length, isLongList, isShortList, read } from "./arrays.js";
 import { bytesOfBuffer, bytesOfView, maxLengthOf, viewType } from "./binary.js";
 import { type Builtin, Sort, classify, plainKeys } from "./classify.js";
-import { COMPILE_AFTER, type Sink, compileWrite } from "./compile.js";
+import { COMPILE_AFTER, type ValueSink, compileWrite } from "./compile.js";
 import { errorType } from "./error-values.js";
 import { ATTACHMENT, type Fields, Limit, Tag } from "./format.js";
 import { Identities } from "./identities.js";
 import { Refusal, itemStep } from "./refusal.js";
-import { Run, Runs } from "./runs.js";
+import { TextRun, Runs } from "./runs.js";
 import { type Shape, shapeOf } from "./shapes.js";
 import { Writer } from "./writer.js";
 
@@ -17,7 +17,7 @@ const { isProxy } = platform.inspection;
 
 const REGEXP_FLAGS = ["hasIndices", "global", "ignoreCase", "multiline", "dotAll", "unicode", "unicodeSets", "sticky"];
 
-export abstract class ValueWriter extends Writer implements Sink {
+export abstract class ValueWriter extends Writer implements ValueSink {
   protected readonly runs = new Runs();
   protected readonly identities = new Identities();
   protected readonly numbers = new LeadingNumbers();
@@ -45,8 +45,8 @@ export abstract class ValueWriter extends Writer implements Sink {
   }
 
   private string(text: string): void {
-    if (text.length > Run.LongestPart) return this.text(text);
-    if (this.at + text.length < Run.WorthwhileFrom && this.latin1(text)) return;
+    if (text.length > TextRun.LongestPart) return this.text(text);
+    if (this.at + text.length < TextRun.WorthwhileFrom && this.latin1(text)) return;
     this.tag(Tag.Slice, text.length);
     this.runs.add(text);
   }

@@ -9,7 +9,7 @@ import { Arena, arenaId } from "../memory/arena.js";
 import { forEachUnit } from "../memory/heap.js";
 import { Label, Owned, Unit, labelAddress, ownerAddress, ownerKind } from "../memory/layout.js";
 import { ThreadTable } from "../memory/thread-table.js";
-import { Flavor, Side, capacityOf, flavorOf, isClosed, laneOf } from "../protocols/header.js";
+import { Flavor, Side, capacityOf, flavorOf, isClosed, sideAddress } from "../protocols/header.js";
 import { readName } from "../protocols/lifecycle.js";
 import { backlog } from "../protocols/log.js";
 import { distance } from "../protocols/queue.js";
@@ -87,15 +87,17 @@ function describeChannel(arena: Arena, threads: ThreadTable, unit: number): Chan
     const visit = (slot: number, holder: number, waiting: number): void => {
       // A group's first sender is the group itself.
       if (!isIntact() || (flavor === Flavor.Group && slot === inlineSlot(unit, Side.Send))) return;
-      const id = holder === (Holder.Parcel as number) ? 0 : threads.id(holder >> Owned.Bits);
+      const id = holder === (Holder.Payload as number) ? 0 : threads.id(holder >> Owned.Bits);
       handles.push({ threadId: id === 0 ? null : platform.threadIdOf(id), waiting });
     };
     forEachHandle(arena, unit, side, visit, isIntact);
     return handles;
   };
-  const head = arena.load(laneOf(unit, Side.Recv));
+  const head = arena.load(sideAddress(unit, Side.Recv));
   const length =
-    flavor >= Flavor.Broadcast ? backlog(arena, unit, isIntact) : distance(arena.load(laneOf(unit, Side.Send)), head);
+    flavor >= Flavor.Broadcast
+      ? backlog(arena, unit, isIntact)
+      : distance(arena.load(sideAddress(unit, Side.Send)), head);
   const channel = {
     name: readName(arena, unit, isIntact) || undefined,
     length: Math.min(length, capacity),

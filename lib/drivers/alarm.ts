@@ -6,7 +6,7 @@ const LONGEST_TIMEOUT = 2 ** 31 - 1;
 const GRAIN_MS = 2;
 
 /** Calls `ring` at the time `at`. Returns the function that cancels it. */
-export function setAlarm(at: number, keepsAlive: boolean, ring: () => void): () => void {
+export function setAlarm(at: number, keepsAlive: boolean, fire: () => void): () => void {
   // Kept as a pair, in case a test runner swaps the globals meanwhile.
   const [set, clear] = [setTimeout, clearTimeout];
   let timeout: ReturnType<typeof setTimeout>;
@@ -18,13 +18,13 @@ export function setAlarm(at: number, keepsAlive: boolean, ring: () => void): () 
     if (ms > LONGEST_TIMEOUT) return arm(ms - LONGEST_TIMEOUT);
     // A timer that is far ahead of the clock is a fake one, and is believed. One that is a little ahead may be real
     // or fake, so the rest of its time passes by a means that no test runner fakes.
-    if (at - platform.now() > GRAIN_MS) ring();
-    else void ringOnTime();
+    if (at - platform.now() > GRAIN_MS) fire();
+    else void fireOnTime();
   };
   let isCancelled = false;
-  const ringOnTime = async (): Promise<void> => {
+  const fireOnTime = async (): Promise<void> => {
     while (!isCancelled && platform.now() < at) await platform.nextTurn();
-    if (!isCancelled) ring();
+    if (!isCancelled) fire();
   };
   arm(Math.max(at - platform.now(), 0));
   return () => {

@@ -2,16 +2,16 @@
 import { platform } from "#platform";
 import { Directory, type Revive, directories } from "../channels/directory.js";
 import { overflow } from "../channels/overflow.js";
-import { Patience, persist } from "../channels/patience.js";
+import { RetryLimit, retryUntil } from "../channels/retry.js";
 import { ChannelError, checkNumber, describe } from "../errors.js";
 import { Arena, MAX_MEMORY, MIN_MEMORY, arenaId, createArenaBuffer } from "../memory/arena.js";
 import { Member } from "../memory/member.js";
 import { checkOptions } from "../options.js";
 import type { Death, LifetimeObserver } from "../platform/platform.js";
-import { bury, leave, patrol } from "../protocols/patrol.js";
+import { reapThread, leave, scanForDeadThreads } from "../protocols/dead-threads.js";
 import { endpoints } from "../waiting/endpoint.js";
-import { mendIfPending } from "../waiting/mend.js";
-import { answerBells } from "../waiting/schedule.js";
+import { recoverIfPending } from "../waiting/overflow-recovery.js";
+import { processAllWakeUps } from "../waiting/schedule.js";
 
 const byArenaId = new Map<string, Directory>();
 let maxMemory: number | undefined;
@@ -65,8 +65,8 @@ export function directoryOf(buffer: SharedArrayBuffer, revive: Revive): Director
     if (directories.length === 0) platform.makeRoom();
     directory = new Directory(new Member(new Arena(buffer)), revive);
     byArenaId.set(id, directory);
-    if (directories.push(directory) === 1) platform.bequeathArena(buffer);
-    overflow.mend = mendIfPending;
+    if (directories.push(directory) === 1) platform.passArenaToChildren(buffer);
+    overflow.recoverFromOverflow = recoverIfPending;
     platform.observeLifetimes(observer);
   }
   return directory;
@@ -89,16 +89,16 @@ const observer: LifetimeObserver = {
 
   ended(id, death) {
     for (const { member } of directories) {
-      bury(member, id, death);
+      reapThread(member, id, death);
       // A patrol may have got there first. Whoever hears of the end next should find the job done.
-      if (member.threads.has(id)) persist(() => !member.threads.has(id), Patience.Long);
+      if (member.threads.has(id)) retryUntil(() => !member.threads.has(id), RetryLimit.Long);
       // A descendant whose parent never used a channel does not know its lineage.
-      patrol(member);
+      scanForDeadThreads(member);
     }
-    answerBells();
+    processAllWakeUps();
   },
 
   patrol() {
-    for (const { member } of directories) patrol(member);
+    for (const { member } of directories) scanForDeadThreads(member);
   },
 };

@@ -4,11 +4,11 @@ import { SENT } from "../channels/channel.js";
 import { ChannelError, TimeoutError } from "../errors.js";
 import { Arm } from "../waiting/arm.js";
 import type { Endpoint } from "../waiting/endpoint.js";
-import { Status } from "../waiting/line.js";
+import { Status } from "../waiting/wait-queue.js";
 import { Operation } from "../waiting/operation.js";
 import { awaitOperation, resultOf } from "./async.js";
 import { Batch, checkIterable, has } from "./batch.js";
-import type { Cancellation } from "./cancellation.js";
+import type { WaitLimits } from "./wait-limits.js";
 import { afterDisconnection } from "./disconnection.js";
 import { AsyncLoop } from "./loops.js";
 import { owedTurn } from "./pace.js";
@@ -66,7 +66,7 @@ class AsyncBatch extends Batch {
       for (const operation of this.steps(list)) {
         const turn = operation || !isPaced ? undefined : owedTurn();
         if (!operation && !turn) continue;
-        if (!this.isInLine) this.holdPlace();
+        if (!this.isQueued) this.holdPlace();
         await (operation ? this.run(operation) : turn);
       }
     } catch (error) {
@@ -79,7 +79,7 @@ class AsyncBatch extends Batch {
 
   private holdPlace(): void {
     this.isIdle = true;
-    this.line.add(this);
+    this.waitQueue.add(this);
   }
 
   /** It keeps no place in line, since the source may stall for any time. */
@@ -101,9 +101,9 @@ class AsyncBatch extends Batch {
 
   /** Asks for a value only if there is time to send it. */
   private async pull(iterator: AsyncIterator<unknown>): Promise<Item> {
-    const { endpoint, cancellation } = this;
-    cancellation.throwIfAborted();
-    if (cancellation.hasExpired) throw new TimeoutError();
+    const { endpoint, limits } = this;
+    limits.throwIfAborted();
+    if (limits.hasExpired) throw new TimeoutError();
     if (endpoint.channel.isDisconnected) void platform.nextTurn().then(this.stopPulling);
     const next = Promise.resolve(iterator.next());
     try {
@@ -128,21 +128,21 @@ class AsyncBatch extends Batch {
   }
 
   private run(operation: Operation): Promise<unknown> {
-    this.cancellation.throwIfAborted();
-    const { timer } = this.cancellation;
+    this.limits.throwIfAborted();
+    const { timer } = this.limits;
     // One timer spans the batch. It starts with the first operation that really waits.
     const startOnce = (): PromiseLike<unknown> => {
       const { promise, stop } = startTimer(timer as NonNullable<typeof timer>);
       this.stopTimer = stop;
-      this.cancellation = this.cancellation.withTimer(promise);
+      this.limits = this.limits.withTimer(promise);
       return promise;
     };
-    const cancellation = typeof timer === "function" ? this.cancellation.withTimer(startOnce) : this.cancellation;
-    return awaitOperation(operation, cancellation, resultOf);
+    const limits = typeof timer === "function" ? this.limits.withTimer(startOnce) : this.limits;
+    return awaitOperation(operation, limits, resultOf);
   }
 }
 
-export function sendAllAsync(endpoint: Endpoint, values: Values, cancellation: Cancellation): Promise<void> {
+export function sendAllAsync(endpoint: Endpoint, values: Values, limits: WaitLimits): Promise<void> {
   if (!has(values, Symbol.asyncIterator)) checkIterable(values);
-  return new AsyncBatch(endpoint, cancellation).send(values);
+  return new AsyncBatch(endpoint, limits).send(values);
 }

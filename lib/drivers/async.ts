@@ -1,16 +1,16 @@
 /** The async driver: it turns an operation's end into a promise, and lets signals and timers end it early. It never sleeps. */
 import { guarded } from "../channels/overflow.js";
-import { Patience } from "../channels/patience.js";
+import { RetryLimit } from "../channels/retry.js";
 import { sleepAsync } from "../platform/sleep.js";
 import { Side } from "../protocols/header.js";
 import { clock } from "../waiting/clock.js";
-import { RETRY_MS, Status } from "../waiting/line.js";
+import { RETRY_MS, Status } from "../waiting/wait-queue.js";
 import type { Operation } from "../waiting/operation.js";
 import { setAlarm } from "./alarm.js";
-import { Cancellation } from "./cancellation.js";
+import { WaitLimits } from "./wait-limits.js";
 import { listen } from "./listen.js";
 import { deferred, paced, pacedRejection } from "./pace.js";
-import { lookedInVain } from "./poll.js";
+import { onEmptyPoll } from "./poll.js";
 import { cancelOnAbort, onTimer, startTimer } from "./signals.js";
 
 type Undo = () => void;
@@ -21,13 +21,13 @@ export type Read<R> = (operation: Operation) => R;
 export const resultOf: Read<unknown> = (operation) => operation.outcome().result();
 
 /** Runs an operation to its end. May throw if that is at once. */
-export function awaitOperation<R>(operation: Operation, cancellation: Cancellation, read: Read<R>): Promise<R> {
+export function awaitOperation<R>(operation: Operation, limits: WaitLimits, read: Read<R>): Promise<R> {
   const side = operation.isSelect ? Side.Recv : (operation.first?.endpoint?.side ?? Side.Recv);
-  const { hasExpired } = cancellation;
+  const { hasExpired } = limits;
   const status = hasExpired ? operation.poll() : operation.start();
   if (hasExpired && status === Status.Blocked) {
     operation.timeOut();
-    lookedInVain();
+    onEmptyPoll();
   }
   if (operation.isDone && operation.hasSucceeded) return paced(read(operation), side);
   let isDisowned = false;
@@ -36,7 +36,7 @@ export function awaitOperation<R>(operation: Operation, cancellation: Cancellati
   if (operation.isDone) return promise;
   try {
     guarded(startWaiting, operation);
-    if (!operation.isDone && cancellation !== Cancellation.NONE) enforce(operation, cancellation);
+    if (!operation.isDone && limits !== WaitLimits.NONE) enforce(operation, limits);
   } catch (error) {
     operation.failure = () => error;
     operation.isAbandoned = true;
@@ -76,20 +76,20 @@ function timersKeepAlive({ first }: Operation): boolean {
   return true;
 }
 
-function enforce(operation: Operation, { signal, deadline, timer }: Cancellation): void {
+function enforce(operation: Operation, { signal, deadline, timer }: WaitLimits): void {
   if (signal) operation.whenDone(cancelOnAbort(operation, signal));
   if (deadline !== Infinity)
     operation.whenDone(setAlarm(deadline, timersKeepAlive(operation), () => expire(operation)));
   if (!timer) return;
   const { promise, stop } = startTimer(timer);
   operation.whenDone(stop);
-  operation.whenDone(onTimer(operation, promise, expire));
+  operation.whenDone(onTimer(operation, promise, () => expire(operation)));
 }
 
 /** Time is up, but an operation that is ready beats that. If another thread is in the way, it takes a moment to tell. */
 function expire(operation: Operation, pause = RETRY_MS): void {
   if (operation.isDone) return;
-  if (operation.poll() !== Status.Busy || 2 * pause > Patience.Short) operation.timeOut();
+  if (operation.poll() !== Status.Busy || 2 * pause > RetryLimit.Short) operation.timeOut();
   else void sleepAsync(pause).then(() => expire(operation, 2 * pause));
 }
 

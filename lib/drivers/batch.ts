@@ -7,7 +7,7 @@ import { Operation } from "../waiting/operation.js";
 import { drain } from "../waiting/schedule.js";
 import { SendArm } from "../waiting/transfer.js";
 import { block } from "./blocking.js";
-import type { Cancellation } from "./cancellation.js";
+import type { WaitLimits } from "./wait-limits.js";
 import { sendNow } from "./send.js";
 
 export const has = (values: unknown, method: symbol): boolean =>
@@ -20,13 +20,13 @@ export function checkIterable(values: unknown): void {
 /** One arm for all the values. An async batch keeps it in line between them, so that later sends go after all. */
 export class Batch extends SendArm {
   sent = 0;
-  protected cancellation: Cancellation;
+  protected limits: WaitLimits;
   protected keepsPlace = false;
 
   /** The handle counts as in use until `end`, so closing it lets the batch finish. */
-  constructor(endpoint: Endpoint, cancellation: Cancellation) {
+  constructor(endpoint: Endpoint, limits: WaitLimits) {
     super(endpoint, undefined, undefined);
-    this.cancellation = cancellation;
+    this.limits = limits;
     endpoint.open();
     endpoint.use();
   }
@@ -45,11 +45,11 @@ export class Batch extends SendArm {
   }
 
   *sendOne(value: unknown): Generator<Operation | undefined, void, void> {
-    const { endpoint, channel, cancellation } = this;
+    const { endpoint, channel, limits } = this;
     if (endpoint.isGone) throw endpoint.unusable();
     const message = channel.pack(value);
-    cancellation.throwIfAborted();
-    if (sendNow(endpoint, message, cancellation.hasTime, this) === SENT) {
+    limits.throwIfAborted();
+    if (sendNow(endpoint, message, limits.hasTime, this) === SENT) {
       this.sent++;
       yield undefined;
     } else {
@@ -61,7 +61,7 @@ export class Batch extends SendArm {
   }
 
   override leave(): void {
-    if (this.isInLine) this.line.leave(this, this.keepsPlace);
+    if (this.isQueued) this.waitQueue.leave(this, this.keepsPlace);
     this.notify();
   }
 
@@ -79,8 +79,8 @@ export class Batch extends SendArm {
   }
 
   private sendRun(list: ArrayLike<unknown>): boolean {
-    const { first } = this.line;
-    this.cancellation.throwIfAborted();
+    const { first } = this.waitQueue;
+    this.limits.throwIfAborted();
     if (this.endpoint.isGone || (first !== undefined && first !== this)) return false;
     const count = guarded(() => this.channel.sendRun(list, this.sent));
     this.sent += count;
@@ -89,11 +89,11 @@ export class Batch extends SendArm {
   }
 }
 
-export function sendAllBlocking(endpoint: Endpoint, values: Iterable<unknown>, cancellation: Cancellation): void {
+export function sendAllBlocking(endpoint: Endpoint, values: Iterable<unknown>, limits: WaitLimits): void {
   checkIterable(values);
-  const batch = new Batch(endpoint, cancellation);
+  const batch = new Batch(endpoint, limits);
   try {
-    for (const operation of batch.steps(values)) if (operation) block(operation, cancellation).result();
+    for (const operation of batch.steps(values)) if (operation) block(operation, limits).result();
   } catch (error) {
     throw batch.withCount(error);
   } finally {

@@ -1,32 +1,32 @@
-/** The blocking driver: it sleeps on the thread's bell. Async operations of the thread are served meanwhile. */
+/** The blocking driver: it sleeps on the thread's waker. Async operations of the thread are served meanwhile. */
 import { platform } from "#platform";
 import { nameOf } from "../channels/channel.js";
-import { directories, patrolAllIfDue } from "../channels/directory.js";
+import { directories, scanArenasIfDue } from "../channels/directory.js";
 import { guarded } from "../channels/overflow.js";
-import { Patience } from "../channels/patience.js";
+import { RetryLimit } from "../channels/retry.js";
 import { checkNumber } from "../errors.js";
-import { chores, runChores } from "../platform/chores.js";
+import { blockedChecks, runBlockedChecks } from "../platform/blocked-checks.js";
 import { checkCanBlock, sleep } from "../platform/sleep.js";
-import { PATROL_MS } from "../protocols/patrol.js";
+import { DEATH_SCAN_MS } from "../protocols/dead-threads.js";
 import type { Arm } from "../waiting/arm.js";
-import { Status } from "../waiting/line.js";
+import { Status } from "../waiting/wait-queue.js";
 import type { Operation } from "../waiting/operation.js";
-import { answerBells, drain, recheckIfDue, timeToRecheck } from "../waiting/schedule.js";
-import type { Cancellation } from "./cancellation.js";
-import { pollPatiently } from "./poll.js";
+import { processAllWakeUps, drain, recheckIfDue, timeToRecheck } from "../waiting/schedule.js";
+import type { WaitLimits } from "./wait-limits.js";
+import { pollUntilKnown } from "./poll.js";
 
-/** A thread can sleep on only one arena's bell, so it looks at any other this often. */
+/** A thread can sleep on only one arena's waker, so it looks at any other this often. */
 const OTHER_ARENA_MS = 1;
 
 /** A wait may be rung more than once before it ends, as a rendezvous is by each side's offer. */
 const SPINS = 3;
 
 /** Runs an operation to its end. Gives the arm that happened, or throws. */
-export function block(operation: Operation, cancellation: Cancellation): Arm {
+export function block(operation: Operation, limits: WaitLimits): Arm {
   checkCanBlock();
   operation.isSynchronous = true;
   try {
-    guarded(runToEnd, operation, cancellation);
+    guarded(runToEnd, operation, limits);
   } catch (error) {
     operation.isAbandoned = true;
     throw error;
@@ -34,7 +34,7 @@ export function block(operation: Operation, cancellation: Cancellation): Arm {
   return operation.outcome();
 }
 
-function runToEnd(operation: Operation, { deadline, hasExpired }: Cancellation): void {
+function runToEnd(operation: Operation, { deadline, hasExpired }: WaitLimits): void {
   if (hasExpired) return expire(operation);
   if (operation.start() === Status.Done) return;
   operation.wait();
@@ -53,23 +53,23 @@ function runToEnd(operation: Operation, { deadline, hasExpired }: Cancellation):
 
 /** Time is up, but an operation that is ready beats that. */
 function expire(operation: Operation): void {
-  pollPatiently(operation, Patience.Short);
+  pollUntilKnown(operation, RetryLimit.Short);
   operation.timeOut();
 }
 
 /** Sleeps for at most `ms`, then serves what was rung for. */
-function park(ms: number, spins: boolean): void {
+export function park(ms: number, spins: boolean): void {
   const watched = directories.length > 1 ? directories.filter(({ listenerCount }) => listenerCount > 0) : directories;
   const member = watched.at(0)?.member;
-  if (!(spins && member?.bell.spin())) {
+  if (!(spins && member?.waker.spin())) {
     let limit = Math.min(ms, timeToRecheck(), watched.length > 1 ? OTHER_ARENA_MS : Infinity);
-    if (member?.canPatrol || chores.size > 0) limit = Math.min(limit, PATROL_MS);
-    if (member) member.bell.sleep(limit);
+    if (member?.canDetectDeaths || blockedChecks.size > 0) limit = Math.min(limit, DEATH_SCAN_MS);
+    if (member) member.waker.sleep(limit);
     else sleep(limit);
-    patrolAllIfDue();
-    runChores();
+    scanArenasIfDue();
+    runBlockedChecks();
   }
-  answerBells();
+  processAllWakeUps();
   recheckIfDue();
 }
 
@@ -81,7 +81,7 @@ function warnOfDeadlock(operation: Operation): void {
   // A peer may have sent, and then closed its handle, since the last look.
   for (const arm of arms) arm.notify();
   drain();
-  if (operation.isDone || arms.some(({ line }) => line?.status === Status.Busy)) return;
+  if (operation.isDone || arms.some(({ waitQueue }) => waitQueue?.status === Status.Busy)) return;
   hasWarned = true;
   const { endpoint } = arms[0];
   platform.warn(
@@ -95,8 +95,8 @@ export function sleepBlocking(ms: number): void {
   const end = platform.now() + checkNumber("ms", ms, 0);
   checkCanBlock();
   for (let left = ms; left > 0; left = end - platform.now()) {
-    sleep(chores.size > 0 ? Math.min(left, PATROL_MS) : left);
-    runChores();
+    sleep(blockedChecks.size > 0 ? Math.min(left, DEATH_SCAN_MS) : left);
+    runBlockedChecks();
   }
-  patrolAllIfDue();
+  scanArenasIfDue();
 }

@@ -6,12 +6,12 @@ import { Operation } from "../waiting/operation.js";
 import { countAsyncWait } from "../waiting/schedule.js";
 import { awaitOperation, rejecting, resultOf } from "./async.js";
 import { block } from "./blocking.js";
-import { type BlockingWait, Cancellation, type Wait } from "./cancellation.js";
+import { type BlockingWait, WaitLimits, type Wait } from "./wait-limits.js";
 import { listen } from "./listen.js";
-import { lookedInVain } from "./poll.js";
+import { onEmptyPoll } from "./poll.js";
 
 export function isDisconnected(endpoint: Endpoint): boolean {
-  lookedInVain();
+  onEmptyPoll();
   return endpoint.open().isDisconnected;
 }
 
@@ -21,11 +21,11 @@ function disconnection(endpoint: Endpoint): Operation {
 }
 
 export function awaitDisconnection(endpoint: Endpoint, wait: Wait | undefined): Promise<void> {
-  return rejecting(() => awaitOperation(disconnection(endpoint), Cancellation.of(wait), resultOf) as Promise<void>);
+  return rejecting(() => awaitOperation(disconnection(endpoint), WaitLimits.of(wait), resultOf) as Promise<void>);
 }
 
 export function blockUntilDisconnection(endpoint: Endpoint, wait: BlockingWait | undefined): void {
-  block(disconnection(endpoint), Cancellation.ofBlocking(wait));
+  block(disconnection(endpoint), WaitLimits.ofBlocking(wait));
 }
 
 /**

@@ -1,5 +1,5 @@
 /**
- * Hears the bell through the event loop. One `Atomics.waitAsync` for each arena serves all of the thread's
+ * Hears the waker through the event loop. One `Atomics.waitAsync` for each arena serves all of the thread's
  * operations: such a wait cannot be cancelled, so one for each operation would pile up.
  */
 import { platform } from "#platform";
@@ -10,7 +10,7 @@ import { noteTurn, owedTurn } from "./pace.js";
 /** Listens for as long as `asyncWaits` counts any. */
 export function listen(): void {
   for (let index = 0; index < directories.length; index++)
-    if (!directories[index].isHeard) startAnswering(directories[index]);
+    if (!directories[index].isListening) startAnswering(directories[index]);
 }
 
 /**
@@ -19,24 +19,24 @@ export function listen(): void {
  */
 function startAnswering(directory: Directory): void {
   void platform.detached(() => Promise.resolve(directory).then(answerWhileAwaited));
-  directory.isHeard = true;
+  directory.isListening = true;
 }
 
 /** It goes on until a ring finds nothing waiting, so a loop that waits for every message does not start it each time. */
 async function answerWhileAwaited(directory: Directory): Promise<void> {
   try {
     for (let isAwaited = directories.includes(directory); isAwaited;) {
-      const sleep = directory.member.bell.listen();
-      // A bell that has always just rung would otherwise keep this loop in microtasks.
+      const sleep = directory.member.waker.listen();
+      // A waker that has always just rung would otherwise keep this loop in microtasks.
       await (sleep ?? owedTurn());
       if (sleep) noteTurn();
-      // The thread may have left the arena, and its bell be another's.
+      // The thread may have left the arena, and its waker be another's.
       if (!directories.includes(directory)) return;
       isAwaited = asyncWaits > 0;
-      directory.answerBell();
+      directory.processWakeUps();
       drain();
     }
   } finally {
-    directory.isHeard = false;
+    directory.isListening = false;
   }
 }

@@ -3,10 +3,10 @@ import { isMessage } from "../channels/channel.js";
 import { ChannelError } from "../errors.js";
 import type { Arm } from "../waiting/arm.js";
 import type { Operation } from "../waiting/operation.js";
-import type { RecvArm, Source } from "../waiting/receiver.js";
+import type { RecvArm, RecvSource } from "../waiting/receiver.js";
 import { awaitOperation } from "./async.js";
 import { block } from "./blocking.js";
-import { type BlockingWait, Cancellation, type Wait } from "./cancellation.js";
+import { type BlockingWait, WaitLimits, type Wait } from "./wait-limits.js";
 import { paced, pacedRejection } from "./pace.js";
 import { recvOperation } from "./receive.js";
 
@@ -22,15 +22,15 @@ function stepOf(arm: Arm): Step {
 }
 
 export class BlockingLoop implements IterableIterator<unknown> {
-  private readonly source: Source;
+  private readonly source: RecvSource;
   /** Keeps the handle from being garbage collected between two messages. */
   readonly owner: object;
   /** It applies anew to each message. */
   private readonly wait: BlockingWait | undefined;
 
-  constructor(source: Source, owner: object, wait?: BlockingWait) {
+  constructor(source: RecvSource, owner: object, wait?: BlockingWait) {
     source.open();
-    Cancellation.ofBlocking(wait);
+    WaitLimits.ofBlocking(wait);
     this.source = source;
     this.owner = owner;
     this.wait = wait;
@@ -39,9 +39,9 @@ export class BlockingLoop implements IterableIterator<unknown> {
   next(): Step {
     const { source } = this;
     if (source.isClosed) return finished();
-    const cancellation = Cancellation.ofBlocking(this.wait);
-    const value = source.take(cancellation.hasTime);
-    return isMessage(value) ? { value, done: false } : stepOf(block(recvOperation(source), cancellation));
+    const limits = WaitLimits.ofBlocking(this.wait);
+    const value = source.take(limits.hasTime);
+    return isMessage(value) ? { value, done: false } : stepOf(block(recvOperation(source), limits));
   }
 
   [Symbol.iterator](): this {
@@ -50,7 +50,7 @@ export class BlockingLoop implements IterableIterator<unknown> {
 }
 
 export class AsyncLoop implements AsyncIterableIterator<unknown> {
-  private readonly source: Source;
+  private readonly source: RecvSource;
   /** Keeps the handle from being garbage collected between two messages. */
   readonly owner: object | undefined;
   /** It applies anew to each message. */
@@ -58,7 +58,7 @@ export class AsyncLoop implements AsyncIterableIterator<unknown> {
   private readonly waiting: Operation[] = [];
   private hasReturned = false;
 
-  constructor(source: Source, owner?: object, wait?: Wait) {
+  constructor(source: RecvSource, owner?: object, wait?: Wait) {
     source.open();
     this.source = source;
     this.owner = owner;
@@ -69,12 +69,12 @@ export class AsyncLoop implements AsyncIterableIterator<unknown> {
     const { source } = this;
     try {
       if (this.hasReturned || source.isClosed) return paced(finished());
-      const cancellation = Cancellation.of(this.wait);
-      const value = source.take(cancellation.hasTime);
+      const limits = WaitLimits.of(this.wait);
+      const value = source.take(limits.hasTime);
       if (isMessage(value)) return paced({ value, done: false });
       const operation = recvOperation(source);
       this.waiting.push(operation);
-      return awaitOperation(operation, cancellation, this.read);
+      return awaitOperation(operation, limits, this.read);
     } catch (error) {
       return pacedRejection(error);
     }

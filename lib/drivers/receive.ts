@@ -2,51 +2,51 @@
 import { BLOCKED, BUSY, DISCONNECTED, isMessage } from "../channels/channel.js";
 import { checkInteger } from "../errors.js";
 import { Operation } from "../waiting/operation.js";
-import type { Source } from "../waiting/receiver.js";
+import type { RecvSource } from "../waiting/receiver.js";
 import { awaitOperation, rejecting, resultOf } from "./async.js";
 import { block } from "./blocking.js";
-import { Cancellation, type Wait } from "./cancellation.js";
+import { WaitLimits, type Wait } from "./wait-limits.js";
 import { paced, pacedRejection } from "./pace.js";
-import { attemptOnce, lookedInVain } from "./poll.js";
+import { attemptOnce, onEmptyPoll } from "./poll.js";
 
 /** What `tryRecv` gives. */
 export type TryRecvResult<T> =
   { readonly ok: true; readonly value: T } | { readonly ok: false; readonly reason: "empty" | "disconnected" };
 
-export const recvOperation = (source: Source): Operation => new Operation(source.arms());
+export const recvOperation = (source: RecvSource): Operation => new Operation(source.arms());
 
-export function recvBlocking(source: Source, cancellation: Cancellation): unknown {
-  const value = source.take(cancellation.hasTime);
-  return isMessage(value) ? value : block(recvOperation(source), cancellation).result();
+export function recvBlocking(source: RecvSource, limits: WaitLimits): unknown {
+  const value = source.take(limits.hasTime);
+  return isMessage(value) ? value : block(recvOperation(source), limits).result();
 }
 
-export function recvAsync(source: Source, wait: Wait | undefined): Promise<unknown> {
+export function recvAsync(source: RecvSource, wait: Wait | undefined): Promise<unknown> {
   try {
-    const cancellation = Cancellation.of(wait);
-    const value = source.take(cancellation.hasTime);
-    return isMessage(value) ? paced(value) : awaitOperation(recvOperation(source), cancellation, resultOf);
+    const limits = WaitLimits.of(wait);
+    const value = source.take(limits.hasTime);
+    return isMessage(value) ? paced(value) : awaitOperation(recvOperation(source), limits, resultOf);
   } catch (error) {
     return pacedRejection(error);
   }
 }
 
 /** Gives a message, `BLOCKED` or `DISCONNECTED`. */
-function tryTake(source: Source): unknown {
+function tryTake(source: RecvSource): unknown {
   const step = source.take(false);
-  if (step === BLOCKED) lookedInVain();
+  if (step === BLOCKED) onEmptyPoll();
   if (step !== BUSY) return step;
   const arm = attemptOnce(recvOperation(source));
   return arm ? (arm.ok ? arm.value : DISCONNECTED) : BLOCKED;
 }
 
-export function tryRecv(source: Source): TryRecvResult<unknown> {
+export function tryRecv(source: RecvSource): TryRecvResult<unknown> {
   const value = tryTake(source);
   if (isMessage(value)) return { ok: true, value };
   return { ok: false, reason: value === BLOCKED ? "empty" : "disconnected" };
 }
 
 /** `sourceOf` closes over the handle, which keeps that from being garbage collected between two messages. */
-export function* readyMessages(sourceOf: () => Source): Generator<unknown, void, undefined> {
+export function* readyMessages(sourceOf: () => RecvSource): Generator<unknown, void, undefined> {
   while (!sourceOf().isClosed) {
     const value = tryTake(sourceOf());
     if (!isMessage(value)) return;
@@ -54,14 +54,14 @@ export function* readyMessages(sourceOf: () => Source): Generator<unknown, void,
   }
 }
 
-function withMore(source: Source, first: unknown, max: number): unknown[] {
+function withMore(source: RecvSource, first: unknown, max: number): unknown[] {
   const values = [first];
   source.takeMore(values, max);
   return values;
 }
 
 /** The rest of the batch is taken while the operation still holds its handles. */
-function batchOperation(source: Source, max: number): Operation {
+function batchOperation(source: RecvSource, max: number): Operation {
   const operation = recvOperation(source);
   operation.onWin = (arm) => {
     if (arm.ok) arm.value = withMore(source, arm.value, max);
@@ -71,19 +71,19 @@ function batchOperation(source: Source, max: number): Operation {
 
 const checkMax = (max: number): number => (max === Infinity ? max : checkInteger("max", max, 1));
 
-export function recvManyBlocking(source: Source, max: number, cancellation: Cancellation): unknown[] {
+export function recvManyBlocking(source: RecvSource, max: number, limits: WaitLimits): unknown[] {
   checkMax(max);
-  const first = source.take(cancellation.hasTime);
+  const first = source.take(limits.hasTime);
   if (isMessage(first)) return withMore(source, first, max);
-  return block(batchOperation(source, max), cancellation).result() as unknown[];
+  return block(batchOperation(source, max), limits).result() as unknown[];
 }
 
-export function recvManyAsync(source: Source, max: number, wait: Wait | undefined): Promise<unknown[]> {
+export function recvManyAsync(source: RecvSource, max: number, wait: Wait | undefined): Promise<unknown[]> {
   return rejecting(() => {
     checkMax(max);
-    const cancellation = Cancellation.of(wait);
-    const first = source.take(cancellation.hasTime);
+    const limits = WaitLimits.of(wait);
+    const first = source.take(limits.hasTime);
     if (isMessage(first)) return paced(withMore(source, first, max));
-    return awaitOperation(batchOperation(source, max), cancellation, resultOf) as Promise<unknown[]>;
+    return awaitOperation(batchOperation(source, max), limits, resultOf) as Promise<unknown[]>;
   });
 }

@@ -4,15 +4,15 @@ import { guarded } from "../channels/overflow.js";
 import { Side } from "../protocols/header.js";
 import { isRecordNumber } from "../protocols/queue.js";
 import { type Endpoint, State } from "../waiting/endpoint.js";
-import type { Waiter } from "../waiting/line.js";
+import type { Waiter } from "../waiting/wait-queue.js";
 import { Operation } from "../waiting/operation.js";
 import { drain } from "../waiting/schedule.js";
 import { SendArm } from "../waiting/transfer.js";
 import { awaitOperation, resultOf } from "./async.js";
 import { block } from "./blocking.js";
-import { type BlockingWait, Cancellation, type Wait } from "./cancellation.js";
+import { type BlockingWait, WaitLimits, type Wait } from "./wait-limits.js";
 import { pacedRejection, pacedVoid } from "./pace.js";
-import { attemptOnce, lookedInVain } from "./poll.js";
+import { attemptOnce, onEmptyPoll } from "./poll.js";
 
 /** What `trySend` gives. */
 export type TrySendResult = { readonly ok: true } | { readonly ok: false; readonly reason: "full" | "disconnected" };
@@ -24,16 +24,16 @@ export function pack(endpoint: Endpoint, value: unknown): unknown {
   return message;
 }
 
-function sentNumber({ numberPath, state, line }: Endpoint, value: unknown): boolean {
+function sentNumber({ numberPath, state, waitQueue }: Endpoint, value: unknown): boolean {
   if (!isRecordNumber(value) || numberPath === undefined) return false;
-  return state === State.Open && line.first === undefined && numberPath.sendNumber(value);
+  return state === State.Open && waitQueue.first === undefined && numberPath.sendNumber(value);
 }
 
 const sendStep = (channel: Channel, message: unknown): SendStep => channel.send(message);
 
 /** The fast path. Gives `BUSY` where it takes an operation to tell, as behind any waiter but the batch `own`. */
-export function sendNow({ channel, line }: Endpoint, message: unknown, maySpin: boolean, own?: Waiter): SendStep {
-  if (channel.capacity === 0 || (line.first !== undefined && line.first !== own)) return BUSY;
+export function sendNow({ channel, waitQueue }: Endpoint, message: unknown, maySpin: boolean, own?: Waiter): SendStep {
+  if (channel.capacity === 0 || (waitQueue.first !== undefined && waitQueue.first !== own)) return BUSY;
   let step = channel.isLocal ? channel.send(message) : guarded(sendStep, channel, message);
   if (step === BLOCKED && maySpin && channel.spin(Side.Send)) step = guarded(sendStep, channel, message);
   drain();
@@ -44,31 +44,31 @@ const sendOperation = (endpoint: Endpoint, value: unknown, message: unknown): Op
   new Operation([new SendArm(endpoint, value, message)]);
 
 export function sendBlocking(endpoint: Endpoint, value: unknown, wait: BlockingWait | undefined): void {
-  if (wait !== undefined || !sentNumber(endpoint, value)) sendOrBlock(endpoint, value, Cancellation.ofBlocking(wait));
+  if (wait !== undefined || !sentNumber(endpoint, value)) sendOrBlock(endpoint, value, WaitLimits.ofBlocking(wait));
 }
 
-function sendOrBlock(endpoint: Endpoint, value: unknown, cancellation: Cancellation): void {
+function sendOrBlock(endpoint: Endpoint, value: unknown, limits: WaitLimits): void {
   const message = pack(endpoint, value);
-  if (sendNow(endpoint, message, cancellation.hasTime) === SENT) return;
-  block(sendOperation(endpoint, value, message), cancellation).result();
+  if (sendNow(endpoint, message, limits.hasTime) === SENT) return;
+  block(sendOperation(endpoint, value, message), limits).result();
 }
 
 export function sendAsync(endpoint: Endpoint, value: unknown, wait: Wait | undefined): Promise<void> {
   try {
     return wait === undefined && sentNumber(endpoint, value)
       ? pacedVoid()
-      : sendOrAwait(endpoint, value, Cancellation.of(wait));
+      : sendOrAwait(endpoint, value, WaitLimits.of(wait));
   } catch (error) {
     return pacedRejection(error);
   }
 }
 
-function sendOrAwait(endpoint: Endpoint, value: unknown, cancellation: Cancellation): Promise<void> {
+function sendOrAwait(endpoint: Endpoint, value: unknown, limits: WaitLimits): Promise<void> {
   const message = pack(endpoint, value);
-  cancellation.throwIfAborted();
-  if (sendNow(endpoint, message, cancellation.hasTime) === SENT) return pacedVoid();
+  limits.throwIfAborted();
+  if (sendNow(endpoint, message, limits.hasTime) === SENT) return pacedVoid();
   const operation = sendOperation(endpoint, value, endpoint.channel.keep(message));
-  return awaitOperation(operation, cancellation, resultOf) as Promise<void>;
+  return awaitOperation(operation, limits, resultOf) as Promise<void>;
 }
 
 export function trySend(endpoint: Endpoint, value: unknown): TrySendResult {
@@ -76,7 +76,7 @@ export function trySend(endpoint: Endpoint, value: unknown): TrySendResult {
   const step = sendNow(endpoint, message, false);
   if (step === SENT) return { ok: true };
   if (step !== BUSY) {
-    lookedInVain();
+    onEmptyPoll();
     return { ok: false, reason: step === BLOCKED ? "full" : "disconnected" };
   }
   const arm = attemptOnce(sendOperation(endpoint, value, message));

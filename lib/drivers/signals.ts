@@ -4,17 +4,25 @@
  */
 import { platform } from "#platform";
 import { describe } from "../errors.js";
-import { type AbortSignalLike, type Timer, abortReason, isThenable } from "./cancellation.js";
-import type { Operation } from "../waiting/operation.js";
+import { type AbortSignalLike, type Timer, abortReason, isThenable } from "./wait-limits.js";
 
 type Undo = () => void;
 
-const bySignal = new WeakMap<AbortSignalLike, { readonly operations: Set<Operation>; readonly stopListening: Undo }>();
+/** A wait that a signal or a timer can end: an operation on channels, or a call. */
+export interface Cancellable {
+  readonly isDone: boolean;
+  cancel(failure: () => unknown): void;
+}
 
-export function cancelOnAbort(operation: Operation, signal: AbortSignalLike): Undo {
+const bySignal = new WeakMap<
+  AbortSignalLike,
+  { readonly operations: Set<Cancellable>; readonly stopListening: Undo }
+>();
+
+export function cancelOnAbort(operation: Cancellable, signal: AbortSignalLike): Undo {
   let watch = bySignal.get(signal);
   if (!watch) {
-    const operations = new Set<Operation>();
+    const operations = new Set<Cancellable>();
     const stopListening = platform.onAbort(signal, () => {
       const reason = abortReason(signal);
       // Last first: an operation that leaves the front of a line would let the next one, also aborted, be served.
@@ -32,28 +40,25 @@ export function cancelOnAbort(operation: Operation, signal: AbortSignalLike): Un
 }
 
 /** A reaction cannot be removed, so a promise's one reaction serves whoever is waiting when it settles. */
-const byPromise = new WeakMap<PromiseLike<unknown>, Set<Operation>>();
+const byPromise = new WeakMap<PromiseLike<unknown>, Map<Cancellable, () => void>>();
 
-export function onTimer(
-  operation: Operation,
-  promise: PromiseLike<unknown>,
-  expire: (operation: Operation) => void,
-): Undo {
-  const operations = byPromise.get(promise) ?? watchPromise(promise, expire);
-  operations.add(operation);
+/** Calls `expire` if `promise` is fulfilled, and cancels `operation` if it is rejected. */
+export function onTimer(operation: Cancellable, promise: PromiseLike<unknown>, expire: () => void): Undo {
+  const operations = byPromise.get(promise) ?? watchPromise(promise);
+  operations.set(operation, expire);
   return () => operations.delete(operation);
 }
 
-function watchPromise(promise: PromiseLike<unknown>, expire: (operation: Operation) => void): Set<Operation> {
-  const operations = new Set<Operation>();
-  const settle = (end: (operation: Operation) => void): void => {
+function watchPromise(promise: PromiseLike<unknown>): Map<Cancellable, () => void> {
+  const operations = new Map<Cancellable, () => void>();
+  const endAll = (end: (operation: Cancellable, expire: () => void) => void): void => {
     byPromise.delete(promise);
-    for (const operation of [...operations]) if (!operation.isDone) end(operation);
+    for (const [operation, expire] of [...operations]) if (!operation.isDone) end(operation, expire);
   };
   byPromise.set(promise, operations);
   Promise.resolve(promise).then(
-    () => settle(expire),
-    (error: unknown) => settle((operation) => operation.cancel(() => error)),
+    () => endAll((_, expire) => expire()),
+    (error: unknown) => endAll((operation) => operation.cancel(() => error)),
   );
   return operations;
 }

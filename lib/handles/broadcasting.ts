@@ -1,7 +1,7 @@
 /** The handles of broadcasts and watches: the usual four, with a member or two more. */
 import type { Broadcasting } from "../channels/channel.js";
 import { addResource, convert } from "./handle.js";
-import { Kind } from "./kind.js";
+import { HandleKind } from "./kind.js";
 import { AsyncRx, Rx } from "./receivers.js";
 import { ENDPOINT, type Resource } from "./resource.js";
 import { AsyncTx, Tx } from "./senders.js";
@@ -12,11 +12,11 @@ const viewOf = (handle: Resource): Broadcasting => handle[ENDPOINT].open() as Br
 export class AsyncBroadcastTx<T> extends AsyncTx<T> {
   /** A receiver that gets every message sent from now on. */
   subscribe(): AsyncBroadcastRx<T> {
-    return addResource(this, Kind.AsyncRx, AsyncBroadcastRx<T>);
+    return addResource(this, HandleKind.AsyncRx, AsyncBroadcastRx<T>);
   }
 
   override intoBlocking(): BroadcastTx<T> {
-    return convert(this, Kind.Tx, BroadcastTx<T>);
+    return convert(this, HandleKind.Tx, BroadcastTx<T>);
   }
 }
 
@@ -24,11 +24,11 @@ export class AsyncBroadcastTx<T> extends AsyncTx<T> {
 export class BroadcastTx<T> extends Tx<T> {
   /** A receiver that gets every message sent from now on. */
   subscribe(): BroadcastRx<T> {
-    return addResource(this, Kind.Rx, BroadcastRx<T>);
+    return addResource(this, HandleKind.Rx, BroadcastRx<T>);
   }
 
   override intoAsync(): AsyncBroadcastTx<T> {
-    return convert(this, Kind.AsyncTx, AsyncBroadcastTx<T>);
+    return convert(this, HandleKind.AsyncTx, AsyncBroadcastTx<T>);
   }
 }
 
@@ -40,7 +40,7 @@ export class AsyncBroadcastRx<T> extends AsyncRx<T> {
   }
 
   override intoBlocking(): BroadcastRx<T> {
-    return convert(this, Kind.Rx, BroadcastRx<T>);
+    return convert(this, HandleKind.Rx, BroadcastRx<T>);
   }
 }
 
@@ -52,7 +52,7 @@ export class BroadcastRx<T> extends Rx<T> {
   }
 
   override intoAsync(): AsyncBroadcastRx<T> {
-    return convert(this, Kind.AsyncRx, AsyncBroadcastRx<T>);
+    return convert(this, HandleKind.AsyncRx, AsyncBroadcastRx<T>);
   }
 }
 
@@ -65,11 +65,11 @@ export class AsyncWatchTx<T> extends AsyncTx<T> {
 
   /** A receiver that gets the current value, and then each time the newest that it has not seen. */
   subscribe(): AsyncWatchRx<T> {
-    return addResource(this, Kind.AsyncRx, AsyncWatchRx<T>);
+    return addResource(this, HandleKind.AsyncRx, AsyncWatchRx<T>);
   }
 
   override intoBlocking(): WatchTx<T> {
-    return convert(this, Kind.Tx, WatchTx<T>);
+    return convert(this, HandleKind.Tx, WatchTx<T>);
   }
 }
 
@@ -82,11 +82,11 @@ export class WatchTx<T> extends Tx<T> {
 
   /** A receiver that gets the current value, and then each time the newest that it has not seen. */
   subscribe(): WatchRx<T> {
-    return addResource(this, Kind.Rx, WatchRx<T>);
+    return addResource(this, HandleKind.Rx, WatchRx<T>);
   }
 
   override intoAsync(): AsyncWatchTx<T> {
-    return convert(this, Kind.AsyncTx, AsyncWatchTx<T>);
+    return convert(this, HandleKind.AsyncTx, AsyncWatchTx<T>);
   }
 }
 
@@ -98,7 +98,7 @@ export class AsyncWatchRx<T> extends AsyncRx<T> {
   }
 
   override intoBlocking(): WatchRx<T> {
-    return convert(this, Kind.Rx, WatchRx<T>);
+    return convert(this, HandleKind.Rx, WatchRx<T>);
   }
 }
 
@@ -110,6 +110,6 @@ export class WatchRx<T> extends Rx<T> {
   }
 
   override intoAsync(): AsyncWatchRx<T> {
-    return convert(this, Kind.AsyncRx, AsyncWatchRx<T>);
+    return convert(this, HandleKind.AsyncRx, AsyncWatchRx<T>);
   }
 }

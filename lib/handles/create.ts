@@ -4,7 +4,7 @@ import type { Directory, Revive } from "../channels/directory.js";
 import { LocalQueue } from "../channels/local.js";
 import { openChannel } from "../channels/open.js";
 import { guarded } from "../channels/overflow.js";
-import { type SharedChannel, addHandlePatiently } from "../channels/shared.js";
+import { type SharedChannel, addHandleWithRetry } from "../channels/shared.js";
 import { directoryOf, homeDirectory } from "../drivers/arenas.js";
 import { DisconnectedError, checkInteger, describe } from "../errors.js";
 import { checkOptions } from "../options.js";
@@ -23,7 +23,7 @@ import {
   WatchRx,
   WatchTx,
 } from "./broadcasting.js";
-import { Kind, endpointOf, sideOf } from "./kind.js";
+import { HandleKind, endpointOf, sideOf } from "./kind.js";
 import { OneshotTx } from "./oneshot-tx.js";
 import { AsyncRx, Rx } from "./receivers.js";
 import type { Resource } from "./resource.js";
@@ -51,7 +51,7 @@ const BROADCAST_CLASSES: Classes = [AsyncBroadcastTx, AsyncBroadcastRx, Broadcas
 const WATCH_CLASSES: Classes = [AsyncWatchTx, AsyncWatchRx, WatchTx, WatchRx];
 
 /** @internal */
-export function makeHandle(kind: Kind, hold: Hold): Resource {
+export function makeHandle(kind: HandleKind, hold: Hold): Resource {
   const { flavor } = hold.channel;
   const classes =
     flavor < Flavor.Broadcast ? QUEUE_CLASSES : flavor === Flavor.Watch ? WATCH_CLASSES : BROADCAST_CLASSES;
@@ -90,7 +90,7 @@ export function sharedSender(capacity: number, flavor: Flavor, name: string, dir
 export function makePair(
   capacity: number,
   flavor: Flavor,
-  senderKind: Kind,
+  senderKind: HandleKind,
   { local, name }: ReturnType<typeof parseOptions>,
   directory?: Directory,
 ): [Resource, Resource] {
@@ -100,12 +100,12 @@ export function makePair(
       : sharedSender(capacity, flavor, name, directory);
     const { channel } = sender;
     const slot = local ? 0 : inlineSlot((channel as SharedChannel).unit, Side.Recv);
-    return [makeHandle(senderKind, sender), makeHandle(Kind.AsyncRx, { channel, slot })];
+    return [makeHandle(senderKind, sender), makeHandle(HandleKind.AsyncRx, { channel, slot })];
   });
 }
 
 const queue = <T>(capacity: number, options: ChannelOptions | undefined): [AsyncTx<T>, AsyncRx<T>] =>
-  makePair(capacity, Flavor.Queue, Kind.AsyncTx, parseOptions(options)) as [AsyncTx<T>, AsyncRx<T>];
+  makePair(capacity, Flavor.Queue, HandleKind.AsyncTx, parseOptions(options)) as [AsyncTx<T>, AsyncRx<T>];
 
 /**
  * Makes a channel that holds exactly `capacity` messages, whatever their size. With 0 it is a rendezvous: a send
@@ -139,7 +139,7 @@ export function adopt<H>(token: Token<H>): H {
 }
 
 function adoptShared(directory: Directory, { unit, stamp, kind }: TokenData): unknown {
-  const slot = addHandlePatiently(directory.member, unit, stamp, sideOf(kind), 0);
+  const slot = addHandleWithRetry(directory.member, unit, stamp, sideOf(kind), 0);
   if (slot !== 0) return revive(directory, { channel: unit, slot, kind });
   throw new DisconnectedError(
     "Every handle of the shared side is gone. Keep one open for as long as the token is needed.",

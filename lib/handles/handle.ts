@@ -1,12 +1,12 @@
 /** What `AsyncTx`, `AsyncRx`, `Tx` and `Rx` have in common. */
 import { guarded } from "../channels/overflow.js";
-import type { BlockingWait, Wait } from "../drivers/cancellation.js";
+import type { BlockingWait, Wait } from "../drivers/wait-limits.js";
 import { awaitDisconnection, blockUntilDisconnection, isDisconnected } from "../drivers/disconnection.js";
 import { describe } from "../errors.js";
 import { Side } from "../protocols/header.js";
 import { type Endpoint, State } from "../waiting/endpoint.js";
 import { drain } from "../waiting/schedule.js";
-import { type Kind, endpointOf, sideOf } from "./kind.js";
+import { type HandleKind, endpointOf, sideOf } from "./kind.js";
 import { ENDPOINT, Resource } from "./resource.js";
 import { type Token, shareToken } from "./token.js";
 
@@ -27,7 +27,7 @@ export abstract class Cloneable extends Resource {
 }
 
 /** @internal Makes another handle of the channel of `source`. */
-export function addResource<R>(source: Resource, kind: Kind, Class: new (endpoint: Endpoint) => R): R {
+export function addResource<R>(source: Resource, kind: HandleKind, Class: new (endpoint: Endpoint) => R): R {
   const channel = source[ENDPOINT].open();
   return guarded(() => new Class(endpointOf(kind, channel.addHandle(sideOf(kind)))));
 }
@@ -116,7 +116,7 @@ export abstract class BlockingHandle extends Handle {
 }
 
 /** @internal Moves a handle into one of another class. */
-export function convert<R>(source: Resource, kind: Kind, Class: new (endpoint: Endpoint) => R): R {
+export function convert<R>(source: Resource, kind: HandleKind, Class: new (endpoint: Endpoint) => R): R {
   // A local channel cannot block, and so has no other class.
   source[ENDPOINT].shared();
   return guarded(() => new Class(source[ENDPOINT].moveTo(State.Converted, kind)));

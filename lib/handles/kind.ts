@@ -4,7 +4,7 @@ import { Endpoint } from "../waiting/endpoint.js";
 import { RecvEndpoint } from "../waiting/receiver.js";
 
 /** Which class a handle has, with its channel's flavor. It travels with the handle, so that it arrives as it left. */
-export const enum Kind {
+export const enum HandleKind {
   AsyncTx,
   AsyncRx,
   Tx,
@@ -15,9 +15,10 @@ export const enum Kind {
 
 export const KIND_NAMES = ["AsyncTx", "AsyncRx", "Tx", "Rx", "OneshotTx", "WaitGuard"] as const;
 
-export const sideOf = (kind: Kind): Side => (kind === Kind.AsyncRx || kind === Kind.Rx ? Side.Recv : Side.Send);
+export const sideOf = (kind: HandleKind): Side =>
+  kind === HandleKind.AsyncRx || kind === HandleKind.Rx ? Side.Recv : Side.Send;
 
-export function endpointOf(kind: Kind, { channel, slot }: Hold): Endpoint {
+export function endpointOf(kind: HandleKind, { channel, slot }: Hold): Endpoint {
   const side = sideOf(kind);
   return side === Side.Recv ? new RecvEndpoint(channel, side, slot, kind) : new Endpoint(channel, side, slot, kind);
 }

@@ -1,4 +1,4 @@
-import type { Wait } from "../drivers/cancellation.js";
+import type { Wait } from "../drivers/wait-limits.js";
 import { awaitDisconnection, isDisconnected } from "../drivers/disconnection.js";
 import { type TrySendResult, trySend } from "../drivers/send.js";
 import { State } from "../waiting/endpoint.js";

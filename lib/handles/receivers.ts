@@ -1,6 +1,6 @@
 /** `AsyncRx` and `Rx`. Their receive methods use only `SOURCE`, so that a merge can have the very same ones. */
 import { guarded } from "../channels/overflow.js";
-import { type BlockingWait, Cancellation, type Timer, type Wait, required } from "../drivers/cancellation.js";
+import { type BlockingWait, WaitLimits, type Timer, type Wait, required } from "../drivers/wait-limits.js";
 import { AsyncLoop, BlockingLoop } from "../drivers/loops.js";
 import {
   type TryRecvResult,
@@ -13,9 +13,9 @@ import {
 } from "../drivers/receive.js";
 import { streamOf } from "../drivers/web-streams.js";
 import { type Endpoint, State } from "../waiting/endpoint.js";
-import type { RecvEndpoint, Source } from "../waiting/receiver.js";
+import type { RecvEndpoint, RecvSource } from "../waiting/receiver.js";
 import { AsyncHandle, BlockingHandle, convert } from "./handle.js";
-import { Kind } from "./kind.js";
+import { HandleKind } from "./kind.js";
 import { ENDPOINT } from "./resource.js";
 
 /** @internal */
@@ -24,7 +24,7 @@ export const SOURCE = Symbol("crosslane.source");
 /** The receiving end of a channel, with methods that return promises. Each message goes to exactly one receiver. */
 export class AsyncRx<T> extends AsyncHandle {
   /** @internal */
-  readonly [SOURCE]: Source;
+  readonly [SOURCE]: RecvSource;
 
   /** @internal */
   constructor(endpoint: Endpoint) {
@@ -96,7 +96,7 @@ export class AsyncRx<T> extends AsyncHandle {
 
   /** Moves this handle into a blocking one. */
   intoBlocking(): Rx<T> {
-    return convert(this, Kind.Rx, Rx<T>);
+    return convert(this, HandleKind.Rx, Rx<T>);
   }
 
   /** Moves this handle into a web stream, which takes a message only when one is asked of it. */
@@ -108,7 +108,7 @@ export class AsyncRx<T> extends AsyncHandle {
 /** The receiving end of a channel, with methods that block the thread. Each message goes to exactly one receiver. */
 export class Rx<T> extends BlockingHandle {
   /** @internal */
-  readonly [SOURCE]: Source;
+  readonly [SOURCE]: RecvSource;
 
   /** @internal */
   constructor(endpoint: Endpoint) {
@@ -123,7 +123,7 @@ export class Rx<T> extends BlockingHandle {
    * @example const job = rx.recv({ timeout: 1000 });
    */
   recv(wait?: BlockingWait): T {
-    return recvBlocking(this[SOURCE], Cancellation.ofBlocking(wait)) as T;
+    return recvBlocking(this[SOURCE], WaitLimits.ofBlocking(wait)) as T;
   }
 
   /** Short for `recv({ timeout: ms })`. */
@@ -143,7 +143,7 @@ export class Rx<T> extends BlockingHandle {
 
   /** Blocks for one message, and takes it with any that are queued behind it, up to `max` in all. */
   recvMany(max: number, wait?: BlockingWait): T[] {
-    return recvManyBlocking(this[SOURCE], max, Cancellation.ofBlocking(wait)) as T[];
+    return recvManyBlocking(this[SOURCE], max, WaitLimits.ofBlocking(wait)) as T[];
   }
 
   /** Takes messages for as long as one is ready. */
@@ -164,6 +164,6 @@ export class Rx<T> extends BlockingHandle {
 
   /** Moves this handle into an async one. */
   intoAsync(): AsyncRx<T> {
-    return convert(this, Kind.AsyncRx, AsyncRx<T>);
+    return convert(this, HandleKind.AsyncRx, AsyncRx<T>);
   }
 }

@@ -3,12 +3,12 @@ import { guarded } from "../channels/overflow.js";
 import { rejecting } from "../drivers/async.js";
 import { sendAllAsync } from "../drivers/async-batch.js";
 import { sendAllBlocking } from "../drivers/batch.js";
-import { type BlockingWait, Cancellation, type Timer, type Wait, required } from "../drivers/cancellation.js";
+import { type BlockingWait, WaitLimits, type Timer, type Wait, required } from "../drivers/wait-limits.js";
 import { type TrySendResult, sendAsync, sendBlocking, trySend } from "../drivers/send.js";
 import { sinkOf } from "../drivers/web-streams.js";
 import { State } from "../waiting/endpoint.js";
 import { AsyncHandle, BlockingHandle, convert } from "./handle.js";
-import { Kind } from "./kind.js";
+import { HandleKind } from "./kind.js";
 import { ENDPOINT, refuseByName } from "./resource.js";
 
 /** A select arm that sends a value. See `sending`. */
@@ -62,7 +62,7 @@ export class AsyncTx<T> extends AsyncHandle {
 
   /** Sends each value in order, with `wait` spanning them all. A `ChannelError` says in `sent` how many went. */
   sendAll(values: Iterable<T> | AsyncIterable<T>, wait?: Wait): Promise<void> {
-    return rejecting(() => sendAllAsync(this[ENDPOINT], values, Cancellation.of(wait)));
+    return rejecting(() => sendAllAsync(this[ENDPOINT], values, WaitLimits.of(wait)));
   }
 
   /** A select arm that sends `value` if it is the one that happens. */
@@ -72,7 +72,7 @@ export class AsyncTx<T> extends AsyncHandle {
 
   /** Moves this handle into a blocking one. */
   intoBlocking(): Tx<T> {
-    return convert(this, Kind.Tx, Tx<T>);
+    return convert(this, HandleKind.Tx, Tx<T>);
   }
 
   /** Moves this handle into a web stream. Closing that closes the handle; aborting it cuts the receivers off. */
@@ -110,7 +110,7 @@ export class Tx<T> extends BlockingHandle {
 
   /** Sends each value in order, with `wait` spanning them all. A `ChannelError` says in `sent` how many went. */
   sendAll(values: Iterable<T>, wait?: BlockingWait): void {
-    sendAllBlocking(this[ENDPOINT], values, Cancellation.ofBlocking(wait));
+    sendAllBlocking(this[ENDPOINT], values, WaitLimits.ofBlocking(wait));
   }
 
   /** A select arm that sends `value` if it is the one that happens. */
@@ -120,6 +120,6 @@ export class Tx<T> extends BlockingHandle {
 
   /** Moves this handle into an async one. */
   intoAsync(): AsyncTx<T> {
-    return convert(this, Kind.AsyncTx, AsyncTx<T>);
+    return convert(this, HandleKind.AsyncTx, AsyncTx<T>);
   }
 }

@@ -6,7 +6,7 @@ import type { HandleRef } from "../protocols/attachments.js";
 import { type Claim, deposit, redeem } from "../protocols/token.js";
 import { type Endpoint, State } from "../waiting/endpoint.js";
 import { drain } from "../waiting/schedule.js";
-import type { Kind } from "./kind.js";
+import type { HandleKind } from "./kind.js";
 
 declare const ADOPTED: unique symbol;
 
@@ -21,11 +21,11 @@ export interface Token<H = unknown> {
 export interface TokenData {
   readonly crosslane: number;
   readonly buffer: SharedArrayBuffer;
-  /** From `share()`: `unit` and `stamp` name the channel. Otherwise they name the parcel that holds the handle. */
+  /** From `share()`: `unit` and `stamp` name the channel. Otherwise they name the payload that holds the handle. */
   readonly shared: boolean;
   readonly unit: number;
   readonly stamp: number;
-  readonly kind: Kind;
+  readonly kind: HandleKind;
 }
 
 /** @internal A transfer that can still be called off. */

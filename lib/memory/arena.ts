@@ -101,7 +101,7 @@ export class Arena {
   }
 
   /** Compare and set. */
-  replace(address: number, expected: number, value: number): boolean {
+  compareAndSet(address: number, expected: number, value: number): boolean {
     return Atomics.compareExchange(this.cover(address), address, expected, value) === expected;
   }
 

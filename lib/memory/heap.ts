@@ -19,7 +19,7 @@ const SHORTEST_LAP = 1024;
 const SURPLUS = 256;
 
 const regionStart = (unit: number): number => unit & -Region.Units;
-const censusAddress = (unit: number): number => startOf(regionStart(unit)) + Region.Census;
+const usedCountAddress = (unit: number): number => startOf(regionStart(unit)) + Region.UsedCount;
 const fullAddress = (arena: Arena, unit: number): number => arena.fullRegions + (unit >> (Region.Shift + 5));
 const fullBit = (unit: number): number => 1 << (unit >> Region.Shift);
 
@@ -138,17 +138,17 @@ export class Heap {
   private account(unit: number, change: number): void {
     const { arena, record } = this;
     const { words } = arena;
-    const census = censusAddress(unit);
+    const usedCount = usedCountAddress(unit);
     const surplus = words[record + ThreadWord.Surplus];
     const left = surplus - change;
-    if (words[record + ThreadWord.Census] === census && left >= 0 && left <= 2 * SURPLUS) {
+    if (words[record + ThreadWord.UsedCount] === usedCount && left >= 0 && left <= 2 * SURPLUS) {
       words[record + ThreadWord.Surplus] = left;
       return;
     }
     words[record + ThreadWord.Surplus] = 0;
-    arena.add(census, change + SURPLUS);
-    if (surplus > 0) arena.add(words[record + ThreadWord.Census], -surplus);
-    words[record + ThreadWord.Census] = census;
+    arena.add(usedCount, change + SURPLUS);
+    if (surplus > 0) arena.add(words[record + ThreadWord.UsedCount], -surplus);
+    words[record + ThreadWord.UsedCount] = usedCount;
     words[record + ThreadWord.Surplus] = SURPLUS;
   }
 }
@@ -158,7 +158,7 @@ export function forEachUnit(arena: Arena, visit: (unit: number, owner: number) =
   arena.refresh();
   const { words, units } = arena;
   for (let start = 0; start < units; start += Region.Units) {
-    if (words[censusAddress(start)] === 0) continue;
+    if (words[usedCountAddress(start)] === 0) continue;
     const end = Math.min(start + Region.Units, units);
     for (let unit = Math.max(start + Region.TableUnits, arena.firstUnit); unit < end; unit++) {
       const owner = words[ownerAddress(unit)];

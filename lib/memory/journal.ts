@@ -34,7 +34,7 @@ export class Journal {
     const { at } = this;
     const words = this.arena.cover(Math.max(unit * Unit.Words, witness));
     // There is no note, so this only proves that the stack has room for the caller to settle the new one.
-    this.settle();
+    this.resolve();
     words[at + Note.From] = from;
     words[at + Note.To] = to;
     words[at + Note.Witness] = witness;
@@ -44,7 +44,7 @@ export class Journal {
   }
 
   /** Makes the noted change if it is due, unless the new owner has already helped itself. Safe to repeat. */
-  settle(): void {
+  resolve(): void {
     const { at } = this;
     const { words } = this.arena;
     const owner = words[at + Note.Owner];
@@ -59,7 +59,7 @@ export class Journal {
   publish(unit: number, from: number, to: number, address: number, expected: number, value: number): boolean {
     this.note(unit, from, to, address, value);
     const found = Atomics.compareExchange(this.arena.words, address, expected, value);
-    this.settle();
+    this.resolve();
     return found === expected;
   }
 }

@@ -7,7 +7,7 @@
  */
 
 /** Raise this with any change to a layout in memory/, codec/ or protocols/. Arenas of another version are refused. */
-export const LAYOUT_VERSION = 2;
+export const LAYOUT_VERSION = 3;
 
 export const enum Unit {
   /** Six cache lines. An idle channel is at most two units, which keeps it under 1 KiB. */
@@ -20,7 +20,7 @@ export const enum Region {
   Shift = 9,
   TableUnits = 11,
   /** The word after the table: at least the number of the region's units that are in use. See heap.ts. */
-  Census = 1024,
+  UsedCount = 1024,
 }
 
 /** The arena's own words. They lie where the first table would describe itself. */
@@ -32,7 +32,7 @@ export const enum Root {
   /** No thread record at or past this index has ever been used. Only grows. */
   ThreadsUsed = 4,
   /** When some thread last looked for dead ones, in wrapping milliseconds. */
-  LastPatrol = 5,
+  LastDeathScan = 5,
   NextStamp = 16,
 }
 
@@ -46,12 +46,12 @@ export const enum ThreadWord {
   /** The id again, for a reaper that takes over from another. */
   Id = 8,
   /** A census word, and by how much this record has raised it above the truth; see heap.ts. */
-  Census = 9,
+  UsedCount = 9,
   Surplus = 10,
   /** Written only for the order that an atomic write imposes. */
   Fence = 11,
-  /** Other threads write these and the marks, so they lie on cache lines apart from the journal; see bell.ts. */
-  Bell = 16,
+  /** Other threads write these and the marks, so they lie on cache lines apart from the journal; see waker.ts. */
+  Waker = 16,
   Asleep = 17,
   Ancestors = 18,
   MaxAncestors = 14,
@@ -69,9 +69,9 @@ export const enum Owned {
   AsTicket = 2,
   /** Part of the unit whose number is above these bits, and freed with it. */
   AsPart = 3,
-  /** A parcel that waits for whoever shows the stamp above these bits. */
+  /** A payload that waits for whoever shows the stamp above these bits. */
   AsToken = 4,
-  /** A channel's header. The bits above are its roster's lock. */
+  /** A channel's header. The bits above are its slots lock. */
   AsChannel = 5,
   Mask = 7,
   Bits = 3,
@@ -83,7 +83,7 @@ export const partOf = (unit: number): number => ownerWord(Owned.AsPart, unit);
 
 /** A label is 0, one of these, or a ticket's outcome. It is cleared before its unit is freed. */
 export const enum Label {
-  /** The unit starts a parcel that has handles attached. */
+  /** The unit starts a payload that has handles attached. */
   Attachments = 1,
   /** Stamps name one life of a channel, ticket or token. */
   FirstStamp = 2,

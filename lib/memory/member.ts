@@ -2,11 +2,11 @@
 import { platform } from "#platform";
 import { ChannelError } from "../errors.js";
 import type { Arena } from "./arena.js";
-import { Bell } from "./bell.js";
+import { Waker } from "./waker.js";
 import { Heap } from "./heap.js";
 import { Journal } from "./journal.js";
 import { Owned, ownerWord } from "./layout.js";
-import { Parcels } from "./parcel.js";
+import { Payloads } from "./payload.js";
 import { ThreadTable } from "./thread-table.js";
 
 export const tooManyThreads = ({ maxThreads }: Arena): ChannelError =>
@@ -23,12 +23,12 @@ export class Member {
   /** The owner word of whatever this thread holds. */
   readonly self: number;
   /** Whether this thread can see by itself that others have stopped. */
-  readonly canPatrol: boolean;
+  readonly canDetectDeaths: boolean;
   readonly threads: ThreadTable;
   readonly heap: Heap;
   readonly journal: Journal;
-  readonly parcels: Parcels;
-  readonly bell: Bell;
+  readonly payloads: Payloads;
+  readonly waker: Waker;
 
   /** Takes a record in the arena. */
   constructor(arena: Arena) {
@@ -40,10 +40,10 @@ export class Member {
     this.index = index;
     this.id = identity.id;
     this.self = ownerWord(Owned.ByThread, index);
-    this.canPatrol = identity.probe !== 0;
+    this.canDetectDeaths = identity.probe !== 0;
     this.heap = new Heap(arena, index);
     this.journal = new Journal(arena, index);
-    this.parcels = new Parcels(arena, this.heap);
-    this.bell = new Bell(arena, index);
+    this.payloads = new Payloads(arena, this.heap);
+    this.waker = new Waker(arena, index);
   }
 }

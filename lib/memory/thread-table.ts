@@ -28,8 +28,8 @@ export class ThreadTable {
       const at = threadAddress(index);
       if (arena.get(at + ThreadWord.State) !== 0) continue;
       // Widen the searched range first, so that no record is ever taken outside it.
-      arena.replace(Root.ThreadsUsed, index, index + 1);
-      if (!arena.replace(at + ThreadWord.State, 0, id)) continue;
+      arena.compareAndSet(Root.ThreadsUsed, index, index + 1);
+      if (!arena.compareAndSet(at + ThreadWord.State, 0, id)) continue;
       arena.set(at + ThreadWord.Id, id);
       arena.words.set(ancestors.slice(0, ThreadWord.MaxAncestors), at + ThreadWord.Ancestors);
       arena.store(at + ThreadWord.Probe, probe);
@@ -73,6 +73,6 @@ export class ThreadTable {
 
   /** Makes `reaper` the one thread that cleans up after a record, if that record is still in `state`. */
   seize(index: number, state: number, reaper: number): boolean {
-    return this.arena.replace(threadAddress(index) + ThreadWord.State, state, ~reaper);
+    return this.arena.compareAndSet(threadAddress(index) + ThreadWord.State, state, ~reaper);
   }
 }

@@ -6,13 +6,13 @@
  * believes only in locks that it knows its own manager to have held. Either it has seen them there, or their workers
  * have said so on a `BroadcastChannel`, which browsers partition by the same storage key as locks.
  */
-import { type Commons, addObserver, findCommons, leaveCommons, retireOthers } from "./copies.js";
+import { type HostState, addObserver, findHostState, storeHostState, retireOthers } from "./copies.js";
 import type { LifetimeObserver } from "./platform.js";
 
-const PATROL_MS = 100;
+const DEATH_SCAN_MS = 100;
 const NAME = "crosslane.lifetimes";
 
-interface BrowserCommons extends Commons {
+interface BrowserHostState extends HostState {
   /** The number in this worker's lock name; 0 on a page, where a held lock would cost the back/forward cache. */
   readonly probe: number;
   readonly onceHeld: Set<number>;
@@ -27,18 +27,18 @@ const lockName = (probe: number): string => `${NAME}:${probe}`;
 export const randomWord = (): number =>
   host.crypto?.getRandomValues(new Int32Array(1))[0] ?? (Math.random() * 2 ** 32) | 0;
 
-const commons = (): BrowserCommons => findCommons(host) ?? leaveCommons(host, watchHost());
+const hostState = (): BrowserHostState => findHostState(host) ?? storeHostState(host, watchHost());
 
-export const ownProbe = (): number => commons().probe;
+export const ownProbe = (): number => hostState().probe;
 
-export const makeRoom = (): void => retireOthers(findCommons(host));
+export const makeRoom = (): void => retireOthers(findHostState(host));
 
 export function observeLifetimes(observer: LifetimeObserver): void {
-  addObserver(commons(), observer);
+  addObserver(hostState(), observer);
   observer.patrol();
 }
 
-function watchHost(): BrowserCommons {
+function watchHost(): BrowserHostState {
   const manager = locks();
   const probe = manager && !host.document ? randomWord() >>> 1 : 0;
   const [observers, onceHeld] = [new Set<LifetimeObserver>(), new Set<number>()];
@@ -49,7 +49,7 @@ function watchHost(): BrowserCommons {
     // A refused lock is never known to have been held, so the worker is never taken for dead.
     if (probe) manager.request(lockName(probe), { mode: "shared" }, holdForever).catch(() => undefined);
     // Blocked workers cannot hear from the lock manager, so every thread with an event loop looks for them.
-    setInterval(() => observers.forEach((observer) => observer.patrol()), PATROL_MS);
+    setInterval(() => observers.forEach((observer) => observer.patrol()), DEATH_SCAN_MS);
   }
   // The code of a removed frame can still be called, so it has to let go of its handles itself.
   if (host.document && host.parent !== host.self) {
@@ -67,7 +67,7 @@ let queries = 0;
 export function findEnded(probes: readonly number[], report: (probe: number) => void): void {
   const manager = locks();
   if (!manager || probes.length === 0 || queries === MAX_QUERIES) return;
-  const { onceHeld } = commons();
+  const { onceHeld } = hostState();
   // The answer may be older than what this thread learns while it waits for it.
   const known = probes.filter((probe) => onceHeld.has(probe));
   const compare = ({ held = [] }: LockManagerSnapshot): void => {

@@ -48,7 +48,7 @@ export const platform: Platform = {
   keepAlive: () => undefined,
   // Only a token brings an arena to a Web Worker.
   inheritedArena: () => undefined,
-  bequeathArena: () => undefined,
+  passArenaToChildren: () => undefined,
   identify: (unique) => ({ id: unique, probe: ownProbe(), ancestors: [] }),
   threadIdOf: (id) => id,
   makeRoom,

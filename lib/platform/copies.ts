@@ -5,7 +5,7 @@
 import type { LifetimeObserver } from "./platform.js";
 
 /** What the copies in a thread share. They may be of any version, so a change of its shape needs a new key. */
-export interface Commons {
+export interface HostState {
   readonly observers: Set<LifetimeObserver>;
 }
 
@@ -15,20 +15,20 @@ const KEY = Symbol.for("crosslane.commons.1");
 let own: LifetimeObserver | undefined;
 
 /** What `home` holds for the copies, if any of them has begun to watch. */
-export const findCommons = <C extends Commons>(home: object): C | undefined => (home as { [KEY]?: C })[KEY];
+export const findHostState = <C extends HostState>(home: object): C | undefined => (home as { [KEY]?: C })[KEY];
 
-export function leaveCommons<C extends Commons>(home: object, commons: C): C {
-  Object.defineProperty(home, KEY, { value: commons });
-  return commons;
+export function storeHostState<C extends HostState>(home: object, hostState: C): C {
+  Object.defineProperty(home, KEY, { value: hostState });
+  return hostState;
 }
 
-export function addObserver({ observers }: Commons, observer: LifetimeObserver): void {
+export function addObserver({ observers }: HostState, observer: LifetimeObserver): void {
   observers.add((own = observer));
 }
 
 /** Forgets the other copies that hold no handle, once they have given up their places. */
-export function retireOthers(commons: Commons | undefined): void {
-  commons?.observers.forEach((observer, _, observers) => {
+export function retireOthers(hostState: HostState | undefined): void {
+  hostState?.observers.forEach((observer, _, observers) => {
     if (observer !== own && observer.retire?.()) observers.delete(observer);
   });
 }

@@ -3,22 +3,22 @@
  * A worker's own exit listeners run on return, throw and `process.exit`, but not on `terminate()` or out of memory.
  */
 import type { Worker } from "node:worker_threads";
-import { type Commons, addObserver, findCommons, leaveCommons, retireOthers } from "./copies.js";
+import { type HostState, addObserver, findHostState, storeHostState, retireOthers } from "./copies.js";
 import { builtin, runtime } from "./node-builtins.js";
 import { onLastExit } from "./node-exit.js";
 import type { Death, LifetimeObserver } from "./platform.js";
 
 type EndListener = (death: Death | undefined) => void;
 
-interface Watch {
+interface WorkerWatch {
   readonly listeners: EndListener[];
   /** A worker that is terminated before it starts has the exit code 0. */
   hasStarted: boolean;
   ending?: { readonly death: Death | undefined };
 }
 
-interface NodeCommons extends Commons {
-  readonly watches: WeakMap<Worker, Watch>;
+interface NodeHostState extends HostState {
+  readonly watches: WeakMap<Worker, WorkerWatch>;
   /** The error that is ending this thread. */
   fatal?: Death["thrown"];
 }
@@ -35,14 +35,14 @@ export const idOf = (threadId: number): number => threadId + 1;
 /** Test runners give each file its own `globalThis` and `process`, but the one real `Worker`. */
 const home = (): object => builtin("node:worker_threads").Worker;
 
-const commons = (): NodeCommons => findCommons(home()) ?? leaveCommons(home(), watchHost());
+const hostState = (): NodeHostState => findHostState(home()) ?? storeHostState(home(), watchHost());
 
-export const observeLifetimes = (observer: LifetimeObserver): void => addObserver(commons(), observer);
+export const observeLifetimes = (observer: LifetimeObserver): void => addObserver(hostState(), observer);
 
-export const makeRoom = (): void => retireOthers(findCommons(home()));
+export const makeRoom = (): void => retireOthers(findHostState(home()));
 
-function watchHost(): NodeCommons {
-  const shared: NodeCommons = { observers: new Set(), watches: new WeakMap() };
+function watchHost(): NodeHostState {
+  const shared: NodeHostState = { observers: new Set(), watches: new WeakMap() };
   builtin("node:diagnostics_channel").subscribe("worker_threads", (message) => {
     const { worker } = message as { worker: Worker };
     const watch = startWatching(worker);
@@ -53,7 +53,7 @@ function watchHost(): NodeCommons {
   return shared;
 }
 
-function watchOwnEnd(shared: NodeCommons): void {
+function watchOwnEnd(shared: NodeHostState): void {
   process.on("uncaughtExceptionMonitor", (error) => {
     const isHandled = process.listenerCount("uncaughtException") > 0 || process.hasUncaughtExceptionCaptureCallback();
     if (!isHandled) shared.fatal = { error };
@@ -69,21 +69,21 @@ function watchOwnEnd(shared: NodeCommons): void {
 
 /** Ends this worker as if `error` had gone uncaught, whatever handlers the program has. */
 export function die(error: unknown): never {
-  commons().fatal = { error };
+  hostState().fatal = { error };
   process.exit(1);
 }
 
 /** Reports the exit of `worker` to the observers, and then to `listener`: at once, if it has exited already. */
 export function watchWorker(worker: Worker, listener: EndListener): void {
-  const watch = commons().watches.get(worker) ?? startWatching(worker);
+  const watch = hostState().watches.get(worker) ?? startWatching(worker);
   if (watch.ending) listener(watch.ending.death);
   else watch.listeners.push(listener);
 }
 
-function startWatching(worker: Worker): Watch {
-  const { observers, watches } = commons();
+function startWatching(worker: Worker): WorkerWatch {
+  const { observers, watches } = hostState();
   const id = idOf(worker.threadId);
-  const watch: Watch = { listeners: [], hasStarted: true };
+  const watch: WorkerWatch = { listeners: [], hasStarted: true };
   watches.set(worker, watch);
   if (worker.threadId < 0) {
     watch.ending = { death: { how: "ended before it was supervised" } };

@@ -8,21 +8,21 @@ import { addressSpace } from "./node-proc.js";
 import { inspection, text } from "./node-values.js";
 import type { Identity, Platform } from "./platform.js";
 
-const HERITAGE = "crosslane.heritage";
+const INHERITED_KEY = "crosslane.heritage";
 
-interface Heritage {
+interface InheritedArena {
   readonly buffer: SharedArrayBuffer;
   readonly lineage: readonly number[];
 }
 
-const heritage = (): Heritage | undefined =>
-  builtin("node:worker_threads").getEnvironmentData(HERITAGE) as Heritage | undefined;
+const inherited = (): InheritedArena | undefined =>
+  builtin("node:worker_threads").getEnvironmentData(INHERITED_KEY) as InheritedArena | undefined;
 
 const ownId = (): number => idOf(builtin("node:worker_threads").threadId);
 
 /** Only Node promises to stop a thread's children before it announces that thread's exit. */
 const ancestors = (): number[] =>
-  runtime === "node" ? (heritage()?.lineage ?? []).filter((id) => id !== ownId()) : [];
+  runtime === "node" ? (inherited()?.lineage ?? []).filter((id) => id !== ownId()) : [];
 
 /** Above every id that comes from a `threadId`. */
 const FIRST_MADE_UP_ID = 2 ** 30;
@@ -105,10 +105,10 @@ export const platform: Platform = {
     return () => signal.removeEventListener("abort", listener);
   },
 
-  inheritedArena: () => heritage()?.buffer,
-  bequeathArena(buffer) {
-    const bequest: Heritage = { buffer, lineage: [ownId(), ...ancestors()] };
-    builtin("node:worker_threads").setEnvironmentData(HERITAGE, bequest);
+  inheritedArena: () => inherited()?.buffer,
+  passArenaToChildren(buffer) {
+    const forChildren: InheritedArena = { buffer, lineage: [ownId(), ...ancestors()] };
+    builtin("node:worker_threads").setEnvironmentData(INHERITED_KEY, forChildren);
   },
 
   identify,

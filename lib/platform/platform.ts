@@ -65,7 +65,7 @@ export interface Platform {
   /** The arena that an ancestor of this thread left for it. */
   inheritedArena(): SharedArrayBuffer | undefined;
   /** Leaves an arena for the threads that this one starts from now on. */
-  bequeathArena(buffer: SharedArrayBuffer): void;
+  passArenaToChildren(buffer: SharedArrayBuffer): void;
   /** `unique` is an id to use if the runtime has none of its own. */
   identify(unique: number): Identity;
   /** The number by which programs know the thread `id`: its `threadId`, where the runtime gives one. */

@@ -1,7 +1,7 @@
 /**
- * Handles inside a parcel. The parcel ends with three words for each, then their number.
+ * Handles inside a payload. The payload ends with three words for each, then their number.
  *
- * Whoever owns a parcel answers for its handles, so they change threads in the same store as the message.
+ * Whoever owns a payload answers for its handles, so they change threads in the same store as the message.
  */
 import { type Words, copyOf } from "../codec/scratch.js";
 import { Label, labelAddress } from "../memory/layout.js";
@@ -22,10 +22,10 @@ export const NO_HANDLES: readonly HandleRef[] = [];
 const loneList = new Int32Array(REF_WORDS + 1);
 const listFor = (count: number): Int32Array => (count === 1 ? loneList : new Int32Array(count * REF_WORDS + 1));
 
-/** Makes a parcel of this thread's that holds `body`, and takes `handles` in. */
-export function writeParcel(member: Member, body: Words, handles: readonly HandleRef[]): number {
-  const { arena, parcels, self } = member;
-  if (handles.length === 0) return parcels.write(self, body);
+/** Makes a payload of this thread's that holds `body`, and takes `handles` in. */
+export function writePayload(member: Member, body: Words, handles: readonly HandleRef[]): number {
+  const { arena, payloads, self } = member;
+  if (handles.length === 0) return payloads.write(self, body);
   const list = listFor(handles.length);
   let at = 0;
   for (const { channel, slot, kind } of handles) {
@@ -35,34 +35,34 @@ export function writeParcel(member: Member, body: Words, handles: readonly Handl
   }
   list[at] = handles.length;
   const { words, length } = body.borrowed ? copyOf(body) : body;
-  const parcel = parcels.write(self, { words, length, borrowed: list });
+  const payload = payloads.write(self, { words, length, borrowed: list });
   // Label first: a reaper must know of the list before any slot depends on it.
-  arena.store(labelAddress(parcel), Label.Attachments);
-  for (const { slot } of handles) arena.store(slot + Slot.Holder, Holder.Parcel);
-  return parcel;
+  arena.store(labelAddress(payload), Label.Attachments);
+  for (const { slot } of handles) arena.store(slot + Slot.Holder, Holder.Payload);
+  return payload;
 }
 
-/** Gives a parcel's handles to `owner`, the thread that owns the parcel. Safe to repeat. */
-export function detachHandles({ arena, parcels }: Member, parcel: number, owner: number): readonly HandleRef[] {
-  if (arena.load(labelAddress(parcel)) !== Label.Attachments) return NO_HANDLES;
-  const last = parcels.length(parcel) - 1;
-  parcels.read(parcel, last, 1, loneList);
+/** Gives a payload's handles to `owner`, the thread that owns the payload. Safe to repeat. */
+export function detachHandles({ arena, payloads }: Member, payload: number, owner: number): readonly HandleRef[] {
+  if (arena.load(labelAddress(payload)) !== Label.Attachments) return NO_HANDLES;
+  const last = payloads.length(payload) - 1;
+  payloads.read(payload, last, 1, loneList);
   const length = loneList[0] * REF_WORDS;
   const list = listFor(loneList[0]);
-  parcels.read(parcel, last - length, length, list);
+  payloads.read(payload, last - length, length, list);
   const handles: HandleRef[] = [];
   for (let at = 0; at < length; at += REF_WORDS) {
     handles.push({ channel: list[at], slot: list[at + 1], kind: list[at + 2] });
     arena.store(list[at + 1] + Slot.Holder, owner);
   }
   // The list must be void before any of these handles can close, since their slots may then be freed.
-  arena.store(labelAddress(parcel), 0);
+  arena.store(labelAddress(payload), 0);
   return handles;
 }
 
-/** Frees a parcel of this thread's. Returns its handles, which are now this thread's to keep or to close. */
-export function discard(member: Member, parcel: number): readonly HandleRef[] {
-  const handles = detachHandles(member, parcel, member.self);
-  member.parcels.free(parcel);
+/** Frees a payload of this thread's. Returns its handles, which are now this thread's to keep or to close. */
+export function discard(member: Member, payload: number): readonly HandleRef[] {
+  const handles = detachHandles(member, payload, member.self);
+  member.payloads.free(payload);
   return handles;
 }

@@ -10,7 +10,7 @@ import { Flavor, Header, Side, flavorOf, isClosed, opposite } from "./header.js"
 /** What ended a handle or a channel early: the death of a thread, or a value that the program gave. */
 export type Cause = { readonly death: Death } | { readonly given: unknown };
 
-/** Stand in for a parcel when there was no memory for one. */
+/** Stand in for a payload when there was no memory for one. */
 const enum Lost {
   Given = -1,
   /** And below it, one for each `threadId`. */
@@ -87,13 +87,13 @@ function ownKeysOf(value: object): string[] {
  * that channel ended before this happened.
  */
 export function recordCause(member: Member, channel: number, side: Side, { encoded, lost }: EncodedCause): boolean {
-  const { arena, journal, parcels, self } = member;
+  const { arena, journal, payloads, self } = member;
   const address = causeAddress(channel, side);
   if (arena.load(address) !== 0 || isClosed(arena, channel)) return false;
-  const parcel = parcels.tryWrite(self, encoded);
-  if (parcel === 0) return arena.replace(address, 0, lost);
-  const recorded = journal.publish(parcel, self, partOf(channel), address, 0, parcel);
-  if (!recorded) parcels.free(parcel);
+  const payload = payloads.tryWrite(self, encoded);
+  if (payload === 0) return arena.compareAndSet(address, 0, lost);
+  const recorded = journal.publish(payload, self, partOf(channel), address, 0, payload);
+  if (!recorded) payloads.free(payload);
   return recorded;
 }
 
@@ -103,19 +103,19 @@ export function recordLoss(member: Member, channel: number, side: Side, cause: E
     recordCause(member, channel, opposite(side), cause);
 }
 
-export function readCause({ arena, parcels }: Member, channel: number, side: Side): Cause | undefined {
-  const parcel = arena.load(causeAddress(channel, side));
-  if (parcel === 0) return undefined;
-  if (parcel <= Lost.Death) return { death: { how: "died", threadId: Lost.Death - 1 - parcel } };
-  if (parcel === Lost.Given)
+export function readCause({ arena, payloads }: Member, channel: number, side: Side): Cause | undefined {
+  const payload = arena.load(causeAddress(channel, side));
+  if (payload === 0) return undefined;
+  if (payload <= Lost.Death) return { death: { how: "died", threadId: Lost.Death - 1 - payload } };
+  if (payload === Lost.Given)
     return { given: new Error("A cause was given, but there was no shared memory to keep it.") };
   const decoder = new Decoder();
-  const length = parcels.length(parcel);
-  parcels.read(parcel, 0, length, decoder.prepare(length));
+  const length = payloads.length(payload);
+  payloads.read(payload, 0, length, decoder.prepare(length));
   return decoder.decodeCopy() as Cause;
 }
 
-export function freeCause({ arena, parcels }: Member, channel: number, side: Side): void {
-  const parcel = arena.load(causeAddress(channel, side));
-  if (parcel > 0) parcels.free(parcel);
+export function freeCause({ arena, payloads }: Member, channel: number, side: Side): void {
+  const payload = arena.load(causeAddress(channel, side));
+  if (payload > 0) payloads.free(payload);
 }

@@ -27,7 +27,7 @@ export const enum Flavor {
 }
 
 /** One side's words. Only the holder of the side (its lock, or all its handles) advances the first four. */
-export const enum Lane {
+export const enum SideWord {
   /** How far this side has got: see `Commit`. Changing it is what makes a send or a receive happen. */
   Commit = 0,
   /** Two addresses of this side's next record. `Commit.Toggle` says which is current; the other is a draft. */
@@ -60,19 +60,19 @@ export const enum Commit {
 export const enum Header {
   /** A double. */
   Capacity = 32,
-  /** For each side: its handles, plus `SHARED` once it has given out a share token. Written under the roster's lock. */
+  /** For each side: its handles, plus `SHARED` once it has given out a share token. Written under the slots lock. */
   Count = 34,
   /** For each side: why it was cut off, if it was. Set once. */
   Cause = 36,
   Flavor = 38,
-  /** The first free slot. Under the roster's lock. */
+  /** The first free slot. Under the slots lock. */
   FreeSlot = 39,
   /** The newest unit of further slots; each one's first word names the one before. Grows until the channel is freed. */
   MoreSlots = 40,
   /** A bit for each thread, by its index modulo 32, that waits for a handle to go or for disconnection. */
   Observers = 41,
-  /** For each side: one more than the index of the thread whose turn it is, or 0; see turn.ts. */
-  Turn = 42,
+  /** For each side: one more than the index of the thread whose turn it is, or 0; see priority.ts. */
+  Priority = 42,
   /** For each side: the thread that was woken last. A hint. */
   Rotation = 44,
   /** For each 32 threads, a word for each side, with a bit for each thread that waits there. */
@@ -87,7 +87,7 @@ export const enum Header {
 
 export const SHARED = 1 << 30;
 
-export const laneOf = (channel: number, side: Side): number => startOf(channel) + side * Lane.Size;
+export const sideAddress = (channel: number, side: Side): number => startOf(channel) + side * SideWord.Size;
 
 export const flavorOf = (arena: Arena, channel: number): Flavor => arena.get(startOf(channel) + Header.Flavor);
 
@@ -97,7 +97,7 @@ export function capacityOf(arena: Arena, channel: number): number {
 }
 
 export const isClosed = (arena: Arena, channel: number): boolean =>
-  (arena.load(laneOf(channel, Side.Send) + Lane.Commit) & Commit.Closed) !== 0;
+  (arena.load(sideAddress(channel, Side.Send) + SideWord.Commit) & Commit.Closed) !== 0;
 
 export const countAddress = (channel: number, side: Side): number => startOf(channel) + Header.Count + side;
 

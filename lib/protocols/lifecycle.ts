@@ -3,7 +3,7 @@ import type { Arena } from "../memory/arena.js";
 import { Owned, Unit, labelAddress, ownerAddress, partOf, startOf, unitAt } from "../memory/layout.js";
 import type { Member } from "../memory/member.js";
 import { freeCause } from "./cause.js";
-import { Flavor, Header, Lane, SIDES, Side, countAddress, flavorOf, laneOf } from "./header.js";
+import { Flavor, Header, SideWord, SIDES, Side, countAddress, flavorOf, sideAddress } from "./header.js";
 import { offersLink } from "./offers.js";
 import { Queue } from "./queue.js";
 import { INLINE_SLOTS, Slot, forEachSlot, inlineSlot } from "./slots.js";
@@ -30,7 +30,7 @@ export function createChannel({ arena, heap, self }: Member, capacity: number, f
   arena.doubles[(at + Header.Capacity) >> 1] = capacity;
   words[at + Header.Flavor] = flavor;
   words[at + Header.Name] = nameUnit;
-  for (const side of SIDES) words[laneOf(channel, side) + Lane.Position] = at + Header.Storage;
+  for (const side of SIDES) words[sideAddress(channel, side) + SideWord.Position] = at + Header.Storage;
   const handles = flavor >= Flavor.Broadcast ? 1 : 2;
   for (let index = INLINE_SLOTS - 1; index >= 0; index--) {
     const slot = inlineSlot(channel, index);
@@ -66,7 +66,7 @@ export function readName(arena: Arena, channel: number, isIntact?: () => boolean
   return String.fromCharCode(...codes.subarray(1, 1 + codes[0]));
 }
 
-/** Frees an emptied channel that has no handle, and with it the roster's lock, which this thread holds. */
+/** Frees an emptied channel that has no handle, and with it the slots lock, which this thread holds. */
 export function destroyChannel(member: Member, channel: number): void {
   const { arena, heap, self } = member;
   const queue = new Queue(member, channel, Infinity);

@@ -11,8 +11,8 @@ import type { Decoder } from "../codec/decoder.js";
 import type { Arena } from "../memory/arena.js";
 import { ThreadWord, partOf, startOf, threadAddress } from "../memory/layout.js";
 import type { Member } from "../memory/member.js";
-import { copyWords } from "../memory/parcel.js";
-import { Commit, Flavor, Header, Lane, Side, capacityOf, flavorOf, laneOf } from "./header.js";
+import { copyWords } from "../memory/payload.js";
+import { Commit, Flavor, Header, SideWord, Side, capacityOf, flavorOf, sideAddress } from "./header.js";
 import { Queue, RECORD_WORDS, distance, inlineSize } from "./queue.js";
 import { Slot, forEachHandle } from "./slots.js";
 import { wakeAll } from "./waiters.js";
@@ -33,7 +33,7 @@ const EPOCH = 2 ** 20;
 const MOST_SLACK = 15;
 
 /** How many lost messages senders are asked to leave in the log. Only a hint. */
-export const slackAddress = (channel: number): number => laneOf(channel, Side.Recv) + Lane.Slack;
+export const slackAddress = (channel: number): number => sideAddress(channel, Side.Recv) + SideWord.Slack;
 
 export interface Cursor {
   /** The number of the next message to read, counted from the channel's first. */
@@ -60,40 +60,41 @@ export function storeCursor(arena: Arena, at: number, { next, position, missed }
 
 /** How many messages were ever sent. */
 export function totalSent(arena: Arena, channel: number): number {
-  const tail = laneOf(channel, Side.Send);
+  const tail = sideAddress(channel, Side.Send);
   for (;;) {
     // The epoch is raised after the commit, so it is a little behind at worst.
-    const epoch = arena.load(tail + Lane.Epoch);
+    const epoch = arena.load(tail + SideWord.Epoch);
     const base = (epoch >>> 0) * EPOCH;
     const total = base + distance(arena.load(tail), base << Commit.Shift);
-    if (arena.load(tail + Lane.Epoch) === epoch) return total;
+    if (arena.load(tail + SideWord.Epoch) === epoch) return total;
   }
 }
 
 /** Changes with every send, at the cost of one atomic read. The epoch tells apart counts that have wrapped. */
 export function tailVersion({ words }: Arena, channel: number): number {
-  const tail = laneOf(channel, Side.Send);
-  return (Atomics.load(words, tail) >>> Commit.Shift) + (words[tail + Lane.Epoch] >>> 0) * 2 ** 29;
+  const tail = sideAddress(channel, Side.Send);
+  return (Atomics.load(words, tail) >>> Commit.Shift) + (words[tail + SideWord.Epoch] >>> 0) * 2 ** 29;
 }
 
 /** Whether the message that `cursor` has just passed is the oldest in the log, or is trimmed already. */
 export const wasAtHead = (arena: Arena, channel: number, cursor: Cursor): boolean =>
-  distance(cursor.next << Commit.Shift, arena.load(laneOf(channel, Side.Recv))) <= 1;
+  distance(cursor.next << Commit.Shift, arena.load(sideAddress(channel, Side.Recv))) <= 1;
 
 /** For the holder of the senders' lock, after a push. */
 export function advanceEpoch(arena: Arena, channel: number): void {
-  const tail = laneOf(channel, Side.Send);
-  const epoch = arena.get(tail + Lane.Epoch);
-  if (distance(arena.get(tail), (epoch * EPOCH) << Commit.Shift) >= EPOCH) arena.store(tail + Lane.Epoch, epoch + 1);
+  const tail = sideAddress(channel, Side.Send);
+  const epoch = arena.get(tail + SideWord.Epoch);
+  if (distance(arena.get(tail), (epoch * EPOCH) << Commit.Shift) >= EPOCH)
+    arena.store(tail + SideWord.Epoch, epoch + 1);
 }
 
-const positionOf = (arena: Arena, lane: number, commit: number): number =>
-  arena.load(lane + Lane.Position + (commit & Commit.Toggle));
+const positionOf = (arena: Arena, side: number, commit: number): number =>
+  arena.load(side + SideWord.Position + (commit & Commit.Toggle));
 
 function cursorAtTail(arena: Arena, channel: number): Cursor {
   // A watch's new subscriber counts as having missed every value but the current one.
   if (flavorOf(arena, channel) === Flavor.Watch) return { next: 0, position: 0, missed: 0 };
-  const tail = laneOf(channel, Side.Send);
+  const tail = sideAddress(channel, Side.Send);
   for (;;) {
     const next = totalSent(arena, channel);
     const position = positionOf(arena, tail, arena.load(tail));
@@ -143,16 +144,16 @@ export function backlog(arena: Arena, channel: number, isIntact?: () => boolean)
   const joins = startOf(channel) + Header.Joins;
   for (;;) {
     const joined = arena.load(joins);
-    const tail = arena.load(laneOf(channel, Side.Send));
+    const tail = arena.load(sideAddress(channel, Side.Send));
     let most = 0;
     const visit = (slot: number): void => {
       const cursor = arena.get(slot + Slot.Cursor);
       if (isIntact?.() === false) return;
       const count = arena.load(startOf(cursor) + Stored.Count);
-      most = Math.max(most, distance(isIntact ? arena.load(laneOf(channel, Side.Send)) : tail, count));
+      most = Math.max(most, distance(isIntact ? arena.load(sideAddress(channel, Side.Send)) : tail, count));
     };
     forEachHandle(arena, channel, Side.Recv, visit, isIntact);
-    if (isIntact || (distance(arena.load(laneOf(channel, Side.Send)), tail) === 0 && arena.load(joins) === joined))
+    if (isIntact || (distance(arena.load(sideAddress(channel, Side.Send)), tail) === 0 && arena.load(joins) === joined))
       return most;
   }
 }
@@ -168,7 +169,7 @@ export const enum Found {
 export class LogReader {
   /** The message, after `Found.Number`. */
   number = 0;
-  /** What the last read has left behind it for a trim to free, in units, or `Infinity` for a parcel. */
+  /** What the last read has left behind it for a trim to free, in units, or `Infinity` for a payload. */
   unitsLeft = 0;
   private readonly member: Member;
   private readonly channel: number;
@@ -190,7 +191,7 @@ export class LogReader {
   /** Reads the oldest message that `cursor` has neither read nor lost, and moves it on. */
   read(cursor: Cursor, decoder: Decoder): Found {
     const { arena } = this.member;
-    const head = laneOf(this.channel, Side.Recv);
+    const head = sideAddress(this.channel, Side.Recv);
     for (let slack = 0; ;) {
       const commit = arena.load(head);
       const position = positionOf(arena, head, commit);
@@ -220,7 +221,7 @@ export class LogReader {
   /** Moves `cursor` past its message, which goes to `decoder` if there is one. `Nothing` if it was trimmed meanwhile. */
   step(cursor: Cursor, decoder: Decoder | undefined): Found {
     const { queue, isIntact } = this;
-    const { arena, parcels } = this.member;
+    const { arena, payloads } = this.member;
     this.count = cursor.next << Commit.Shift;
     let position = (this.start = cursor.position);
     arena.cover(position);
@@ -231,12 +232,12 @@ export class LogReader {
     }
     const number = (this.number = queue.numberAt(position));
     const inline = queue.inlineLengthAt(position);
-    const parcel = queue.parcelAt(position);
+    const payload = queue.payloadAt(position);
     if (!isIntact()) return Found.Nothing;
     if (number !== number && decoder) {
-      const length = inline || parcels.length(parcel);
+      const length = inline || payloads.length(payload);
       if (inline > 0) copyWords(arena.words, position + RECORD_WORDS, decoder.prepare(length), 0, length);
-      else if (isIntact()) parcels.read(parcel, 0, length, decoder.prepare(length), isIntact);
+      else if (isIntact()) payloads.read(payload, 0, length, decoder.prepare(length), isIntact);
       if (!isIntact()) return Found.Nothing;
     }
     this.unitsLeft = number !== number && inline === 0 ? Infinity : Number(next !== 0);
@@ -250,7 +251,7 @@ export class LogReader {
 
   private isAheadOfHead(): boolean {
     const { arena, index } = this.member;
-    const head = laneOf(this.channel, Side.Recv);
+    const head = sideAddress(this.channel, Side.Recv);
     // This keeps the plain reads before it from being made after the reads below.
     arena.store(threadAddress(index) + ThreadWord.Fence, 0);
     const commit = arena.load(head);

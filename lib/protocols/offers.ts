@@ -5,7 +5,7 @@
 import type { Arena } from "../memory/arena.js";
 import { Owned, Unit, labelAddress, ownerAddress, partOf, startOf } from "../memory/layout.js";
 import type { Member } from "../memory/member.js";
-import { Header, Lane, type Side, laneOf } from "./header.js";
+import { Header, SideWord, type Side, sideAddress } from "./header.js";
 
 const enum Cell {
   /** The owner word of the thread that has the cell, or 0. */
@@ -13,7 +13,7 @@ const enum Cell {
   /** The stamp of the offer's ticket; see ticket.ts. Written last. */
   Stamp,
   Ticket,
-  Parcel,
+  Payload,
   Size,
 }
 
@@ -24,12 +24,12 @@ export interface OpenOffer {
   readonly stamp: number;
   readonly thread: number;
   /** The message, if the offer is to send. */
-  readonly parcel: number;
+  readonly payload: number;
 }
 
 const INLINE_WORDS = (Unit.Words - Header.Storage) / 2;
 
-export const offersLink = (channel: number, side: Side): number => laneOf(channel, side) + Lane.MoreOffers;
+export const offersLink = (channel: number, side: Side): number => sideAddress(channel, side) + SideWord.MoreOffers;
 
 /** Visits the cells until `visit` says true, and gives that cell; else `~` the address of the list's last link. */
 function findCell(arena: Arena, channel: number, side: Side, visit: (cell: number) => boolean): number {
@@ -48,7 +48,7 @@ function findCell(arena: Arena, channel: number, side: Side, visit: (cell: numbe
 /** Returns 0 if there is no memory for one. */
 export function claimCell({ arena, heap, journal, self }: Member, channel: number, side: Side): number {
   for (;;) {
-    const found = findCell(arena, channel, side, (cell) => arena.get(cell) === 0 && arena.replace(cell, 0, self));
+    const found = findCell(arena, channel, side, (cell) => arena.get(cell) === 0 && arena.compareAndSet(cell, 0, self));
     const unit = found < 0 ? heap.tryClaim(self) : 0;
     if (unit === 0) return Math.max(found, 0);
     arena.words.fill(0, startOf(unit), startOf(unit + 1));
@@ -57,9 +57,9 @@ export function claimCell({ arena, heap, journal, self }: Member, channel: numbe
 }
 
 /** The offer counts once its ticket opens. */
-export function fillCell({ arena }: Member, cell: number, ticket: number, stamp: number, parcel: number): void {
+export function fillCell({ arena }: Member, cell: number, ticket: number, stamp: number, payload: number): void {
   arena.store(cell + Cell.Ticket, ticket);
-  arena.store(cell + Cell.Parcel, parcel);
+  arena.store(cell + Cell.Payload, payload);
   arena.store(cell + Cell.Stamp, stamp);
 }
 
@@ -87,10 +87,10 @@ export function forEachOffer(
     const stamp = arena.load(cell + Cell.Stamp);
     if (stamp === 0) return false;
     const ticket = arena.load(cell + Cell.Ticket);
-    const parcel = arena.load(cell + Cell.Parcel);
+    const payload = arena.load(cell + Cell.Payload);
     const thread = arena.load(ownerAddress(ticket)) >> Owned.Bits;
     // None of these words changes from the cell's stamp until its ticket closes, so the label vouches for them all.
-    if (thread !== index && arena.load(labelAddress(ticket)) === stamp) visit({ cell, ticket, stamp, thread, parcel });
+    if (thread !== index && arena.load(labelAddress(ticket)) === stamp) visit({ cell, ticket, stamp, thread, payload });
     return false;
   });
 }

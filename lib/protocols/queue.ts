@@ -10,16 +10,16 @@
 import type { Arena } from "../memory/arena.js";
 import { Unit, ownerAddress, partOf, startOf, unitAt } from "../memory/layout.js";
 import type { Member } from "../memory/member.js";
-import { copyWords } from "../memory/parcel.js";
+import { copyWords } from "../memory/payload.js";
 import { type HandleRef, NO_HANDLES, discard } from "./attachments.js";
-import { Commit, Lane, Side, laneOf } from "./header.js";
+import { Commit, SideWord, Side, sideAddress } from "./header.js";
 
 /** The high word of a record that is not a number. Its low word is the operand. */
-const enum Kind {
+const enum RecordKind {
   /** Operand: how many words of an encoded value follow. */
   Inline = 0x7ff80001,
-  /** Operand: the parcel that holds the message. */
-  Parcel,
+  /** Operand: the payload that holds the message. */
+  Payload,
   /** Not a message. Operand: the unit in which the queue goes on. */
   Jump,
 }
@@ -63,8 +63,8 @@ export class Queue {
     this.member = member;
     this.arena = member.arena;
     this.part = partOf(channel);
-    this.tail = laneOf(channel, Side.Send);
-    this.head = laneOf(channel, Side.Recv);
+    this.tail = sideAddress(channel, Side.Send);
+    this.head = sideAddress(channel, Side.Recv);
     this.capacity = Math.min(capacity, MAX_LENGTH) | 0;
   }
 
@@ -102,11 +102,11 @@ export class Queue {
   }
 
   /** A guess at `available(side) > 0` that reads only this side's cache line. */
-  seemsStocked(side: Side): boolean {
+  seemsAvailable(side: Side): boolean {
     const { words } = this.arena;
     const { head, tail } = this;
-    if (side === Side.Recv) return distance(words[head + Lane.Seen], words[head]) > 0;
-    return distance(words[tail], words[tail + Lane.Seen]) < this.capacity;
+    if (side === Side.Recv) return distance(words[head + SideWord.Seen], words[head]) > 0;
+    return distance(words[tail], words[tail + SideWord.Seen]) < this.capacity;
   }
 
   /** Where the next record of `side` lies. Another holder of the side may have moved it past this thread's views. */
@@ -121,10 +121,10 @@ export class Queue {
   room(): number {
     const { words } = this.arena;
     const { tail } = this;
-    const room = this.capacity - distance(words[tail], words[tail + Lane.Seen]);
+    const room = this.capacity - distance(words[tail], words[tail + SideWord.Seen]);
     if (room > 0) return room;
     const head = Atomics.load(words, this.head);
-    words[tail + Lane.Seen] = head;
+    words[tail + SideWord.Seen] = head;
     return this.capacity - distance(words[tail], head);
   }
 
@@ -147,21 +147,21 @@ export class Queue {
   pushInline(source: Int32Array, length: number): boolean {
     const size = inlineSize(length);
     const position = this.reserve(size);
-    this.writeRecord(position, Kind.Inline, length);
+    this.writeRecord(position, RecordKind.Inline, length);
     copyWords(source, 0, this.arena.words, position + 2, length);
     return this.commit(this.tail, 1, position + size);
   }
 
-  /** The parcel passes from this thread to the channel if, and only if, the push happens. */
-  pushParcel(parcel: number): boolean {
+  /** The payload passes from this thread to the channel if, and only if, the push happens. */
+  pushPayload(payload: number): boolean {
     const { journal, self } = this.member;
     const position = this.reserve(2);
-    this.writeRecord(position, Kind.Parcel, parcel);
-    journal.note(parcel, self, this.part, this.tail, this.arena.words[this.tail] + (1 << Commit.Shift), Commit.Count);
+    this.writeRecord(position, RecordKind.Payload, payload);
+    journal.note(payload, self, this.part, this.tail, this.arena.words[this.tail] + (1 << Commit.Shift), Commit.Count);
     try {
       return this.commit(this.tail, 1, position + 2);
     } finally {
-      journal.settle();
+      journal.resolve();
     }
   }
 
@@ -178,14 +178,14 @@ export class Queue {
     // Its cache lines come from the receiver's core. Asking for them together spares each commit a wait for one.
     for (let at = next; at < next + Unit.Words; at += CACHE_LINE_WORDS) this.arena.words[at] = 0;
     const current = this.currentPositionAddress(this.tail);
-    this.writeRecord(position, Kind.Jump, unit);
+    this.writeRecord(position, RecordKind.Jump, unit);
     journal.note(unit, self, this.part, current, next);
     this.arena.words[current] = next;
-    journal.settle();
+    journal.resolve();
     return next;
   }
 
-  private writeRecord(position: number, kind: Kind, operand: number): void {
+  private writeRecord(position: number, kind: RecordKind, operand: number): void {
     const { words } = this.arena;
     words[position + HIGH] = kind;
     words[position + LOW] = operand;
@@ -196,17 +196,17 @@ export class Queue {
   ready(): number {
     const { words } = this.arena;
     const { head } = this;
-    const ready = distance(words[head + Lane.Seen], words[head]);
+    const ready = distance(words[head + SideWord.Seen], words[head]);
     if (ready > 0) return ready;
     const tail = Atomics.load(words, this.tail);
-    words[head + Lane.Seen] = tail;
+    words[head + SideWord.Seen] = tail;
     return distance(tail, words[head]);
   }
 
   /** The position of the next message. */
   front(): number {
     const position = this.positionIn(this.head);
-    return this.arena.words[position + HIGH] === Kind.Jump ? this.follow(position) : position;
+    return this.arena.words[position + HIGH] === RecordKind.Jump ? this.follow(position) : position;
   }
 
   /** NaN unless the message at `position` is a number. */
@@ -214,20 +214,20 @@ export class Queue {
     return this.arena.doubles[position >> 1];
   }
 
-  /** The length of the encoded value at `position`, or 0 if the message is in a parcel. */
+  /** The length of the encoded value at `position`, or 0 if the message is in a payload. */
   inlineLengthAt(position: number): number {
     const { words } = this.arena;
-    return words[position + HIGH] === Kind.Inline ? words[position + LOW] : 0;
+    return words[position + HIGH] === RecordKind.Inline ? words[position + LOW] : 0;
   }
 
-  parcelAt(position: number): number {
+  payloadAt(position: number): number {
     return this.arena.words[position + LOW];
   }
 
   /** Where the queue goes on if the record at `position` is a jump, or else 0. */
   jumpAt(position: number): number {
     const { words } = this.arena;
-    return words[position + HIGH] === Kind.Jump ? startOf(words[position + LOW]) : 0;
+    return words[position + HIGH] === RecordKind.Jump ? startOf(words[position + LOW]) : 0;
   }
 
   popNumber(position: number): void {
@@ -253,19 +253,19 @@ export class Queue {
     this.commit(this.head, 1, position + inlineSize(length));
   }
 
-  /** Returns the parcel, which is now this thread's. A thread that dies before the commit gives it back. */
-  popParcel(position: number): number {
+  /** Returns the payload, which is now this thread's. A thread that dies before the commit gives it back. */
+  popPayload(position: number): number {
     const { arena, head } = this;
     const { journal, self } = this.member;
-    const parcel = this.parcelAt(position);
-    journal.note(parcel, self, this.part, head, arena.words[head], Commit.Count);
+    const payload = this.payloadAt(position);
+    journal.note(payload, self, this.part, head, arena.words[head], Commit.Count);
     try {
-      arena.store(ownerAddress(parcel), self);
+      arena.store(ownerAddress(payload), self);
       this.commit(head, 1, position + 2);
     } finally {
-      journal.settle();
+      journal.resolve();
     }
-    return parcel;
+    return payload;
   }
 
   /** Throws up to `most` messages away. Returns the handles that were in them, which are now this thread's to close. */
@@ -276,7 +276,7 @@ export class Queue {
       const position = this.front();
       const length = this.inlineLengthAt(position);
       if (length > 0 || !Number.isNaN(this.numberAt(position))) this.popInline(position, length);
-      else for (const handle of discard(this.member, this.popParcel(position))) (handles ??= []).push(handle);
+      else for (const handle of discard(this.member, this.popPayload(position))) (handles ??= []).push(handle);
     }
     return handles ?? NO_HANDLES;
   }
@@ -297,29 +297,29 @@ export class Queue {
     journal.note(spent, self, this.part, current, position);
     Atomics.store(arena.words, owner, self);
     arena.words[current] = next;
-    journal.settle();
+    journal.resolve();
     heap.free(spent);
     return next;
   }
 
   // For the holder of either side.
 
-  private currentPositionAddress(lane: number): number {
-    return lane + Lane.Position + (this.arena.words[lane] & Commit.Toggle);
+  private currentPositionAddress(side: number): number {
+    return side + SideWord.Position + (this.arena.words[side] & Commit.Toggle);
   }
 
-  private positionIn(lane: number): number {
-    return this.arena.words[this.currentPositionAddress(lane)];
+  private positionIn(side: number): number {
+    return this.arena.words[this.currentPositionAddress(side)];
   }
 
   /** Moves a side on by `count` messages, to `position`. Others change only the flags, so the retries are few. */
-  private commit(lane: number, count: number, position: number): boolean {
+  private commit(side: number, count: number, position: number): boolean {
     const { words } = this.arena;
-    let word = words[lane];
-    words[lane + Lane.Position + (~word & Commit.Toggle)] = position;
+    let word = words[side];
+    words[side + SideWord.Position + (~word & Commit.Toggle)] = position;
     while ((word & Commit.Closed) === 0) {
       const next = (((word ^ Commit.Toggle) & ~Commit.Awaited) + (count << Commit.Shift)) | 0;
-      const found = Atomics.compareExchange(words, lane, word, next);
+      const found = Atomics.compareExchange(words, side, word, next);
       if (found === word) {
         if (word & Commit.Awaited) this.owesWake = true;
         return true;

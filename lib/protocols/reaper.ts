@@ -14,12 +14,12 @@ import { detachHandles } from "./attachments.js";
 import { type EncodedCause, encodeCause, recordLoss } from "./cause.js";
 import { SIDES, capacityOf } from "./header.js";
 import { releaseCells } from "./offers.js";
-import { breakRosterLock, requestRecount } from "./roster.js";
+import { breakSlotsLock, requestRecount } from "./handle-table.js";
 import { lockAddress, unlock } from "./side-lock.js";
 import { Holder, Slot, forEachSlot, sideOfSlot } from "./slots.js";
 import { closeTicket } from "./ticket.js";
 import { revoke } from "./token.js";
-import { releaseTurn } from "./turn.js";
+import { releasePriority } from "./priority.js";
 import { delist, wakeEveryThread } from "./waiters.js";
 
 /** Clears the record `thread`. The caller is that thread itself, or has seized the record. */
@@ -30,7 +30,7 @@ export function reap(member: Member, thread: number, death: Death | undefined): 
   const ticketOwner = ownerWord(Owned.AsTicket, thread);
   arena.refresh();
   // The note's witness stays meaningful only while the thread's locks and handles stand.
-  new Journal(arena, thread).settle();
+  new Journal(arena, thread).resolve();
   forEachUnit(arena, (unit, word) => {
     if (word === ticketOwner) closeTicket(member, unit, thread);
     // A thread that ends well may have posted its tokens. One that dies may never have got to.
@@ -97,7 +97,7 @@ function releaseHandles(member: Member, thread: number, choose: (channel: number
       arena.store(slot + Slot.Holder, Holder.Closed);
       closed++;
     }
-    if (breakRosterLock(member, channel, thread) || closed > 0) due.push(channel);
+    if (breakSlotsLock(member, channel, thread) || closed > 0) due.push(channel);
   });
   for (const channel of due) requestRecount(member, channel);
   // The thread may have owed a wake-up to anyone.
@@ -116,7 +116,7 @@ function abandonChannel(
   for (const side of SIDES) {
     unlock(arena, lockAddress(channel, side), thread);
     delist(member, channel, side, thread);
-    releaseTurn(member, channel, side, thread);
+    releasePriority(member, channel, side, thread);
     if (capacityOf(arena, channel) === 0) releaseCells(member, channel, side, ownerWord(Owned.ByThread, thread));
     if (cause && slots.some((slot) => sideOfSlot(arena, slot) === side)) recordLoss(member, channel, side, cause);
   }

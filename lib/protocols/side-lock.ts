@@ -6,16 +6,16 @@
  */
 import type { Arena } from "../memory/arena.js";
 import { spinUntil } from "../platform/spin.js";
-import { Lane, type Side, laneOf } from "./header.js";
+import { SideWord, type Side, sideAddress } from "./header.js";
 
-export const lockAddress = (channel: number, side: Side): number => laneOf(channel, side) + Lane.Lock;
+export const lockAddress = (channel: number, side: Side): number => sideAddress(channel, side) + SideWord.Lock;
 
 export function lock(arena: Arena, address: number, thread: number): boolean {
   return Atomics.compareExchange(arena.words, address, 0, thread + 1) === 0 || contend(arena, address, thread);
 }
 
 const contend = (arena: Arena, address: number, thread: number): boolean =>
-  spinUntil(() => arena.load(address) === 0 && arena.replace(address, 0, thread + 1));
+  spinUntil(() => arena.load(address) === 0 && arena.compareAndSet(address, 0, thread + 1));
 
 /** Does nothing unless `thread` holds it. It calls no function, so it works in a `finally` after a stack overflow. */
 export function unlock(arena: Arena, address: number, thread: number): void {

@@ -1,7 +1,7 @@
 /** Each handle of a channel has a slot, in the header or in a further unit. The slots are the truth; counts follow. */
 import type { Arena } from "../memory/arena.js";
 import { Unit, startOf } from "../memory/layout.js";
-import { Header, Lane, type Side, laneOf } from "./header.js";
+import { Header, SideWord, type Side, sideAddress } from "./header.js";
 
 export const enum Slot {
   /** A `Holder`, or the owner word of the thread that has the handle. */
@@ -15,10 +15,10 @@ export const enum Slot {
 
 export const enum Holder {
   Nobody = 0,
-  /** Let go, but still counted until the holder of the roster's lock collects it. */
+  /** Let go, but still counted until the holder of the slots lock collects it. */
   Closed = -1,
-  /** In a parcel, whose owner answers for it. */
-  Parcel = -2,
+  /** In a payload, whose owner answers for it. */
+  Payload = -2,
 }
 
 export const INLINE_SLOTS = 6;
@@ -28,7 +28,7 @@ export const SLOTS_PER_UNIT = Math.floor((Unit.Words - 1) / Slot.Size);
 
 /** They lie in the two lanes by turns, so a channel's first two handles each share a cache line with their side. */
 export const inlineSlot = (channel: number, index: number): number =>
-  laneOf(channel, index & 1) + Lane.Slots + (index >> 1) * Slot.Size;
+  sideAddress(channel, index & 1) + SideWord.Slots + (index >> 1) * Slot.Size;
 
 export const furtherSlot = (unit: number, index: number): number => startOf(unit) + 1 + index * Slot.Size;
 

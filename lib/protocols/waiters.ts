@@ -4,17 +4,17 @@
  * A waiter enlists and then looks; a peer makes its change and then looks for waiters. So at least one of the two sees
  * the other. A wake-up takes a thread off the list and hands nothing over: the thread looks for itself.
  */
-import { lowestBit, ring, ringAll } from "../memory/bell.js";
+import { lowestBit, wakeThread, wakeThreadForAll } from "../memory/waker.js";
 import { startOf } from "../memory/layout.js";
 import type { Member } from "../memory/member.js";
-import { Commit, Header, Lane, Side, laneOf } from "./header.js";
+import { Commit, Header, SideWord, Side, sideAddress } from "./header.js";
 
 export const NOBODY = -1;
 
 const waitersAddress = (channel: number, side: Side, thread: number): number =>
   startOf(channel) + Header.Waiters + 2 * (thread >> 5) + side;
 
-export const turnAddress = (channel: number, side: Side): number => startOf(channel) + Header.Turn + side;
+export const priorityAddress = (channel: number, side: Side): number => startOf(channel) + Header.Priority + side;
 export const rotationAddress = (channel: number, side: Side): number => startOf(channel) + Header.Rotation + side;
 
 /** Asks for one wake-up. False if an earlier request still stood. */
@@ -27,7 +27,7 @@ export const delist = ({ arena }: Member, channel: number, side: Side, thread: n
 
 /** Asks the next commit of `side` to wake the other side. Call it after `enlist`, whose bit that wake-up reads. */
 export function awaitCommit({ arena }: Member, channel: number, side: Side): void {
-  arena.or(laneOf(channel, side) + Lane.Commit, Commit.Awaited);
+  arena.or(sideAddress(channel, side) + SideWord.Commit, Commit.Awaited);
 }
 
 /** The first other thread that waits on `side`, going round from the index after `last`. */
@@ -51,7 +51,7 @@ export function nextWaiter({ arena, index, threads }: Member, channel: number, s
  */
 export function wakeOne(member: Member, channel: number, side: Side, except = NOBODY): boolean {
   const { arena } = member;
-  const claimant = arena.get(turnAddress(channel, side)) - 1;
+  const claimant = arena.get(priorityAddress(channel, side)) - 1;
   let thread = claimant === NOBODY ? arena.get(rotationAddress(channel, side)) : claimant - 1;
   for (let rung = 0; rung < 2;) {
     thread = nextWaiter(member, channel, side, thread);
@@ -59,7 +59,7 @@ export function wakeOne(member: Member, channel: number, side: Side, except = NO
     if (thread === NOBODY || thread === except) return false;
     if (!delist(member, channel, side, thread)) continue;
     if (rung++ === 0 && thread !== claimant) arena.set(rotationAddress(channel, side), thread);
-    if (ring(arena, thread, channel)) return true;
+    if (wakeThread(arena, thread, channel)) return true;
   }
   return false;
 }
@@ -69,7 +69,8 @@ export function wakeAll({ arena, threads }: Member, channel: number, side: Side)
   for (let base = 0, { used } = threads; base < used; base += 32) {
     const address = waitersAddress(channel, side, base);
     if (arena.load(address) === 0) continue;
-    for (let bits = arena.and(address, 0); bits !== 0; bits &= bits - 1) ring(arena, base + lowestBit(bits), channel);
+    for (let bits = arena.and(address, 0); bits !== 0; bits &= bits - 1)
+      wakeThread(arena, base + lowestBit(bits), channel);
   }
 }
 
@@ -82,13 +83,13 @@ export function wakeObservers({ arena, threads }: Member, channel: number): void
   const address = startOf(channel) + Header.Observers;
   if (arena.load(address) === 0) return;
   for (let bits = arena.and(address, 0), { used } = threads; bits !== 0; bits &= bits - 1) {
-    for (let thread = lowestBit(bits); thread < used; thread += 32) ring(arena, thread, channel);
+    for (let thread = lowestBit(bits); thread < used; thread += 32) wakeThread(arena, thread, channel);
   }
 }
 
 /** Disconnects the channel. Safe to repeat. */
 export function closeChannel(member: Member, channel: number): void {
-  member.arena.or(laneOf(channel, Side.Send) + Lane.Commit, Commit.Closed);
+  member.arena.or(sideAddress(channel, Side.Send) + SideWord.Commit, Commit.Closed);
   wakeAll(member, channel, Side.Send);
   wakeAll(member, channel, Side.Recv);
   wakeObservers(member, channel);
@@ -97,6 +98,6 @@ export function closeChannel(member: Member, channel: number): void {
 /** Makes every waiter of every channel look again. */
 export function wakeEveryThread({ arena, threads }: Member): void {
   for (let thread = threads.used - 1; thread >= 0; thread--) {
-    if (threads.state(thread) > 0) ringAll(arena, thread);
+    if (threads.state(thread) > 0) wakeThreadForAll(arena, thread);
   }
 }

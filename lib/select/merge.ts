@@ -87,12 +87,12 @@ export function merge(receivers: Iterable<AsyncRx<unknown> | Rx<unknown>>, optio
 }
 
 function moveIntoMerge(list: readonly (AsyncRx<unknown> | Rx<unknown>)[], weights: readonly number[]): Merge {
-  const strands = list.map((rx, index) => ({
+  const inputs = list.map((rx, index) => ({
     endpoint: rx[ENDPOINT].moveTo(State.Given) as RecvEndpoint,
     weight: weights[index],
   }));
-  const merged = new (list[0] instanceof Rx ? BlockingMerge : AsyncMerge)(new MergedSource(strands));
-  for (const { endpoint } of strands) endpoint.belongTo(merged);
+  const merged = new (list[0] instanceof Rx ? BlockingMerge : AsyncMerge)(new MergedSource(inputs));
+  for (const { endpoint } of inputs) endpoint.belongTo(merged);
   return merged;
 }
 

@@ -1,36 +1,36 @@
 /** Several receivers as one source. They are served by turns, each for up to its weight in messages. */
 import { BUSY, isMessage } from "../channels/channel.js";
 import { LocalQueue } from "../channels/local.js";
-import { Kind } from "../handles/kind.js";
+import { HandleKind } from "../handles/kind.js";
 import type { Cause } from "../protocols/cause.js";
 import { Flavor, Side } from "../protocols/header.js";
 import { State } from "../waiting/endpoint.js";
-import { Status } from "../waiting/line.js";
-import { RecvArm, RecvEndpoint, type Source } from "../waiting/receiver.js";
+import { Status } from "../waiting/wait-queue.js";
+import { RecvArm, RecvEndpoint, type RecvSource } from "../waiting/receiver.js";
 
-export interface Strand {
+export interface MergeInput {
   readonly endpoint: RecvEndpoint;
   readonly weight: number;
 }
 
-export class MergedSource implements Source {
+export class MergedSource implements RecvSource {
   isClosed = false;
   /** The first cause with which a strand was cut off. It is reported once all have ended. */
   cause: Cause | undefined = undefined;
 
   private readonly endpoints: readonly RecvEndpoint[];
   /** Those that have not ended. */
-  private strands: readonly Strand[];
-  private turn = 0;
-  private takenThisTurn = 0;
+  private inputs: readonly MergeInput[];
+  private current = 0;
+  private takenInARow = 0;
 
-  constructor(strands: readonly Strand[]) {
-    this.strands = strands;
-    this.endpoints = strands.map(({ endpoint }) => endpoint);
+  constructor(inputs: readonly MergeInput[]) {
+    this.inputs = inputs;
+    this.endpoints = inputs.map(({ endpoint }) => endpoint);
   }
 
   get hasEnded(): boolean {
-    return this.strands.length === 0;
+    return this.inputs.length === 0;
   }
 
   open(): void {
@@ -40,44 +40,44 @@ export class MergedSource implements Source {
   /** Only the strand whose turn it is: passing over one that needs an operation, as a rendezvous does, would starve it. */
   take(): unknown {
     this.open();
-    const strand = this.strands.at(this.turn);
-    const value = strand ? strand.endpoint.take(false) : BUSY;
-    if (!strand || !isMessage(value)) return BUSY;
-    this.took(strand);
+    const input = this.inputs.at(this.current);
+    const value = input ? input.endpoint.take(false) : BUSY;
+    if (!input || !isMessage(value)) return BUSY;
+    this.took(input);
     return value;
   }
 
   takeMore(values: unknown[], most: number): void {
-    for (let misses = 0; values.length < most && misses < this.strands.length;) {
-      const strand = this.strands[this.turn];
+    for (let misses = 0; values.length < most && misses < this.inputs.length;) {
+      const input = this.inputs[this.current];
       const { length } = values;
-      strand.endpoint.takeMore(values, length + 1);
-      if (values.length > length) this.took(strand);
-      else this.passTurn(this.turn + 1);
+      input.endpoint.takeMore(values, length + 1);
+      if (values.length > length) this.took(input);
+      else this.moveTo(this.current + 1);
       misses = values.length > length ? 0 : misses + 1;
     }
   }
 
   arms(): RecvArm[] {
     this.open();
-    const { strands, turn } = this;
+    const { inputs, current } = this;
     if (this.hasEnded) return [new RecvArm(endedEndpoint(this.cause))];
-    return strands.map((_, index) => new StrandArm(this, strands[(turn + index) % strands.length]));
+    return inputs.map((_, index) => new MergeInputArm(this, inputs[(current + index) % inputs.length]));
   }
 
-  took(strand: Strand): void {
-    if (strand !== this.strands[this.turn]) this.passTurn(this.strands.indexOf(strand));
-    if (++this.takenThisTurn >= strand.weight) this.passTurn(this.turn + 1);
-    if (strand.endpoint.channel.flavor === Flavor.Oneshot) this.end(strand, undefined);
+  took(input: MergeInput): void {
+    if (input !== this.inputs[this.current]) this.moveTo(this.inputs.indexOf(input));
+    if (++this.takenInARow >= input.weight) this.moveTo(this.current + 1);
+    if (input.endpoint.channel.flavor === Flavor.Oneshot) this.end(input, undefined);
   }
 
-  end(strand: Strand, cause: Cause | undefined): void {
-    const index = this.strands.indexOf(strand);
+  end(input: MergeInput, cause: Cause | undefined): void {
+    const index = this.inputs.indexOf(input);
     this.cause ??= cause;
     if (index < 0) return;
-    this.strands = this.strands.filter((other) => other !== strand);
-    if (index < this.turn) this.turn--;
-    else if (index === this.turn) this.passTurn(index);
+    this.inputs = this.inputs.filter((other) => other !== input);
+    if (index < this.current) this.current--;
+    else if (index === this.current) this.moveTo(index);
   }
 
   close(): void {
@@ -85,26 +85,26 @@ export class MergedSource implements Source {
     for (const endpoint of this.endpoints) endpoint.close(undefined, State.Closed, true);
   }
 
-  private passTurn(turn: number): void {
-    this.turn = turn < this.strands.length ? turn : 0;
-    this.takenThisTurn = 0;
+  private moveTo(current: number): void {
+    this.current = current < this.inputs.length ? current : 0;
+    this.takenInARow = 0;
   }
 }
 
 /** Its disconnection counts as the arm happening only if it is the last strand's. */
-class StrandArm extends RecvArm {
+class MergeInputArm extends RecvArm {
   private readonly source: MergedSource;
-  private readonly strand: Strand;
+  private readonly input: MergeInput;
 
-  constructor(source: MergedSource, strand: Strand) {
-    super(strand.endpoint);
+  constructor(source: MergedSource, input: MergeInput) {
+    super(input.endpoint);
     this.source = source;
-    this.strand = strand;
+    this.input = input;
   }
 
   override attempt(): Status {
     const status = super.attempt();
-    return status !== Status.Done || this.ok || this.strandEnded() ? status : Status.Blocked;
+    return status !== Status.Done || this.ok || this.inputEnded() ? status : Status.Blocked;
   }
 
   override enter(): void {
@@ -112,22 +112,22 @@ class StrandArm extends RecvArm {
   }
 
   override won(): void {
-    if (this.ok) this.source.took(this.strand);
+    if (this.ok) this.source.took(this.input);
     super.won();
   }
 
   /** A oneshot that closes itself has ended, like any other strand. */
   override interrupt(): void {
     if (this.endpoint.state !== State.Used) super.interrupt();
-    else if (!this.operation.isDone && this.strandEnded()) this.finishUnlessTaken();
+    else if (!this.operation.isDone && this.inputEnded()) this.finishUnlessTaken();
   }
 
   private finishUnlessTaken(): void {
     if (this.operation.withdraw()) this.operation.finish(this);
   }
 
-  private strandEnded(): boolean {
-    this.source.end(this.strand, this.cause);
+  private inputEnded(): boolean {
+    this.source.end(this.input, this.cause);
     this.cause = this.source.cause;
     this.ok = !this.source.hasEnded;
     this.leave();
@@ -139,5 +139,5 @@ class StrandArm extends RecvArm {
 function endedEndpoint(cause: Cause | undefined): RecvEndpoint {
   const channel = new LocalQueue(1, Flavor.Queue, "");
   channel.disconnect(cause);
-  return new RecvEndpoint(channel, Side.Recv, 0, Kind.AsyncRx);
+  return new RecvEndpoint(channel, Side.Recv, 0, HandleKind.AsyncRx);
 }

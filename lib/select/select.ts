@@ -2,7 +2,7 @@
 import { Message } from "../channels/message.js";
 import { awaitOperation, rejecting } from "../drivers/async.js";
 import { block } from "../drivers/blocking.js";
-import { type BlockingWait, Cancellation, type Wait } from "../drivers/cancellation.js";
+import { type BlockingWait, WaitLimits, type Wait } from "../drivers/wait-limits.js";
 import { attemptOnce } from "../drivers/poll.js";
 import { pack } from "../drivers/send.js";
 import { describe } from "../errors.js";
@@ -12,7 +12,7 @@ import { Sending } from "../handles/senders.js";
 import { checkOptions } from "../options.js";
 import type { Arm } from "../waiting/arm.js";
 import { Operation } from "../waiting/operation.js";
-import type { Source } from "../waiting/receiver.js";
+import type { RecvSource } from "../waiting/receiver.js";
 import { SendArm } from "../waiting/transfer.js";
 import { TimerArm, TimerWait } from "./timers.js";
 
@@ -56,10 +56,10 @@ const SELECT_OPTIONS = ["biased"];
  */
 export function select<const A extends SelectArms<A>>(arms: A, wait?: Wait & SelectOptions): Promise<Selected<A>> {
   return rejecting(() => {
-    const cancellation = Cancellation.of(wait);
+    const limits = WaitLimits.of(wait);
     const operation = operationOf(arms, wait);
-    cancellation.throwIfAborted();
-    return awaitOperation(operation, cancellation, (done) => selected<A>(done.outcome()));
+    limits.throwIfAborted();
+    return awaitOperation(operation, limits, (done) => selected<A>(done.outcome()));
   });
 }
 
@@ -68,13 +68,13 @@ export function selectBlocking<const A extends SelectArms<A>>(
   arms: A,
   wait?: BlockingWait & SelectOptions,
 ): Selected<A> {
-  const cancellation = Cancellation.ofBlocking(wait);
+  const limits = WaitLimits.ofBlocking(wait);
   const operation = operationOf(arms, wait);
   // Nothing could ever happen on a local channel while its one thread is blocked.
   for (let arm = operation.first; arm; arm = arm.sibling) {
     if (arm.endpoint?.channel.isLocal && !arm.endpoint.channel.isDisconnected) arm.endpoint.shared();
   }
-  return selected(block(operation, cancellation));
+  return selected(block(operation, limits));
 }
 
 /** Like {@link select}, but gives `undefined` at once if no arm is ready. */
@@ -141,7 +141,7 @@ function shuffle(keys: unknown[]): void {
 
 function armsOf(alternative: unknown, key: string | number): Arm[] {
   if (alternative === null) return [];
-  const source = (Object(alternative) as { [SOURCE]?: Source })[SOURCE];
+  const source = (Object(alternative) as { [SOURCE]?: RecvSource })[SOURCE];
   if (source) return source.arms();
   if (alternative instanceof TimerArm) return [new TimerWait(alternative)];
   if (alternative instanceof Sending) {

@@ -1,11 +1,11 @@
 /** Timer arms. A timer is only a due time: the select that waits on it does the sleeping, blocked or not. */
 import { platform } from "#platform";
-import { timeUntil } from "../drivers/cancellation.js";
+import { timeUntil } from "../drivers/wait-limits.js";
 import { checkNumber } from "../errors.js";
 import { refuseByName } from "../handles/resource.js";
 import { Arm } from "../waiting/arm.js";
 import { clock } from "../waiting/clock.js";
-import { Status } from "../waiting/line.js";
+import { Status } from "../waiting/wait-queue.js";
 
 /** A select arm that is ready at a time. Its value is that time, in epoch milliseconds. */
 export class TimerArm {

@@ -2,7 +2,7 @@
 import type { Readable, ReadableOptions, Writable, WritableOptions } from "node:stream";
 import { guarded } from "../channels/overflow.js";
 import { type Endpoint, State } from "../waiting/endpoint.js";
-import { checkSignal } from "../drivers/cancellation.js";
+import { checkSignal } from "../drivers/wait-limits.js";
 import { AsyncLoop } from "../drivers/loops.js";
 import { sendAsync } from "../drivers/send.js";
 import type { RecvEndpoint } from "../waiting/receiver.js";
@@ -85,11 +85,11 @@ class ChannelReadable extends streams.Readable {
 }
 
 function uncarriable(value: unknown): ChannelError {
-  const mend =
+  const advice =
     value === null ? "Wrap it in an object, or use intoStream()" : "Send strings or bytes, or use objectMode";
   return new ChannelError(
     "ERR_CHANNEL_UNSUPPORTED",
-    `A message was ${describe(value)}, which this Node stream cannot carry. ${mend}.`,
+    `A message was ${describe(value)}, which this Node stream cannot carry. ${advice}.`,
   );
 }
 

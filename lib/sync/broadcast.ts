@@ -4,7 +4,7 @@ import { guarded } from "../channels/overflow.js";
 import { checkInteger, describe } from "../errors.js";
 import type { AsyncBroadcastTx, AsyncWatchTx } from "../handles/broadcasting.js";
 import { type ChannelOptions, makeHandle, parseOptions, sharedSender } from "../handles/create.js";
-import { Kind } from "../handles/kind.js";
+import { HandleKind } from "../handles/kind.js";
 import { Flavor } from "../protocols/header.js";
 
 /** Options of {@link broadcast}. */
@@ -21,7 +21,7 @@ const BROADCAST_OPTIONS = ["lag", "local", "name"];
 function makeSender(capacity: number, flavor: Flavor, { local, name }: ReturnType<typeof parseOptions>): unknown {
   return guarded(() =>
     makeHandle(
-      Kind.AsyncTx,
+      HandleKind.AsyncTx,
       local ? { channel: new LocalBroadcast(capacity, flavor, name), slot: 0 } : sharedSender(capacity, flavor, name),
     ),
   );

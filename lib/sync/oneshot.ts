@@ -1,5 +1,5 @@
 import { type ChannelOptions, makePair, parseOptions } from "../handles/create.js";
-import { Kind } from "../handles/kind.js";
+import { HandleKind } from "../handles/kind.js";
 import type { OneshotTx } from "../handles/oneshot-tx.js";
 import type { AsyncRx } from "../handles/receivers.js";
 import { Flavor } from "../protocols/header.js";
@@ -14,5 +14,5 @@ import { Flavor } from "../protocols/header.js";
  * console.log(await answer.recv());
  */
 export function oneshot<T>(options?: ChannelOptions): [OneshotTx<T>, AsyncRx<T>] {
-  return makePair(1, Flavor.Oneshot, Kind.OneshotTx, parseOptions(options)) as [OneshotTx<T>, AsyncRx<T>];
+  return makePair(1, Flavor.Oneshot, HandleKind.OneshotTx, parseOptions(options)) as [OneshotTx<T>, AsyncRx<T>];
 }

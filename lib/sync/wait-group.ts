@@ -2,10 +2,10 @@
 import { nameOf } from "../channels/channel.js";
 import { awaitOperation, rejecting, resultOf } from "../drivers/async.js";
 import { block } from "../drivers/blocking.js";
-import { type BlockingWait, Cancellation, type Wait } from "../drivers/cancellation.js";
+import { type BlockingWait, WaitLimits, type Wait } from "../drivers/wait-limits.js";
 import { checkInteger } from "../errors.js";
 import { type NameOption, makePair, parseOptions } from "../handles/create.js";
-import { Kind } from "../handles/kind.js";
+import { HandleKind } from "../handles/kind.js";
 import { ENDPOINT, INSPECT, refuseByName } from "../handles/resource.js";
 import { UNPOSTABLE } from "../handles/token.js";
 import type { WaitGuard } from "../handles/wait-guard.js";
@@ -62,7 +62,7 @@ export class WaitGroup {
 
   constructor(options?: NameOption) {
     const { name } = parseOptions(options, ["name"]);
-    const [seed, receiver] = makePair(1, Flavor.Group, Kind.Guard, { local: false, name });
+    const [seed, receiver] = makePair(1, Flavor.Group, HandleKind.Guard, { local: false, name });
     receiver.close();
     this.#seed = seed as WaitGuard;
   }
@@ -79,12 +79,12 @@ export class WaitGroup {
 
   /** Waits until no guard is pending, or at most `threshold`. */
   wait(wait?: Wait & Threshold): Promise<void> {
-    return rejecting(() => awaitOperation(this.#operation(wait), Cancellation.of(wait), resultOf) as Promise<void>);
+    return rejecting(() => awaitOperation(this.#operation(wait), WaitLimits.of(wait), resultOf) as Promise<void>);
   }
 
   /** Blocks until no guard is pending, or at most `threshold`. */
   waitBlocking(wait?: BlockingWait & Threshold): void {
-    block(this.#operation(wait), Cancellation.ofBlocking(wait));
+    block(this.#operation(wait), WaitLimits.ofBlocking(wait));
   }
 
   /** @internal */

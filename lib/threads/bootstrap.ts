@@ -7,7 +7,7 @@ import { adopt } from "../handles/create.js";
 import type { OneshotTx } from "../handles/oneshot-tx.js";
 import { ENDPOINT, Resource } from "../handles/resource.js";
 import type { TokenData } from "../handles/token.js";
-import { chores } from "../platform/chores.js";
+import { blockedChecks } from "../platform/blocked-checks.js";
 import { builtin } from "../platform/node-builtins.js";
 import { die } from "../platform/node-lifetimes.js";
 import { type Loaded, advised, loadModule } from "./load.js";
@@ -50,7 +50,7 @@ function failIfStalled(): void {
 
 const envelope = builtin("node:worker_threads").workerData as Envelope;
 const { stop } = envelope;
-if (stop) chores.add(() => Atomics.load(stop, 0) !== 0 && process.exit(1));
+if (stop) blockedChecks.add(() => Atomics.load(stop, 0) !== 0 && process.exit(1));
 // A failure here has no channel to go by, so it is left to Node to report.
 const result = adopt<OneshotTx<unknown>>(envelope.tokens[0]);
 let hasFinished = false;

@@ -6,7 +6,7 @@ import { builtin } from "../platform/node-builtins.js";
 import { exitEventIsProof } from "../platform/node-lifetimes.js";
 import { type Startup, watchStartup } from "../platform/node-startup.js";
 import { type Member, tooManyThreads } from "../memory/member.js";
-import { patrol } from "../protocols/patrol.js";
+import { scanForDeadThreads } from "../protocols/dead-threads.js";
 import { isOutstanding } from "../protocols/token.js";
 import { oneshot } from "../sync/oneshot.js";
 import { adviceOn, hrefOf, ownFile } from "./locate.js";
@@ -103,7 +103,7 @@ let starting: TokenData[] = [];
 /** A thread that found no room could not tell a parent that is blocked, so the parent looks for it. */
 function checkRoom(member: Member): void {
   starting = starting.filter((token) => isOutstanding(member, token));
-  if (member.threads.vacancies <= starting.length) patrol(member);
+  if (member.threads.vacancies <= starting.length) scanForDeadThreads(member);
   if (member.threads.vacancies <= starting.length) throw tooManyThreads(member.arena);
 }
 

@@ -1,6 +1,6 @@
 import type { Worker } from "node:worker_threads";
-import { answerBells } from "../waiting/schedule.js";
-import { waitBriefly } from "../channels/patience.js";
+import { processAllWakeUps } from "../waiting/schedule.js";
+import { retryBriefly } from "../channels/retry.js";
 import { describe } from "../errors.js";
 import { directoryOfToken } from "../handles/create.js";
 import { type Token, type TokenData, checkToken } from "../handles/token.js";
@@ -8,7 +8,7 @@ import { builtin } from "../platform/node-builtins.js";
 import { watchWorker } from "../platform/node-lifetimes.js";
 import type { Death } from "../platform/platform.js";
 import { encodeCause } from "../protocols/cause.js";
-import { removeHandle } from "../protocols/roster.js";
+import { removeHandle } from "../protocols/handle-table.js";
 import { redeem } from "../protocols/token.js";
 
 /** The tokens of workers that are still running. Those workers end with this thread, unannounced. */
@@ -24,9 +24,9 @@ export function releaseTokens(tokens: readonly TokenData[], death: Death | undef
   for (const token of tokens) {
     const { member } = directoryOfToken(token);
     const handle = token.shared ? undefined : redeem(member, token);
-    if (handle) removeHandle(member, handle.channel, handle.slot, death && encodeCause({ death }), waitBriefly);
+    if (handle) removeHandle(member, handle.channel, handle.slot, death && encodeCause({ death }), retryBriefly);
   }
-  answerBells();
+  processAllWakeUps();
 }
 
 /** @internal Makes sure that `tokens` are released if this thread ends before it calls `releaseTokens`. */

@@ -1,20 +1,20 @@
 import type { Worker } from "node:worker_threads";
 import { platform } from "#platform";
 import { sleepBlocking } from "../drivers/blocking.js";
-import type { BlockingWait, Wait } from "../drivers/cancellation.js";
+import type { BlockingWait, Wait } from "../drivers/wait-limits.js";
 import { ChannelError, DisconnectedError, summarize } from "../errors.js";
 import { bounded, directoryOfToken } from "../handles/create.js";
 import type { Rx } from "../handles/receivers.js";
 import { ENDPOINT } from "../handles/resource.js";
 import type { TokenData } from "../handles/token.js";
-import { chores } from "../platform/chores.js";
+import { blockedChecks } from "../platform/blocked-checks.js";
 import { builtin } from "../platform/node-builtins.js";
 import { exitEventIsProof, idOf, watchWorker } from "../platform/node-lifetimes.js";
 import type { Startup } from "../platform/node-startup.js";
 import type { Death } from "../platform/platform.js";
 import { causeValue } from "../protocols/cause.js";
 import type { Member } from "../memory/member.js";
-import { patrol } from "../protocols/patrol.js";
+import { scanForDeadThreads } from "../protocols/dead-threads.js";
 import { isOutstanding } from "../protocols/token.js";
 import { holdTokens, releaseTokens } from "./supervise.js";
 
@@ -75,7 +75,7 @@ export class SpawnedThread<R> implements Thread<R> {
     this.#stop = stop;
     this.#findDeath = findDeath;
     holdTokens(tokens);
-    chores.add(this.#checkStartup);
+    blockedChecks.add(this.#checkStartup);
     // The error goes to `join` or to a warning, and must not bring this thread down.
     worker.on("error", () => undefined);
     watchWorker(worker, (death) => this.#end(death));
@@ -96,7 +96,7 @@ export class SpawnedThread<R> implements Thread<R> {
     // Where this thread could not see the other stop, the request to stop it has to do.
     const cannotSee =
       this.#isTerminated &&
-      !(exitEventIsProof && this.#member.canPatrol) &&
+      !(exitEventIsProof && this.#member.canDetectDeaths) &&
       this.#outcome === undefined &&
       this.#result.isEmpty;
     if (!cannotSee && this.#outcome === undefined) this.#result.disconnected(wait);
@@ -128,7 +128,7 @@ export class SpawnedThread<R> implements Thread<R> {
     const end = platform.now() + CLEAN_UP_MS;
     while (this.#member.threads.has(this.#id) && platform.now() < end) {
       await builtin("node:timers/promises").scheduler.wait(5);
-      patrol(this.#member);
+      scanForDeadThreads(this.#member);
     }
   }
 
@@ -138,7 +138,7 @@ export class SpawnedThread<R> implements Thread<R> {
     this.#nextLook = platform.now() + STARTUP_LOOK_MS;
     const isStarting = this.#tokens.some((token) => isOutstanding(directoryOfToken(token).member, token));
     const death = isStarting ? this.#findDeath() : undefined;
-    if (death || !isStarting) chores.delete(this.#checkStartup);
+    if (death || !isStarting) blockedChecks.delete(this.#checkStartup);
     if (death) releaseTokens(this.#tokens, this.#named(death));
   };
 
@@ -155,7 +155,7 @@ export class SpawnedThread<R> implements Thread<R> {
   }
 
   #end(death: Death | undefined): void {
-    chores.delete(this.#checkStartup);
+    blockedChecks.delete(this.#checkStartup);
     this.#askToStop();
     releaseTokens(this.#tokens, this.#named(death ?? TERMINATED));
     const isReleased = this.#outcome !== undefined || this.#result.isDisconnected || !this.#result.isEmpty;

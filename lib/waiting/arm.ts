@@ -1,6 +1,6 @@
 import type { Offer } from "../channels/offer.js";
 import type { Endpoint } from "./endpoint.js";
-import { type Line, type Status, Waiter } from "./line.js";
+import { type WaitQueue, type Status, Waiter } from "./wait-queue.js";
 
 /** Gives the error of an operation. It is called by whoever reads the result, so that its stack is the caller's. */
 export type Failure = () => unknown;
@@ -30,7 +30,7 @@ export abstract class Arm extends Waiter {
   sibling: Arm | undefined = undefined;
   /** The handle that it works through, and the line in which it waits, if it waits for a channel. */
   readonly endpoint: Endpoint | undefined;
-  readonly line: Line | undefined;
+  readonly waitQueue: WaitQueue | undefined;
   /** Once it has happened: false if that was by disconnection. */
   ok = true;
   value: unknown = undefined;
@@ -42,10 +42,10 @@ export abstract class Arm extends Waiter {
   /** On a shared rendezvous: what it posts for peers on other threads, while it is at the front of its line. */
   offer: Offer | undefined = undefined;
 
-  constructor(endpoint: Endpoint | undefined, line: Line | undefined) {
+  constructor(endpoint: Endpoint | undefined, waitQueue: WaitQueue | undefined) {
     super();
     this.endpoint = endpoint;
-    this.line = line;
+    this.waitQueue = waitQueue;
   }
 
   get isSynchronous(): boolean {
@@ -74,20 +74,20 @@ export abstract class Arm extends Waiter {
   abstract looksReady(): boolean;
 
   /** Like `attempt`, but it does not pass those that wait ahead of it. */
-  attemptInTurn(): Status {
+  attemptInOrder(): Status {
     return this.attempt();
   }
 
   /** Has the waiters that bear on it look again. */
   notify(): void {
-    this.line?.notify();
+    this.waitQueue?.notify();
   }
 
   /** Starts to wait. */
   enter(): void {
     this.hasEntered = true;
     this.isIdle = false;
-    if (!this.isInLine) this.line?.add(this);
+    if (!this.isQueued) this.waitQueue?.add(this);
     this.endpoint?.addWaiter(this);
   }
 
@@ -104,7 +104,7 @@ export abstract class Arm extends Waiter {
 
   /** The operation is over: it leaves its line, and then exits. */
   leave(): void {
-    if (this.isInLine) this.line?.leave(this);
+    if (this.isQueued) this.waitQueue?.leave(this);
   }
 
   exit(): void {
@@ -151,7 +151,7 @@ export abstract class Arm extends Waiter {
     this.operation.drop();
   }
 
-  mend(): void {
+  recoverFromOverflow(): void {
     if (this.operation.isDone || this.operation.isAbandoned) this.operation.withdraw();
   }
 }

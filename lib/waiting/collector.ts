@@ -16,7 +16,7 @@ export interface Collectable {
   collected(): void;
 }
 
-export const enum Watch {
+export const enum Tracking {
   None = -1,
   Registered = -2,
 }
@@ -58,14 +58,14 @@ function register(index: number): void {
   const [endpoint, owner] = [young[index], owners[index]];
   registry.register(owner, endpoint, endpoint);
   forget(endpoint);
-  endpoint.youngIndex = Watch.Registered;
+  endpoint.youngIndex = Tracking.Registered;
 }
 
 /** A thread that never turns its event loop runs no finalizers, so their records would pile up. */
 export function forget(endpoint: Collectable): void {
   const index = endpoint.youngIndex;
-  endpoint.youngIndex = Watch.None;
-  if (index === (Watch.Registered as number)) registry.unregister(endpoint);
+  endpoint.youngIndex = Tracking.None;
+  if (index === (Tracking.Registered as number)) registry.unregister(endpoint);
   if (index < 0) return;
   const last = young.pop() as Collectable;
   const owner = owners.pop() as object;

@@ -3,7 +3,7 @@ import { Change } from "../channels/channel.js";
 import { opposite } from "../protocols/header.js";
 import { Arm } from "./arm.js";
 import { type Endpoint, State } from "./endpoint.js";
-import { Line, Status } from "./line.js";
+import { WaitQueue, Status } from "./wait-queue.js";
 
 export class DisconnectionArm extends Arm {
   declare readonly endpoint: Endpoint;
@@ -11,7 +11,7 @@ export class DisconnectionArm extends Arm {
 
   /** One that is not a use of its handle lets that be garbage collected, and lasts until the handle is gone. */
   constructor(endpoint: Endpoint, isUse = true) {
-    super(endpoint, Line.of(endpoint.channel, Change.Handles));
+    super(endpoint, WaitQueue.of(endpoint.channel, Change.Handles));
     this.isUse = isUse;
   }
 

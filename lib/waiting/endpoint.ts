@@ -21,9 +21,9 @@ import { ChannelError, DisconnectedError } from "../errors.js";
 import type { HandleRef } from "../protocols/attachments.js";
 import { type Cause, causeValue } from "../protocols/cause.js";
 import { Side } from "../protocols/header.js";
-import { type Collectable, Watch, collectWith, forget, reviewSoon } from "./collector.js";
+import { type Collectable, Tracking, collectWith, forget, reviewSoon } from "./collector.js";
 import { holdThread } from "./keep-alive.js";
-import { Line, type Waiter } from "./line.js";
+import { WaitQueue, type Waiter } from "./wait-queue.js";
 import { countAsyncWait, drain } from "./schedule.js";
 
 export const enum State {
@@ -58,15 +58,15 @@ export class Endpoint implements Attachment, Collectable {
   readonly channel: Channel;
   readonly numberPath: NumberPath | undefined;
   readonly side: Side;
-  readonly line: Line;
+  readonly waitQueue: WaitQueue;
   /** Which public class wraps it. */
   readonly kind: number;
   state = State.Open;
-  /** `NO_SLOT` once it is let go, and while a parcel has it. */
+  /** `NO_SLOT` once it is let go, and while a payload has it. */
   slot: number;
   /** What it became by `intoBlocking` or `intoAsync`. */
   converted: Endpoint | undefined = undefined;
-  youngIndex: number = Watch.None;
+  youngIndex: number = Tracking.None;
   age = 0;
   isRefed = true;
 
@@ -86,7 +86,7 @@ export class Endpoint implements Attachment, Collectable {
     this.channel = channel;
     this.numberPath = channel.numberPath;
     this.side = side;
-    this.line = Line.of(channel, side);
+    this.waitQueue = WaitQueue.of(channel, side);
     this.slot = slot;
     this.kind = kind;
     if (predecessor) {
@@ -121,7 +121,7 @@ export class Endpoint implements Attachment, Collectable {
 
   /** Gives the channel, if the handle may be used. */
   open(): Channel {
-    if (overflow.isPending) overflow.mend();
+    if (overflow.isPending) overflow.recoverFromOverflow();
     if (this.state !== State.Open) throw this.unusable();
     return this.channel;
   }
@@ -156,7 +156,7 @@ export class Endpoint implements Attachment, Collectable {
 
   release(): void {
     this.uses--;
-    this.settle();
+    this.releaseIfUnused();
   }
 
   addWaiter(waiter: Waiter): void {
@@ -202,7 +202,7 @@ export class Endpoint implements Attachment, Collectable {
       this.cause = cause;
     }
     this.interruptWaiters();
-    this.settle(mayWait);
+    this.releaseIfUnused(mayWait);
     drain();
   }
 
@@ -210,7 +210,7 @@ export class Endpoint implements Attachment, Collectable {
   collected(): void {
     if (this.isShared || this.state > State.Reserved) return;
     this.state = State.Closed;
-    this.settle();
+    this.releaseIfUnused();
     drain();
   }
 
@@ -223,7 +223,7 @@ export class Endpoint implements Attachment, Collectable {
   }
 
   /** Acts on the end of the last use. Safe to repeat. */
-  settle(mayWait = false): void {
+  releaseIfUnused(mayWait = false): void {
     const { channel, side, slot } = this;
     if (this.uses > 0 || slot === NO_SLOT) return;
     if (this.state === State.Reserved) this.state = State.Open;

@@ -12,11 +12,11 @@ import { type Offer, Ticket } from "../channels/offer.js";
 import { guarded } from "../channels/overflow.js";
 import { TimeoutError, timeoutMessage } from "../errors.js";
 import type { Arm, ArmOwner, Failure } from "./arm.js";
-import { Status } from "./line.js";
+import { Status } from "./wait-queue.js";
 import { drain } from "./schedule.js";
 
 /** A select over two arenas has a ticket in one at a time, for this long. */
-const TICKET_TURN_MS = 5;
+const TICKET_SLICE_MS = 5;
 const NAMES_SHOWN = 4;
 
 export class Operation implements ArmOwner {
@@ -129,13 +129,13 @@ export class Operation implements ArmOwner {
     if (ticket && !this.isAbandoned && !ticket.isDecided && !arm.looksReady()) return Status.Blocked;
     const status = this.attempt(arm);
     const offering = ticket && !this.isDone ? this.arms.find(canOffer) : undefined;
-    if (offering && !this.postOffers(offering)) offering.line?.notify();
+    if (offering && !this.postOffers(offering)) offering.waitQueue?.notify();
     return status;
   }
 
   /** Lets the arms that wait in no line look again. */
   serveTimers(): void {
-    for (let arm = this.first; arm; arm = arm.sibling) if (!arm.line) this.serve(arm);
+    for (let arm = this.first; arm; arm = arm.sibling) if (!arm.waitQueue) this.serve(arm);
     drain();
   }
 
@@ -144,14 +144,14 @@ export class Operation implements ArmOwner {
     const { offer } = arm;
     if (!offer?.channel.isExposed || offer.cell !== 0 || this.isPolling) return true;
     const { member } = offer.channel;
-    const isTurnOfOther =
-      this.ticket && this.ticket.member !== member && platform.now() - this.ticketSince < TICKET_TURN_MS;
-    if (isTurnOfOther || !this.withdraw()) return false;
+    const isSliceOfOther =
+      this.ticket && this.ticket.member !== member && platform.now() - this.ticketSince < TICKET_SLICE_MS;
+    if (isSliceOfOther || !this.withdraw()) return false;
     const offers: Offer[] = [];
     for (let each = this.first; each; each = each.sibling) {
       if (!canOffer(each)) continue;
       if (each.offer.channel.member === member) offers.push(each.offer);
-      else each.line?.notify();
+      else each.waitQueue?.notify();
     }
     if (this.hasManyArms && directories.length > 1) this.ticketSince = platform.now();
     try {
@@ -200,7 +200,7 @@ export class Operation implements ArmOwner {
     this.isDone = true;
     this.ticket = this.onDone = undefined;
     for (let arm = this.first; arm; arm = arm.sibling) {
-      arm.line?.unlink(arm);
+      arm.waitQueue?.unlink(arm);
       arm.hasEntered = false;
     }
   }
@@ -219,7 +219,7 @@ export class Operation implements ArmOwner {
     // Should this overflow the stack, the operation must go on, since its ticket may still be open.
     if (!this.withdraw()) return Status.Done;
     try {
-      const status = guarded(attemptInTurn, arm);
+      const status = guarded(attemptInOrder, arm);
       if (status === Status.Done && !this.isDone) this.finish(arm);
       return status;
     } catch (error) {
@@ -255,5 +255,5 @@ export class Operation implements ArmOwner {
 
 const both = (first: () => void, second: () => void) => (): void => (first(), second());
 const canOffer = (arm: Arm): arm is Arm & { offer: Offer } =>
-  arm.offer?.channel.isExposed === true && arm.line?.front === arm;
-const attemptInTurn = (arm: Arm): Status => arm.attemptInTurn();
+  arm.offer?.channel.isExposed === true && arm.waitQueue?.front === arm;
+const attemptInOrder = (arm: Arm): Status => arm.attemptInOrder();

@@ -6,7 +6,7 @@ import { Endpoint, State } from "./endpoint.js";
 import { drain } from "./schedule.js";
 import { TransferArm } from "./transfer.js";
 
-export interface Source {
+export interface RecvSource {
   /** Closed, as opposed to moved: what ends a loop quietly. */
   readonly isClosed: boolean;
   /** Throws unless it may be used. */
@@ -19,7 +19,7 @@ export interface Source {
   arms(): RecvArm[];
 }
 
-export class RecvEndpoint extends Endpoint implements Source {
+export class RecvEndpoint extends Endpoint implements RecvSource {
   /** Why a message was lost in the middle of a batch. The batch was delivered, so the next receive reports it. */
   private failure: { readonly error: unknown } | undefined = undefined;
 
@@ -66,7 +66,7 @@ export class RecvEndpoint extends Endpoint implements Source {
 
   /** Whether a step needs no operation: there is a queue, and no earlier receive of this thread is waiting. */
   private get isDirect(): boolean {
-    return this.line.first === undefined && this.channel.capacity !== 0 && !this.isGone;
+    return this.waitQueue.first === undefined && this.channel.capacity !== 0 && !this.isGone;
   }
 
   private takeDirectly(): unknown {
@@ -81,7 +81,7 @@ export class RecvEndpoint extends Endpoint implements Source {
     const channel = this.open();
     if (!this.isDirect) {
       // On a rendezvous, an offer that comes within a moment spares this thread making its own.
-      if (maySpin && this.line.first === undefined) channel.spin(Side.Recv);
+      if (maySpin && this.waitQueue.first === undefined) channel.spin(Side.Recv);
       return BUSY;
     }
     const step = this.takeDirectly();

@@ -5,10 +5,10 @@
  * turn by the same `drain`.
  */
 import { platform } from "#platform";
-import { directories, patrolAllIfDue } from "../channels/directory.js";
+import { directories, scanArenasIfDue } from "../channels/directory.js";
 import { guarded } from "../channels/overflow.js";
 import { sleepAsync } from "../platform/sleep.js";
-import { PATROL_MS } from "../protocols/patrol.js";
+import { DEATH_SCAN_MS } from "../protocols/dead-threads.js";
 
 export interface Task {
   isDue: boolean;
@@ -45,13 +45,13 @@ function runDue(): void {
   }
 }
 
-/** Serves whatever the bells have rung for. */
-export function answerBells(): void {
-  for (const directory of directories) directory.answerBell();
+/** Serves whatever the wakers have rung for. */
+export function processAllWakeUps(): void {
+  for (const directory of directories) directory.processWakeUps();
   drain();
 }
 
-/** The tasks that no bell is sure to ring for. They all run when the first is due. */
+/** The tasks that no waker is sure to ring for. They all run when the first is due. */
 const rechecks = new Set<Task>();
 let recheckAt = Infinity;
 /** When the earliest sleep that the event loop has under way will end. */
@@ -85,24 +85,24 @@ export function recheckIfDue(): void {
   if (recheckAt !== Infinity && platform.now() >= recheckAt) recheck();
 }
 
-/** How many operations on shared channels rely on the event loop to hear the bell, and to look for dead threads. */
+/** How many operations on shared channels rely on the event loop to hear the waker, and to look for dead threads. */
 export let asyncWaits = 0;
 
 export function countAsyncWait(change: 1 | -1): void {
   asyncWaits += change;
-  if (change > 0 && sleepsUntil === Infinity) patrolWhileWaiting();
+  if (change > 0 && sleepsUntil === Infinity) scanWhileWaiting();
 }
 
-function patrolWhileWaiting(): void {
+function scanWhileWaiting(): void {
   if (asyncWaits === 0 || sleepsUntil !== Infinity) return;
-  if (directories.some(({ member }) => member.canPatrol)) recheckWithin(PATROL_MS);
+  if (directories.some(({ member }) => member.canDetectDeaths)) recheckWithin(DEATH_SCAN_MS);
 }
 
 function recheck(): void {
   recheckAt = Infinity;
   for (const task of rechecks) schedule(task);
   rechecks.clear();
-  patrolAllIfDue();
+  scanArenasIfDue();
   drain();
-  patrolWhileWaiting();
+  scanWhileWaiting();
 }

@@ -7,22 +7,22 @@ import type { Cause } from "../protocols/cause.js";
 import { opposite } from "../protocols/header.js";
 import { Arm } from "./arm.js";
 import type { Endpoint } from "./endpoint.js";
-import { Line, Status, type Waiter } from "./line.js";
+import { WaitQueue, Status, type Waiter } from "./wait-queue.js";
 
 export abstract class TransferArm extends Arm {
   declare readonly endpoint: Endpoint;
-  declare readonly line: Line;
+  declare readonly waitQueue: WaitQueue;
   /** Why the channel was cut off, if the arm ended by that. */
   cause: Cause | undefined = undefined;
   protected readonly channel: Channel;
   /** On a rendezvous: the line of the other side, whose waiters it can meet with no shared memory in between. */
-  private readonly peers: Line | undefined;
+  private readonly peers: WaitQueue | undefined;
   private isAnnounced = false;
 
   constructor(endpoint: Endpoint) {
-    super(endpoint, endpoint.line);
+    super(endpoint, endpoint.waitQueue);
     const channel = (this.channel = endpoint.channel);
-    this.peers = channel.capacity === 0 ? Line.of(channel, opposite(endpoint.side)) : undefined;
+    this.peers = channel.capacity === 0 ? WaitQueue.of(channel, opposite(endpoint.side)) : undefined;
   }
 
   /** Gives the message or `SENT`, or a `Miss`. */
@@ -50,8 +50,8 @@ export abstract class TransferArm extends Arm {
     return Status.Done;
   }
 
-  override attemptInTurn(): Status {
-    const { first, front, last, status } = this.line;
+  override attemptInOrder(): Status {
+    const { first, front, last, status } = this.waitQueue;
     const { isSynchronous } = this.operation;
     if (front === this || (front === undefined && (first === undefined || first === this || isSynchronous)))
       return this.attempt();
@@ -67,7 +67,7 @@ export abstract class TransferArm extends Arm {
   }
 
   override notify(): void {
-    this.line.notify();
+    this.waitQueue.notify();
     this.peers?.notify();
   }
 
@@ -119,10 +119,10 @@ export abstract class TransferArm extends Arm {
     const { channel } = this;
     for (let peer; (peer = this.nearPeer()) && !channel.isDisconnected;) {
       if (!channel.mayHandOver()) return Status.Busy;
-      const { line, operation } = peer;
+      const { waitQueue, operation } = peer;
       if (!operation.withdraw()) continue;
       // Should it go on waiting after all, this has it offer again.
-      line.notify();
+      waitQueue.notify();
       const [sender, receiver] = this instanceof SendArm ? [this, peer] : [peer as SendArm, this];
       try {
         const value = channel.handOver(sender.message);

@@ -7,15 +7,15 @@ import { bytesInUse, spoilFreeMemory } from "../support/memory.js";
 import { Peer } from "../support/peer.js";
 import { MESSAGES, assertEither } from "./checks.js";
 
-const PARCEL = MESSAGES[3];
+const PAYLOAD = MESSAGES[3];
 
 export const BYSTANDERS = {
   "take the offer of a sender that dies"() {
     const [tx, rx] = bounded(0);
     return {
-      victim: [{ tx }, ({ tx }, parcel) => void tx.send(parcel)],
+      victim: [{ tx }, ({ tx }, payload) => void tx.send(payload)],
       bystander: [{ rx }, ({ rx }) => rx.tryRecv()],
-      check: ({ value, reason }) => assertEither(value ?? reason, PARCEL, "empty", "disconnected"),
+      check: ({ value, reason }) => assertEither(value ?? reason, PAYLOAD, "empty", "disconnected"),
     };
   },
 
@@ -23,7 +23,7 @@ export const BYSTANDERS = {
     const [[tx, rx], [reply, answer]] = [bounded(0), oneshot()];
     return {
       victim: [{ rx }, ({ rx }) => void rx.recv()],
-      bystander: [{ tx, reply }, ({ tx, reply }, parcel) => tx.trySend({ reply, parcel }).ok || reply.close()],
+      bystander: [{ tx, reply }, ({ tx, reply }, payload) => tx.trySend({ reply, payload }).ok || reply.close()],
       check() {
         assert(answer.isDisconnected);
         answer.close();
@@ -33,7 +33,7 @@ export const BYSTANDERS = {
 
   "send to a last receiver that dies"() {
     const [[tx, rx], [reply, answer]] = [bounded(4), oneshot()];
-    tx.trySend(PARCEL);
+    tx.trySend(PAYLOAD);
     return {
       victim: [{ rx }, ({ rx }) => void rx.tryRecv()],
       bystander: [{ tx, reply }, ({ tx, reply }) => tx.trySend({ reply }).ok || reply.close()],
@@ -46,7 +46,7 @@ export const BYSTANDERS = {
 
   "close beside a thread that dies"() {
     const [tx, rx] = bounded(4);
-    tx.trySend(PARCEL);
+    tx.trySend(PAYLOAD);
     return {
       victim: [{ tx, rx: rx.clone() }, () => {}],
       bystander: [{ rx }, ({ rx }) => (rx.clone().close(), rx.close(), "closed")],
@@ -57,13 +57,13 @@ export const BYSTANDERS = {
   "broadcast past a subscriber that dies"() {
     const tx = broadcast(1);
     const [slow, rx] = [tx.subscribe(), tx.subscribe()];
-    tx.trySend(PARCEL);
+    tx.trySend(PAYLOAD);
     rx.tryRecv();
     return {
       victim: [{ slow }, () => {}],
-      bystander: [{ tx: tx.intoBlocking() }, ({ tx }, parcel) => tx.send(parcel)],
+      bystander: [{ tx: tx.intoBlocking() }, ({ tx }, payload) => tx.send(payload)],
       check() {
-        assert.deepEqual([...rx.tryIter()], [PARCEL]);
+        assert.deepEqual([...rx.tryIter()], [PAYLOAD]);
         rx.close();
       },
     };
@@ -77,9 +77,9 @@ export async function sweepBystander(name) {
   await peer.atEachStep(async (pause) => {
     const [dying, { victim, bystander, check }] = [new Peer(), BYSTANDERS[name]()];
     dying.hold(victim[0]);
-    dying.call(victim[1], PARCEL);
+    dying.call(victim[1], PAYLOAD);
     peer.hold(bystander[0]);
-    pause(bystander[1], PARCEL);
+    pause(bystander[1], PAYLOAD);
     await dying.terminate();
     deaths++;
     spoilFreeMemory();

@@ -1,7 +1,7 @@
 // What the crash scenarios send, and check.
 import assert from "node:assert/strict";
 
-/** A number, messages that fill a unit and so link the next one, and one that needs a parcel. */
+/** A number, messages that fill a unit and so link the next one, and one that needs a payload. */
 export const MESSAGES = [0, "1".repeat(250), "2".repeat(250), "3".repeat(1000), 4];
 
 export function assertEither(actual, ...allowed) {

@@ -3,7 +3,7 @@ import assert from "node:assert/strict";
 import { broadcast, snapshot, watch } from "crosslane";
 import { collect } from "../support/tools.js";
 
-/** Numbers, messages that fill a unit and so link the next one, and parcels. A torn one would equal none. */
+/** Numbers, messages that fill a unit and so link the next one, and payloads. A torn one would equal none. */
 const MESSAGES = [1, "2".repeat(250), "3".repeat(500), "4".repeat(250), "5".repeat(500), 6];
 
 const thread = (handles, run) => ({ handles: handles.split(" "), run });

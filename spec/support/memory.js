@@ -49,7 +49,7 @@ export function spoilFreeMemory() {
   const NO_REAL_OWNER = -1;
   arena.refresh();
   for (let unit = arena.firstUnit; unit < arena.units; unit++) {
-    if (isTableUnit(unit) || !arena.replace(ownerAddress(unit), 0, NO_REAL_OWNER)) continue;
+    if (isTableUnit(unit) || !arena.compareAndSet(ownerAddress(unit), 0, NO_REAL_OWNER)) continue;
     spoil(arena.words, unit);
     arena.store(ownerAddress(unit), 0);
   }

@@ -58,7 +58,7 @@ async function sweep(name, work) {
   }
 }
 
-const MESSAGES = { number: 7, "a unit's worth": "u".repeat(330), parcel: "p".repeat(900) };
+const MESSAGES = { number: 7, "a unit's worth": "u".repeat(330), payload: "p".repeat(900) };
 
 // Each form works with either kind of handle, on either thread. It gives what it received, or "sent".
 const SENDS = {
@@ -190,7 +190,7 @@ for (const [name, capacity] of Object.entries(CAPACITIES)) {
     peer.hold({ rx });
     peer.begin(async ({ rx }) => (await rx.recv()).innerTx.close());
     squeeze();
-    const isSent = withinLimit(() => trySelect([tx.sending({ innerTx, text: MESSAGES.parcel })]).ok);
+    const isSent = withinLimit(() => trySelect([tx.sending({ innerTx, text: MESSAGES.payload })]).ok);
     tx.close();
     const { error } = await tracked(peer.finishAsync()).settled;
     assert.deepEqual([inner.senderCount, error?.name], isSent ? [0, undefined] : [1, "DisconnectedError"]);
@@ -214,7 +214,7 @@ for (const [name, capacity] of Object.entries(CAPACITIES)) {
 const FAN_OUTS = {
   "a broadcast that waits": () => broadcast(2),
   "a broadcast that skips": () => broadcast(2, { lag: "skip" }),
-  "a watch": () => watch(MESSAGES.parcel),
+  "a watch": () => watch(MESSAGES.payload),
 };
 
 for (const [name, make, value] of combinations(FAN_OUTS, MESSAGES)) {

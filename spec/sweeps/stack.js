@@ -101,7 +101,7 @@ function withRival(name, capacity, work) {
   });
 }
 
-const MESSAGES = { number: 7, text: "t".repeat(200), parcel: "p".repeat(900) };
+const MESSAGES = { number: 7, text: "t".repeat(200), payload: "p".repeat(900) };
 const SENDS = {
   trySend: (tx, value) => tx.trySend(value),
   sendAll: (tx, value) => tx.sendAll([value]),

@@ -2,8 +2,8 @@
  * Checks that stand in for events while this thread's event loop is not turning. A thread that blocks or polls runs
  * them as often as it patrols, at a point where any channel may be used.
  */
-export const chores = new Set<() => void>();
+export const blockedChecks = new Set<() => void>();
 
-export function runChores(): void {
-  for (const chore of chores) chore();
+export function runBlockedChecks(): void {
+  for (const check of blockedChecks) check();
 }

@@ -1,8 +1,8 @@
 /**
- * Each thread sleeps on one bell, however many channels it waits for.
+ * Each thread sleeps on one waker, however many channels it waits for.
  *
  * A ring leaves a mark that says which channel changed, so that the cost of a wake-up does not grow with the number
- * of channels waited for. Channels share 1,024 marks; the bell has a bit for each word of marks.
+ * of channels waited for. Channels share 1,024 marks; the waker has a bit for each word of marks.
  */
 import { waitAsync } from "../platform/sleep.js";
 import { expectSlowAnswer, spinWhile } from "../platform/spin.js";
@@ -21,13 +21,13 @@ const enum Asleep {
 }
 
 /** Tells `thread` to look at `channel` again. True if it was blocked with nothing else to do, and so will at once. */
-export function ring(arena: Arena, thread: number, channel: number): boolean {
+export function wakeThread(arena: Arena, thread: number, channel: number): boolean {
   const { words } = arena;
   const at = threadAddress(thread);
   const mark = markOf(channel);
   Atomics.or(words, at + ThreadWord.Marks + (mark >> 5), 1 << mark);
-  Atomics.or(words, at + ThreadWord.Bell, 1 << (mark >> 5));
-  // A sleeper says so before its last look at the bell, so either we see that or it sees the ring.
+  Atomics.or(words, at + ThreadWord.Waker, 1 << (mark >> 5));
+  // A sleeper says so before its last look at the waker, so either we see that or it sees the ring.
   const asleep = Atomics.exchange(words, at + ThreadWord.Asleep, Asleep.No);
   if (asleep === Asleep.No) return false;
   expectSlowAnswer();
@@ -35,18 +35,18 @@ export function ring(arena: Arena, thread: number, channel: number): boolean {
 }
 
 /** Tells `thread` to look at everything. This makes up for any ring that a dead thread owed or left unfinished. */
-export function ringAll(arena: Arena, thread: number): void {
+export function wakeThreadForAll(arena: Arena, thread: number): void {
   const { words } = arena;
   const at = threadAddress(thread);
   // A plain fill may cross the sleeper's exchange of a word, but only to leave more marks set than it needs.
   words.fill(-1, at + ThreadWord.Marks, at + ThreadWord.Marks + MARKS / 32);
-  Atomics.store(words, at + ThreadWord.Bell, -1);
+  Atomics.store(words, at + ThreadWord.Waker, -1);
   Atomics.store(words, at + ThreadWord.Asleep, Asleep.No);
   Atomics.notify(words, at + ThreadWord.Asleep);
 }
 
-/** This thread's own bell. */
-export class Bell {
+/** This thread's own waker. */
+export class Waker {
   private readonly arena: Arena;
   private readonly at: number;
 
@@ -55,29 +55,29 @@ export class Bell {
     this.at = threadAddress(thread);
   }
 
-  /** True if the bell rings within a moment. */
+  /** True if the waker rings within a moment. */
   spin(): boolean {
-    return spinWhile(this.arena.words, this.at + ThreadWord.Bell, 0, -1);
+    return spinWhile(this.arena.words, this.at + ThreadWord.Waker, 0, -1);
   }
 
-  /** Blocks until the bell rings, for at most `ms`. */
+  /** Blocks until the waker rings, for at most `ms`. */
   sleep(ms: number): void {
     const { arena } = this;
     const flag = this.at + ThreadWord.Asleep;
     if (this.goToSleep(Asleep.Blocked)) Atomics.wait(arena.words, flag, Asleep.Blocked, ms);
-    arena.replace(flag, Asleep.Blocked, Asleep.Listening);
+    arena.compareAndSet(flag, Asleep.Blocked, Asleep.Listening);
   }
 
-  /** Resolves when the bell rings; undefined if it has. It cannot be cancelled, so keep at most one outstanding. */
+  /** Resolves when the waker rings; undefined if it has. It cannot be cancelled, so keep at most one outstanding. */
   listen(): Promise<unknown> | undefined {
     if (!this.goToSleep(Asleep.Listening)) return undefined;
     return waitAsync(this.arena.words, this.at + ThreadWord.Asleep, Asleep.Listening);
   }
 
-  /** Silences the bell and visits the marks that were left. */
+  /** Silences the waker and visits the marks that were left. */
   collect(visit: (mark: number) => void): void {
     const { words } = this.arena;
-    for (let groups = Atomics.exchange(words, this.at + ThreadWord.Bell, 0); groups !== 0; groups &= groups - 1) {
+    for (let groups = Atomics.exchange(words, this.at + ThreadWord.Waker, 0); groups !== 0; groups &= groups - 1) {
       const group = lowestBit(groups);
       for (
         let marks = Atomics.exchange(words, this.at + ThreadWord.Marks + group, 0);
@@ -90,13 +90,13 @@ export class Bell {
   }
 
   /**
-   * False if the bell has rung. The wait is on the flag itself, so a late ringer that clears it also ends the wait.
+   * False if the waker has rung. The wait is on the flag itself, so a late ringer that clears it also ends the wait.
    * Only ringers clear it, because a blocking and an async wait may both rely on it.
    */
   private goToSleep(how: Asleep): boolean {
     const { words } = this.arena;
     Atomics.store(words, this.at + ThreadWord.Asleep, how);
-    return Atomics.load(words, this.at + ThreadWord.Bell) === 0;
+    return Atomics.load(words, this.at + ThreadWord.Waker) === 0;
   }
 }
 

@@ -2,29 +2,29 @@
 import { directories } from "../channels/directory.js";
 import { guarded, overflow } from "../channels/overflow.js";
 import type { SharedChannel } from "../channels/shared.js";
-import { resumeReaping } from "../protocols/patrol.js";
+import { resumeReaping } from "../protocols/dead-threads.js";
 import { reapCall } from "../protocols/reaper.js";
-import { Watch } from "./collector.js";
+import { Tracking } from "./collector.js";
 import { endpoints } from "./endpoint.js";
-import { answerBells } from "./schedule.js";
+import { processAllWakeUps } from "./schedule.js";
 
-export function mendIfPending(): void {
+export function recoverIfPending(): void {
   if (!overflow.isPending) return;
   overflow.isPending = false;
-  guarded(mend);
+  guarded(recoverFromOverflow);
 }
 
-function mend(): void {
+function recoverFromOverflow(): void {
   for (const endpoint of [...endpoints]) {
-    for (const waiter of endpoint.waiters()) waiter.mend();
+    for (const waiter of endpoint.waiters()) waiter.recoverFromOverflow();
     // Its handle was never made, so nobody else can close it.
-    if (endpoint.youngIndex === (Watch.None as number)) endpoint.close();
-    endpoint.settle();
+    if (endpoint.youngIndex === (Tracking.None as number)) endpoint.close();
+    endpoint.releaseIfUnused();
   }
   for (const { member } of directories) {
     const kept = endpoints.filter(({ channel }) => (channel as SharedChannel).member === member);
     reapCall(member, new Set(kept.map(({ slot }) => slot)));
     resumeReaping(member, member.index);
   }
-  answerBells();
+  processAllWakeUps();
 }

@@ -33,7 +33,7 @@ export const enum Refused {
 }
 
 /** Repeats an attempt for a while. False if it never succeeded. */
-export type Patience = (attempt: () => boolean) => boolean;
+export type Retry = (attempt: () => boolean) => boolean;
 
 /** Handles from dropped messages. A list, not recursion, since channels may be nested in channels to any depth. */
 let orphans: (HandleRef & { readonly cause: EncodedCause | undefined })[] | undefined;
@@ -55,13 +55,7 @@ export function addHandle(member: Member, channel: number, stamp: number, side: 
 }
 
 /** Lets go of one of this thread's handles. The other side will be told of `cause` when it is disconnected. */
-export function removeHandle(
-  member: Member,
-  channel: number,
-  slot: number,
-  cause?: EncodedCause,
-  patience?: Patience,
-): void {
+export function removeHandle(member: Member, channel: number, slot: number, cause?: EncodedCause, retry?: Retry): void {
   const { arena } = member;
   const side = sideOfSlot(arena, slot);
   if (cause) recordLoss(member, channel, side, cause);
@@ -72,7 +66,7 @@ export function removeHandle(
   };
   const attempt = (): boolean => underLock(member, channel, remove);
   // Once one closer has given up on the holder, no other waits for it.
-  if (attempt() || (!(arena.load(ownerAddress(channel)) & RECOUNT) && patience?.(attempt))) return;
+  if (attempt() || (!(arena.load(ownerAddress(channel)) & RECOUNT) && retry?.(attempt))) return;
   arena.store(slot + Slot.Holder, Holder.Closed);
   requestRecount(member, channel);
 }
@@ -82,14 +76,14 @@ export function requestRecount(member: Member, channel: number): void {
   const { arena } = member;
   const address = ownerAddress(channel);
   for (let owner; ownerKind((owner = arena.load(address))) === Owned.AsChannel;) {
-    if (!arena.replace(address, owner, owner | RECOUNT)) continue;
+    if (!arena.compareAndSet(address, owner, owner | RECOUNT)) continue;
     underLock(member, channel, () => false);
     return;
   }
 }
 
 /** Releases the lock if the stopped `thread` holds it. True if a recount is due, and nobody is there to make it. */
-export function breakRosterLock({ arena }: Member, channel: number, thread: number): boolean {
+export function breakSlotsLock({ arena }: Member, channel: number, thread: number): boolean {
   const address = ownerAddress(channel);
   if ((arena.load(address) & ~RECOUNT) === lockedBy(thread)) arena.store(address, UNLOCKED | RECOUNT);
   return arena.load(address) === (UNLOCKED | RECOUNT);
@@ -113,12 +107,12 @@ function underLock(member: Member, channel: number, change: () => boolean): bool
   try {
     if (found !== UNLOCKED) recount(member, channel);
     const hasChanged = change() || found !== UNLOCKED;
-    let lives = !hasChanged || settle(member, channel, dropped);
+    let lives = !hasChanged || applyCounts(member, channel, dropped);
     while (lives && Atomics.compareExchange(words, address, locked, UNLOCKED) !== locked) {
       // Clear the request before reading the slots: a closer marks its slot and then asks, so none is missed.
       Atomics.store(words, address, locked);
       recount(member, channel);
-      lives = settle(member, channel, dropped);
+      lives = applyCounts(member, channel, dropped);
     }
     for (let each; isOutermost && (each = dropped.pop());) removeHandle(member, each.channel, each.slot, each.cause);
     return true;
@@ -145,7 +139,7 @@ function recount(member: Member, channel: number): void {
 }
 
 /** Acts on the counts; every step is safe to repeat. Returns false if the channel, and so its lock, is gone. */
-function settle(member: Member, channel: number, dropped: NonNullable<typeof orphans>): boolean {
+function applyCounts(member: Member, channel: number, dropped: NonNullable<typeof orphans>): boolean {
   const { arena } = member;
   const hasSenders = handleCount(arena, channel, Side.Send) > 0;
   const hasReceivers = handleCount(arena, channel, Side.Recv) > 0;

@@ -14,7 +14,7 @@ export const enum Status {
 export const RETRY_MS = 1;
 
 export abstract class Waiter {
-  isInLine = false;
+  isQueued = false;
   previous: Waiter | undefined = undefined;
   next: Waiter | undefined = undefined;
   /** Its neighbours among those that wait on the same handle. */
@@ -44,10 +44,10 @@ export abstract class Waiter {
   abstract drop(): void;
 
   /** Finishes whatever a stack overflow cut short. */
-  abstract mend(): void;
+  abstract recoverFromOverflow(): void;
 }
 
-export class Line implements Watcher, Task {
+export class WaitQueue implements Watcher, Task {
   first: Waiter | undefined = undefined;
   last: Waiter | undefined = undefined;
   /** How the front waiter's last attempt went. */
@@ -56,8 +56,8 @@ export class Line implements Watcher, Task {
   private readonly channel: Channel;
   private readonly topic: Topic;
 
-  static of(channel: Channel, topic: Topic): Line {
-    return (channel.watchers[topic] ??= new Line(channel, topic)) as Line;
+  static of(channel: Channel, topic: Topic): WaitQueue {
+    return (channel.watchers[topic] ??= new WaitQueue(channel, topic)) as WaitQueue;
   }
 
   private constructor(channel: Channel, topic: Topic) {
@@ -81,7 +81,7 @@ export class Line implements Watcher, Task {
     let previous = this.last;
     while (previous && previous.rank < waiter.rank) previous = previous.previous;
     const next = previous ? previous.next : this.first;
-    waiter.isInLine = true;
+    waiter.isQueued = true;
     waiter.previous = previous;
     waiter.next = next;
     if (previous) previous.next = waiter;
@@ -93,8 +93,8 @@ export class Line implements Watcher, Task {
   /** Takes a waiter out, and sets nothing off. */
   unlink(waiter: Waiter): void {
     const { previous, next } = waiter;
-    if (!waiter.isInLine) return;
-    waiter.isInLine = false;
+    if (!waiter.isQueued) return;
+    waiter.isQueued = false;
     waiter.previous = waiter.next = undefined;
     if (next) next.previous = previous;
     else this.last = previous;

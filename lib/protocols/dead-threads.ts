@@ -6,7 +6,7 @@ import type { Death } from "../platform/platform.js";
 import { reap } from "./reaper.js";
 
 /** How often waiting threads look for a death that no event has announced. */
-export const PATROL_MS = 250;
+export const DEATH_SCAN_MS = 250;
 
 /** A thread that ends by itself clears its own record, so one that is found stopped did not. */
 const STOPPED: Death = { how: "was terminated or ran out of memory" };
@@ -19,7 +19,7 @@ export function leave(member: Member, death: Death | undefined): void {
 }
 
 /** Cleans up after the thread `id` and its descendants, all of which have stopped, unless another thread is at it. */
-export function bury(member: Member, id: number, death: Death | undefined): void {
+export function reapThread(member: Member, id: number, death: Death | undefined): void {
   const { threads } = member;
   for (let index = 0; index < threads.used; index++) {
     const state = threads.state(index);
@@ -29,7 +29,7 @@ export function bury(member: Member, id: number, death: Death | undefined): void
 }
 
 /** Asks the platform about every other thread, and cleans up after those that have stopped. */
-export function patrol(member: Member): void {
+export function scanForDeadThreads(member: Member): void {
   const { threads } = member;
   const suspects: { index: number; state: number; probe: number }[] = [];
   for (let index = 0; index < threads.used; index++) {
@@ -48,12 +48,12 @@ export function patrol(member: Member): void {
 }
 
 /** Patrols, unless some thread just has. */
-export function patrolIfDue(member: Member): void {
-  if (!member.canPatrol) return;
+export function scanIfDue(member: Member): void {
+  if (!member.canDetectDeaths) return;
   const now = (platform.timeOrigin + platform.now()) | 0;
-  if (Math.abs((now - member.arena.get(Root.LastPatrol)) | 0) < PATROL_MS / 2) return;
-  member.arena.set(Root.LastPatrol, now);
-  patrol(member);
+  if (Math.abs((now - member.arena.get(Root.LastDeathScan)) | 0) < DEATH_SCAN_MS / 2) return;
+  member.arena.set(Root.LastDeathScan, now);
+  scanForDeadThreads(member);
 }
 
 /** Finishes the jobs that the reaper `thread` had seized and not done. */

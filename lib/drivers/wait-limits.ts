@@ -61,8 +61,8 @@ export function timeUntil(deadline: unknown): number {
 /** With those of the calls that take more in the same object. */
 const WAIT_OPTIONS = ["timeout", "signal", "deadline", "timer", "biased", "threshold"];
 
-export class Cancellation {
-  static readonly NONE = new Cancellation(Infinity, undefined, undefined);
+export class WaitLimits {
+  static readonly NONE = new WaitLimits(Infinity, undefined, undefined);
 
   /** On the clock of `platform.now`. -Infinity if there was no time to begin with. */
   readonly deadline: number;
@@ -76,22 +76,22 @@ export class Cancellation {
   }
 
   /** Throws the reason of a signal that is already aborted. */
-  static of(wait: Wait | undefined): Cancellation {
-    return wait === undefined ? Cancellation.NONE : Cancellation.parse(wait);
+  static of(wait: Wait | undefined): WaitLimits {
+    return wait === undefined ? WaitLimits.NONE : WaitLimits.parse(wait);
   }
 
-  static ofBlocking(wait: BlockingWait | undefined): Cancellation {
-    if (wait === undefined) return Cancellation.NONE;
+  static ofBlocking(wait: BlockingWait | undefined): WaitLimits {
+    if (wait === undefined) return WaitLimits.NONE;
     const { signal, timer } = Object(wait) as Wait;
     if (signal !== undefined || timer !== undefined) {
       throw new TypeError(
         "A blocked thread cannot hear a signal or a timer. Use timeout or deadline, or call intoAsync().",
       );
     }
-    return Cancellation.parse(wait);
+    return WaitLimits.parse(wait);
   }
 
-  private static parse(wait: Wait): Cancellation {
+  private static parse(wait: Wait): WaitLimits {
     if (isSignal(wait)) throw new TypeError("Pass a signal inside an object: { signal }.");
     checkOptions("wait", wait, WAIT_OPTIONS);
     const { signal, timeout, deadline, timer } = wait;
@@ -101,18 +101,18 @@ export class Cancellation {
     if (timer !== undefined && typeof timer !== "function" && !isThenable(timer)) {
       throw new TypeError(`timer must be a promise or a function that returns one, not ${describe(timer)}.`);
     }
-    const cancellation = new Cancellation(
+    const limits = new WaitLimits(
       left <= 0 ? -Infinity : left === Infinity ? left : platform.now() + left,
       signal,
       timer,
     );
-    cancellation.throwIfAborted();
-    return cancellation;
+    limits.throwIfAborted();
+    return limits;
   }
 
   /** The same, with the promise that the timer function gave. */
-  withTimer(timer: Timer): Cancellation {
-    return new Cancellation(this.deadline, this.signal, timer);
+  withTimer(timer: Timer): WaitLimits {
+    return new WaitLimits(this.deadline, this.signal, timer);
   }
 
   throwIfAborted(): void {

@@ -8,14 +8,14 @@
 import { platform } from "#platform";
 import type { Member } from "../memory/member.js";
 import type { Side } from "./header.js";
-import { nextWaiter, rotationAddress, turnAddress } from "./waiters.js";
+import { nextWaiter, rotationAddress, priorityAddress } from "./waiters.js";
 
 /** A thread claims the turn once it has waited this long, and has been woken in vain this often. */
 const STARVING_MS = 4;
 const STARVING_LOSSES = 2;
 const GRACE_MS = 10;
 
-export class Turn {
+export class Priority {
   private readonly member: Member;
   private readonly channel: number;
   private readonly side: Side;
@@ -29,7 +29,7 @@ export class Turn {
     this.member = member;
     this.channel = channel;
     this.side = side;
-    this.address = turnAddress(channel, side);
+    this.address = priorityAddress(channel, side);
   }
 
   /** This thread has enlisted: for the first time in a wait, or after a wake-up that it lost. */
@@ -42,7 +42,7 @@ export class Turn {
   /** This thread's first waiter has left. */
   served(): void {
     this.losses = -1;
-    releaseTurn(this.member, this.channel, this.side, this.member.index);
+    releasePriority(this.member, this.channel, this.side, this.member.index);
   }
 
   /** Gives the turn to the next thread that waits, if any. */
@@ -62,17 +62,17 @@ export class Turn {
     }
     if (claim === 0 || claim === index + 1) return false;
     if (platform.now() - this.honouredSince < GRACE_MS) return true;
-    arena.replace(this.address, claim, 0);
+    arena.compareAndSet(this.address, claim, 0);
     this.honouredClaim = 0;
     return false;
   }
 
   private claimFor(thread: number): boolean {
-    return thread >= 0 && this.member.arena.replace(this.address, 0, thread + 1);
+    return thread >= 0 && this.member.arena.compareAndSet(this.address, 0, thread + 1);
   }
 }
 
-export function releaseTurn({ arena }: Member, channel: number, side: Side, thread: number): void {
-  const address = turnAddress(channel, side);
-  if (arena.get(address) === thread + 1) arena.replace(address, thread + 1, 0);
+export function releasePriority({ arena }: Member, channel: number, side: Side, thread: number): void {
+  const address = priorityAddress(channel, side);
+  if (arena.get(address) === thread + 1) arena.compareAndSet(address, thread + 1, 0);
 }

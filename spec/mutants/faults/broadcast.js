@@ -1,0 +1,36 @@
+import { fault, schedules, spec, without } from "../tools.js";
+
+export default {
+  "a subscriber that is overtaken gets no more time": fault(spec("broadcast", "two sends overtake"), [
+    "const MOST_SLACK = 15;",
+    "const MOST_SLACK = 0;",
+  ]),
+  "a subscriber that closes leaves its messages": fault(
+    spec("broadcast", "holds a message once"),
+    without("this.broadcast.trimIfFree();"),
+  ),
+  "a subscriber believes a copy that was overwritten": fault(schedules("a broadcast that skips"), [
+    "return ahead > 0 || (ahead === 0",
+    "return true || (ahead === 0",
+  ]),
+  "a subscriber reads closed after empty": fault(schedules("a broadcast that waits, two senders"), [
+    "wasDisconnected ? DISCONNECTED : BLOCKED",
+    "this.isDisconnected ? DISCONNECTED : BLOCKED",
+  ]),
+  "a subscriber wakes no sender": fault(
+    schedules("a broadcast that waits, two subscribers"),
+    without("broadcast.wake(<Side.Send>);"),
+  ),
+  "a sender does not wait for the slowest": fault(spec("model", "shared, wait"), [
+    "const room = this.waits ? capacity - queue.heldLength : Infinity;",
+    "const room = Infinity;",
+  ]),
+  "lost messages are not counted": fault(
+    spec("model", "shared, skip"),
+    without("cursor.missed += oldest - cursor.next;"),
+  ),
+  "a watch keeps a stale value": fault(spec("model", "shared, watch"), [
+    "version !== this.valueVersion",
+    "this.valueVersion < 0",
+  ]),
+};

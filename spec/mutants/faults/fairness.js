@@ -1,0 +1,18 @@
+import { fault, spec, without } from "../tools.js";
+
+export default {
+  "no thread claims the turn": fault(spec("fairness", "always quicker"), without("this.claimFor(this.member.index);")),
+  "a thread's own operations always meet first": fault(spec("fairness", "own thread (capacity 0)"), [
+    "if (!channel.mayHandOver())",
+    "if (false)",
+  ]),
+  "offers are taken newest first": fault(spec("guarantees", "in the order in which they came"), [
+    "isOlder(offer.stamp, oldest.stamp)",
+    "!$&",
+  ]),
+  "a busy loop never yields": fault(spec("liveness", "keeps turning"), ["now - sliceStart >= SLICE_MS", "false"]),
+  "a busy loop seldom reads the clock": fault(spec("fairness", "within 8 steps"), [
+    "const STRIDE = 7;",
+    "const STRIDE = 64;",
+  ]),
+};
