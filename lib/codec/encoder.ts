@@ -37,10 +37,14 @@ export class Encoder extends ValueWriter {
   /** A refusal from within a shell, to be thrown again where that shell is written. */
   private retraced: { readonly refusal: Refusal; readonly number: number } | undefined = undefined;
 
-  /** The result's words are overwritten by this encoder's next call. */
-  encode(value: unknown): Encoded {
+  /**
+   * The result's words are overwritten by this encoder's next call. `setAside` is asked about each buffer, view and
+   * opaque object. One that it accepts is not copied, but listed in `attachments` beside the handles.
+   */
+  encode(value: unknown, setAside?: (value: object) => boolean): Encoded {
     // A getter in a value that is being encoded may send one of its own.
-    if (this.busy) return new Encoder().encode(value);
+    if (this.busy) return new Encoder().encode(value, setAside);
+    this.setAside = setAside;
     this.at = 0;
     if (typeof value === "number") this.number(value);
     else return this.encodeAny(value);
@@ -52,7 +56,7 @@ export class Encoder extends ValueWriter {
     try {
       if (typeof value === "string") this.text(value);
       else if (typeof value !== "object" || value === null) this.value(value);
-      else if (ArrayBuffer.isView(value)) this.loneView(value);
+      else if (ArrayBuffer.isView(value) && !this.setAside) this.loneView(value);
       else this.graph(value);
       return { words: this.words, length: this.at, borrowed: this.borrowed, attachments: this.attachments };
     } catch (error) {
@@ -64,7 +68,7 @@ export class Encoder extends ValueWriter {
       this.busy = false;
       this.numbers.next = undefined;
       this.filling = -1;
-      this.attachments = this.borrowed = this.shells = this.errors = this.retraced = undefined;
+      this.attachments = this.borrowed = this.shells = this.errors = this.retraced = this.setAside = undefined;
       this.identities.rollBack(0);
       this.shrink();
       this.runs.shrink();

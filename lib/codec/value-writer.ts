@@ -22,6 +22,7 @@ export abstract class ValueWriter extends Writer implements ValueSink {
   protected readonly identities = new Identities();
   protected readonly numbers = new LeadingNumbers();
   protected attachments: object[] | undefined = undefined;
+  protected setAside: ((value: object) => boolean) | undefined = undefined;
   /** Names this message to the shapes that it has spelled. */
   protected message = 0;
   protected shapeCount = 0;
@@ -189,15 +190,21 @@ export abstract class ValueWriter extends Writer implements ValueSink {
   }
 
   private view(view: ArrayBufferView): void {
+    if (this.setAside?.(view)) return this.attach(view);
     const type = viewType(view);
     this.tag(Tag.View, type);
     this.blob(bytesOfView(view, type));
   }
 
+  private attach(value: object): void {
+    this.tag(Tag.Attachment, (this.attachments ??= []).push(value) - 1);
+  }
+
   private instance(value: object): void {
-    if (ATTACHMENT in value) return this.tag(Tag.Attachment, (this.attachments ??= []).push(value) - 1);
+    if (ATTACHMENT in value) return this.attach(value);
     const builtin = classify(value);
     const { name, sort, unwrap } = builtin;
+    if ((sort === Sort.ArrayBuffer || sort === Sort.Opaque) && this.setAside?.(value)) return this.attach(value);
     switch (sort) {
       case Sort.Plain:
         return this.plain(value, Object.keys(value));
