@@ -7,8 +7,8 @@ import { typeEntries } from "./scripts/type-entries.js";
 
 const ENTRIES = { index: "build/index.js", node: "build/node.js" };
 
-/** Threads start from these, and look for them beside core.js. */
-const THREAD_ENTRIES = { bootstrap: "build/threads/bootstrap.js", "pool-thread": "build/calls/pool-thread.js" };
+/** Threads start from this file, which the library looks for beside core.js. */
+const BOOTSTRAP = "build/bootstrap.js";
 
 const platform = (name) => ({
   name: "platform",
@@ -21,11 +21,19 @@ const ownUrl = {
   resolveImportMeta: () => `require("node:url").pathToFileURL(__filename).href`,
 };
 
-/** All that the main entry point needs goes in one file, which the others share. */
+/** The modules that `entry` imports, directly or not. */
+function importsOf(entry, getModuleInfo) {
+  const found = new Set(getModuleInfo(resolve(entry))?.importedIds);
+  for (const each of found) for (const imported of getModuleInfo(each).importedIds) found.add(imported);
+  return found;
+}
+
+/** Whatever two entry points share goes in core.js, so that each entry point loads exactly two files. */
 function manualChunks(id, { getModuleInfo }) {
-  const needed = new Set(getModuleInfo(resolve(ENTRIES.index)).importedIds);
-  for (const each of needed) for (const imported of getModuleInfo(each).importedIds) needed.add(imported);
-  return needed.has(id) ? "core" : undefined;
+  const [index, node, bootstrap] = [ENTRIES.index, ENTRIES.node, BOOTSTRAP].map((entry) =>
+    importsOf(entry, getModuleInfo).has(id),
+  );
+  return index || (node && bootstrap) ? "core" : undefined;
 }
 
 const forNode = (input, extension, output) => ({
@@ -45,7 +53,7 @@ const forNode = (input, extension, output) => ({
 });
 
 const BUILDS = [
-  forNode({ ...ENTRIES, ...THREAD_ENTRIES }, "js", {
+  forNode({ ...ENTRIES, bootstrap: BOOTSTRAP }, "js", {
     plugins: [compact, shakeable(({ name }) => name === "bootstrap"), typeEntries(Object.keys(ENTRIES))],
   }),
   // For a `require` that cannot load an ES module, such as Jest's.

@@ -3,8 +3,8 @@ import { checkOptions } from "../options.js";
 import { bounded } from "../handles/create.js";
 import type { AsyncTx } from "../handles/senders.js";
 import { builtin } from "../platform/node-builtins.js";
-import { adviceOn, hrefOf, ownFile } from "../threads/locate.js";
-import { type SpawnOptions, spawn } from "../threads/spawn.js";
+import { locateModule } from "../threads/locate.js";
+import { type SpawnOptions, startThread } from "../threads/start.js";
 import { closeHandlesIn, handlesIn } from "./carried.js";
 import { AsyncClient } from "./client.js";
 import type { Assignment } from "./pool-thread.js";
@@ -106,14 +106,14 @@ function staffingOf<Api>(url: URL | string, options: PoolOptions<Api>): Staffing
   if (typeof onDeath !== "function") throw new TypeError(`onDeath must be a function, not ${describe(onDeath)}.`);
   if (size > 1 && handlesIn(data).length > 0)
     throw new TypeError("A handle can go to only one thread. Make data a function, as in () => ({ tx: tx.clone() }).");
-  const module = { url: hrefOf(url), advice: adviceOn(url) };
-  const entry = ownFile("pool-thread.js");
+  const module = locateModule(url);
   return {
     size,
     start(queue, ready) {
       const own: unknown = typeof data === "function" ? (data as () => unknown)() : data;
       try {
-        return spawn(entry, { ...module, data: own, concurrency, queue, ready } satisfies Assignment, workerOptions);
+        const assignment: Assignment = { data: own, concurrency, queue, ready };
+        return startThread({ role: "pool", module, data: assignment, workerOptions });
       } catch (error) {
         if (own !== data) closeHandlesIn(own);
         if (!(error instanceof ChannelError) || error.code !== "ERR_CHANNEL_ENCODE") throw error;

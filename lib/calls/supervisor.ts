@@ -6,7 +6,7 @@ import { ChannelError, DisconnectedError, summarize } from "../errors.js";
 import type { OneshotTx } from "../handles/oneshot-tx.js";
 import type { AsyncRx } from "../handles/receivers.js";
 import { oneshot } from "../sync/oneshot.js";
-import type { Thread } from "../threads/thread.js";
+import type { Outcome, SpawnedThread as Thread } from "../threads/thread.js";
 import { refuse } from "./job.js";
 import type { Call } from "./types.js";
 
@@ -16,6 +16,7 @@ const LONGEST_PAUSE_MS = 1000;
 /** How many times in a row a thread may fail to start, where that might be a passing fault. */
 const MOST_FAILED_STARTS = 6;
 
+/** @internal */
 export interface Staffing {
   readonly size: number;
   /** Starts a thread that serves `queue`, and uses `ready` first. */
@@ -38,6 +39,7 @@ const deathBy = (error: unknown, subject: string): ChannelError =>
     ? error
     : died(`${subject} of an error (${summarize(error)}).`, { cause: error });
 
+/** @internal */
 export class Supervisor {
   readonly #queue: AsyncRx<Call>;
   readonly #staffing: Staffing;
@@ -76,7 +78,7 @@ export class Supervisor {
     this.#queue.disconnect(cause);
     const error = new DisconnectedError("The call never ran. See `cause` for why.", { cause });
     for (const call of this.#queue.tryIter()) refuse(call, error);
-    for (const thread of this.#threads) void thread.terminate();
+    for (const thread of this.#threads) thread.stop();
   }
 
   get #hasWork(): boolean {
@@ -133,10 +135,10 @@ export class Supervisor {
         () => this.#gotReady(),
         () => undefined,
       ),
-      thread.join().then(
-        () => (this.#hasWork ? died(`${subject} exited with code 0.`) : undefined),
-        (error: unknown) => deathBy(error, `${subject} died`),
-      ),
+      new Promise<Outcome>((resolve) => thread.onExit(resolve)).then((outcome) => {
+        if ("error" in outcome) return deathBy(outcome.error, `${subject} died`);
+        return this.#hasWork ? died(`${subject} exited with code 0.`) : undefined;
+      }),
     ]);
     this.#threads.delete(thread);
     if (!death || this.#state === "terminated") return undefined;

@@ -21,6 +21,8 @@ interface NodeHostState extends HostState {
   readonly watches: WeakMap<Worker, WorkerWatch>;
   /** The error that is ending this thread. */
   fatal?: Death["thrown"];
+  /** Whether the observers have been told that this thread is exiting. */
+  hasAnnouncedExit?: boolean;
 }
 
 /**
@@ -58,19 +60,44 @@ function watchOwnEnd(shared: NodeHostState): void {
     const isHandled = process.listenerCount("uncaughtException") > 0 || process.hasUncaughtExceptionCaptureCallback();
     if (!isHandled) shared.fatal = { error };
   });
-  onLastExit((given) => {
-    // When a top-level await never settles, listeners are given 0 although the exit code is 13.
-    const code = given || Number(process.exitCode ?? 0);
-    // A fatal error never gives the code 0, so with that code something has handled it after all.
-    const death = code === 0 ? undefined : deathOf(code, shared.fatal, `exited with code ${code}`);
-    for (const observer of shared.observers) observer.exiting(death);
-  });
+  // When a top-level await never settles, listeners are given 0 although the exit code is 13.
+  onLastExit((code) => announceExit(shared, code || Number(process.exitCode ?? 0)));
+}
+
+function announceExit(shared: NodeHostState, code: number): void {
+  if (shared.hasAnnouncedExit) return;
+  shared.hasAnnouncedExit = true;
+  // A fatal error never gives the code 0, so with that code something has handled it after all.
+  const death = code === 0 ? undefined : deathOf(code, shared.fatal, `exited with code ${code}`);
+  for (const observer of shared.observers) observer.exiting(death);
+}
+
+/** Captured before the program's module loads, since that may replace them. `exit` ends by calling `reallyExit`. */
+const { exit, reallyExit } = process as unknown as Record<"exit" | "reallyExit", (code: number) => never>;
+
+/**
+ * Ends this worker as `process.exit` does, and releases its handles. It works even if the program has replaced
+ * `process.exit`, `process.reallyExit` or `process.emit`, has removed the exit listeners, or has one that throws.
+ */
+export function exitThread(code: number): never {
+  const shared = hostState();
+  const finish = (finalCode: number): never => {
+    announceExit(shared, finalCode);
+    return reallyExit.call(process, finalCode);
+  };
+  Reflect.defineProperty(process, "reallyExit", { value: finish });
+  try {
+    exit.call(process, code);
+  } catch (error) {
+    shared.fatal ??= { error };
+  }
+  return finish(code || (shared.fatal ? 1 : 0));
 }
 
 /** Ends this worker as if `error` had gone uncaught, whatever handlers the program has. */
 export function die(error: unknown): never {
   hostState().fatal = { error };
-  process.exit(1);
+  exitThread(1);
 }
 
 /** Reports the exit of `worker` to the observers, and then to `listener`: at once, if it has exited already. */

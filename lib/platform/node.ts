@@ -44,7 +44,7 @@ const detached = <T>(run: () => T): T => background.runInAsyncScope(run);
  */
 let anchor: MessageChannel | undefined;
 
-function makeAnchor(): MessageChannel {
+export function makeAnchor(): MessageChannel {
   const channel = new (builtin("node:worker_threads").MessageChannel)();
   channel.port1.on("message", () => undefined);
   return channel;

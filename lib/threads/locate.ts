@@ -1,19 +1,34 @@
-/** Where the modules that threads run are. */
+/** Finds the files that a thread runs: the program's module, and the library's own entry point. */
 import { ChannelError, describe } from "../errors.js";
 import { builtin } from "../platform/node-builtins.js";
+
+/** @internal Where the program's module is, and what a thread needs to know to load it. */
+export interface ModuleLocation {
+  readonly url: string;
+  /** What to add to the error if there is no module at `url`. */
+  readonly advice: string | undefined;
+  /** Whether the parent runs under ts-node's CommonJS hook, which a worker does not inherit. */
+  readonly tsNode: boolean;
+}
+
+/** @internal Throws a `TypeError` unless `url` is a URL or a path. It does not check that the module exists. */
+export const locateModule = (url: URL | string): ModuleLocation => ({
+  url: hrefOf(url),
+  advice: adviceOn(url),
+  tsNode: Symbol.for("ts-node.register.instance") in process,
+});
 
 const isUrl = (text: string): boolean => /^(file|data):/.test(text);
 
 /** A relative path is resolved against the working directory, as `new Worker` does. */
-export function hrefOf(url: unknown): string {
+function hrefOf(url: unknown): string {
   if (typeof url === "string") return isUrl(url) ? url : builtin("node:url").pathToFileURL(url).href;
   const { href } = Object(url) as Partial<URL>;
   if (typeof href !== "string") throw new TypeError(`Expected a module's URL or path, not ${describe(url)}.`);
   return href;
 }
 
-/** What to add to the error if the module at `url` is not found. */
-export function adviceOn(url: URL | string): string | undefined {
+function adviceOn(url: URL | string): string | undefined {
   if (typeof url !== "string" || isUrl(url) || builtin("node:path").isAbsolute(url)) return undefined;
   return (
     `A relative path is resolved against the working directory, ${process.cwd()}. ` +
@@ -21,13 +36,14 @@ export function adviceOn(url: URL | string): string | undefined {
   );
 }
 
-/** One of the package's own entry files. Bundlers are not to follow it, so nothing here has a form that they know. */
-export function ownFile(name: string): URL {
+/** @internal The file that threads start from. The code avoids the forms of `new URL` that bundlers follow. */
+export function bootstrapFile(): URL {
+  const name = "bootstrap.js";
   // In a CommonJS bundle there is no `import.meta.url`.
   const here = import.meta.url as string | undefined;
   const beside = (file: string): URL => new URL((here as string).replace(/[^/]*$/, file));
   const exists = (file: string): boolean => builtin("node:fs").existsSync(beside(file));
-  // A bundle may have a file of the same name beside it, but hardly the library's shared part too.
+  // A bundle may have a file of the same name beside it, but is unlikely to have core.js too.
   if (here && (!here.startsWith("file:") || (exists(name) && exists("core.js")))) return beside(name);
   throw new ChannelError(
     "ERR_CHANNEL_UNSUPPORTED",

@@ -10,11 +10,12 @@ import type { TokenData } from "../handles/token.js";
 import { blockedChecks } from "../platform/blocked-checks.js";
 import { builtin } from "../platform/node-builtins.js";
 import { exitEventIsProof, idOf, watchWorker } from "../platform/node-lifetimes.js";
+import { makeAnchor } from "../platform/node.js";
 import type { Startup } from "../platform/node-startup.js";
 import type { Death } from "../platform/platform.js";
 import { causeValue } from "../protocols/cause.js";
 import type { Member } from "../memory/member.js";
-import { scanForDeadThreads } from "../protocols/dead-threads.js";
+import { scanForDeadThreads, scanIfDue } from "../protocols/dead-threads.js";
 import { isOutstanding } from "../protocols/token.js";
 import { holdTokens, releaseTokens } from "./supervise.js";
 
@@ -34,9 +35,14 @@ export interface Thread<R = unknown> {
   joinBlocking(wait?: BlockingWait): R;
   /** Stops the thread, and resolves once its handles are released. Its channels are cut off, and `join` throws. */
   terminate(): Promise<void>;
+  /** Lets the process exit while this thread still runs. A pending `join` or `terminate` keeps it alive even so. */
+  unref(): this;
+  /** Undoes `unref`, so that the running thread keeps the process alive, as it does by default. */
+  ref(): this;
 }
 
-type Outcome = { readonly value: unknown } | { readonly error: unknown };
+/** @internal How a thread ended. After `process.exit(0)`, the value is undefined. */
+export type Outcome = { readonly value: unknown } | { readonly error: unknown };
 
 const TERMINATED: Death = { how: "was terminated" };
 
@@ -49,7 +55,7 @@ const STARTUP_LOOK_MS = 100;
 const failureOf = (death: Death): Outcome => ({ error: death.thrown ? death.thrown.error : causeValue({ death }) });
 
 /** @internal */
-export class SpawnedThread<R> implements Thread<R> {
+export class SpawnedThread<R = unknown> implements Thread<R> {
   readonly worker: Worker;
   readonly #id: number;
   readonly #member: Member;
@@ -65,6 +71,7 @@ export class SpawnedThread<R> implements Thread<R> {
   #isTerminated = false;
   /** How many joins are waiting for the outcome, or have reported it. */
   #observers = 0;
+  #onExit: ((outcome: Outcome) => void) | undefined;
 
   constructor({ worker, findDeath }: Startup, result: Rx<unknown>, tokens: readonly TokenData[], stop?: Int32Array) {
     this.worker = worker;
@@ -84,7 +91,7 @@ export class SpawnedThread<R> implements Thread<R> {
   async join(wait?: Wait): Promise<R> {
     this.#observers++;
     try {
-      await this.#life[1].disconnected(wait);
+      await this.#exited(wait);
     } catch (error) {
       this.#observers--;
       throw error;
@@ -109,14 +116,61 @@ export class SpawnedThread<R> implements Thread<R> {
   }
 
   async terminate(): Promise<void> {
+    this.stop();
+    await this.#exited();
+    if (!exitEventIsProof) await this.#released();
+  }
+
+  unref(): this {
+    this.worker.unref();
+    return this;
+  }
+
+  ref(): this {
+    this.worker.ref();
+    return this;
+  }
+
+  /** Does what `terminate` does, without waiting for the thread to end. Node refs a worker that it is terminating. */
+  stop(): void {
     this.#isTerminated = true;
-    const stopped = this.worker.terminate();
+    void this.worker.terminate();
     this.#askToStop();
     // A thread that has not started yet never will, and the caller may block before the exit event says so.
     releaseTokens(this.#tokens, this.#named(TERMINATED));
-    await stopped;
-    await this.#life[1].disconnected();
-    if (!exitEventIsProof) await this.#released();
+  }
+
+  /**
+   * Sets the one function to call from the worker's exit event, even if `poll` has reported the outcome already. It
+   * keeps no process alive, and it takes the place of the warning about a failure that nobody joined.
+   */
+  onExit(listener: (outcome: Outcome) => void): void {
+    this.#observers++;
+    this.#onExit = listener;
+  }
+
+  /**
+   * Gives the outcome if the thread has ended and its handles are released, and otherwise undefined. It needs no
+   * event loop and does not wait. It limits its own system calls, so it may be called often. Without an event loop,
+   * a thread that was terminated or ran out of memory is seen only on Linux, and up to about 125 ms late.
+   */
+  poll(): Outcome | undefined {
+    if (this.#life[1].isDisconnected) return this.#outcome;
+    this.#checkStartup();
+    scanIfDue(this.#member);
+    // The result is read first: a thread that is not in the table may also be one that has yet to join it.
+    const hasResult = this.#outcome !== undefined || this.#result.isDisconnected || !this.#result.isEmpty;
+    return hasResult && !this.#member.threads.has(this.#id) ? (this.#outcome ??= this.#receive()) : undefined;
+  }
+
+  /** Waits for the exit event. A port keeps the process alive meanwhile, since the program may unref the worker. */
+  async #exited(wait?: Wait): Promise<void> {
+    const anchor = makeAnchor();
+    try {
+      await this.#life[1].disconnected(wait);
+    } finally {
+      anchor.port1.close();
+    }
   }
 
   #askToStop(): void {
@@ -166,6 +220,7 @@ export class SpawnedThread<R> implements Thread<R> {
     if (death && saysMore) this.#outcome = failureOf(this.#named(death));
     if ("error" in this.#outcome && this.#observers === 0 && !this.#isTerminated) warn(this.#outcome.error);
     this.#life[0].close();
+    this.#onExit?.(this.#outcome);
   }
 
   #named(death: Death): Death {

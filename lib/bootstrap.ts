@@ -1,18 +1,19 @@
 /**
- * The entry point of a spawned thread. It adopts the handles before it loads the module, so that even a failure to
+ * The entry point of every thread that `spawn` or a pool starts. It adopts the handles before it loads the module, so that even a failure to
  * load reaches their channels with no help from the parent's event loop.
  */
-import type { Endpoint } from "../waiting/endpoint.js";
-import { adopt } from "../handles/create.js";
-import type { OneshotTx } from "../handles/oneshot-tx.js";
-import { ENDPOINT, Resource } from "../handles/resource.js";
-import type { TokenData } from "../handles/token.js";
-import { blockedChecks } from "../platform/blocked-checks.js";
-import { builtin } from "../platform/node-builtins.js";
-import { die } from "../platform/node-lifetimes.js";
-import { type Loaded, advised, loadModule } from "./load.js";
-import type { Envelope } from "./spawn.js";
-import { Substitution } from "./substitute.js";
+import { servePool } from "./calls/pool-thread.js";
+import type { Endpoint } from "./waiting/endpoint.js";
+import { adopt } from "./handles/create.js";
+import type { OneshotTx } from "./handles/oneshot-tx.js";
+import { ENDPOINT, Resource } from "./handles/resource.js";
+import type { TokenData } from "./handles/token.js";
+import { blockedChecks } from "./platform/blocked-checks.js";
+import { builtin } from "./platform/node-builtins.js";
+import { die, exitThread } from "./platform/node-lifetimes.js";
+import { type Loaded, loadModule } from "./threads/load.js";
+import type { Envelope } from "./threads/start.js";
+import { Substitution } from "./threads/substitute.js";
 
 /** A module that was compiled to CommonJS has its default export one level down, or is the function itself. */
 function mainOf({ exports }: Loaded, url: string): (data: unknown) => unknown {
@@ -30,9 +31,11 @@ async function run(envelope: Envelope, result: OneshotTx<unknown>): Promise<void
     tokens.has(value),
   );
   const handles = swap.targets.map((token) => adopt<Resource>(token));
-  const { url, advice } = envelope;
-  const module = await loadModule(url).catch((error: unknown) => Promise.reject(advised(error, url, advice)));
-  const value = await mainOf(module, url)(tokens.size > 0 ? swap.apply(handles) : envelope.data);
+  const data = tokens.size > 0 ? swap.apply(handles) : envelope.data;
+  const module = await loadModule(envelope.module);
+  const value = await (envelope.role === "pool"
+    ? servePool(data as never, module.exports)
+    : mainOf(module, envelope.module.url)(data));
   // The other handles close first, so that the parent finds them closed when it has the result.
   const returned = new Substitution(value, (each) => each instanceof Resource).targets;
   const kept = new Set(returned.map((handle) => handle[ENDPOINT]));
@@ -44,16 +47,20 @@ async function run(envelope: Envelope, result: OneshotTx<unknown>): Promise<void
 function failIfStalled(): void {
   // Other listeners may still find it some work.
   setImmediate(() =>
-    process.once("beforeExit", () => hasFinished || die(new Error("The function's promise can never settle."))),
+    once("beforeExit", () => hasFinished || die(new Error("The function's promise can never settle."))),
   );
 }
 
+// The module may replace these once it has loaded.
+const { setImmediate } = builtin("node:timers");
+const once = process.once.bind(process);
+
 const envelope = builtin("node:worker_threads").workerData as Envelope;
 const { stop } = envelope;
-if (stop) blockedChecks.add(() => Atomics.load(stop, 0) !== 0 && process.exit(1));
+if (stop) blockedChecks.add(() => Atomics.load(stop, 0) !== 0 && exitThread(1));
 // A failure here has no channel to go by, so it is left to Node to report.
 const result = adopt<OneshotTx<unknown>>(envelope.tokens[0]);
 let hasFinished = false;
-process.once("beforeExit", failIfStalled);
+once("beforeExit", failIfStalled);
 await run(envelope, result).catch(die);
 hasFinished = true;
