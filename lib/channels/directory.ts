@@ -6,11 +6,13 @@ import type { HandleRef } from "../protocols/attachments.js";
 import { scanIfDue } from "../protocols/dead-threads.js";
 import type { Channel } from "./channel.js";
 
-/** A channel that waits for the waker. */
-export interface Listener extends Channel {
+/** A channel or a call that waits for this thread to be woken. */
+export interface Listener {
   readonly unit: number;
   /** Its place in the list of its mark. */
   listenerIndex: number;
+  /** Anything that it waits for may have happened. It only takes note. */
+  notifyAll(): void;
 }
 
 /** Makes the public handle for a slot that this thread holds. */
@@ -23,6 +25,10 @@ export class Directory {
   readonly member: Member;
   readonly revive: Revive;
   listenerCount = 0;
+  /** How many calls this thread has received and has yet to answer. */
+  heldRequests = 0;
+  /** False once this thread has left the arena, which it must then not touch. */
+  isJoined = true;
   /** Whether the event loop is listening to the waker. */
   isListening = false;
   /** By region, and then by unit. A `Map` keeps what it once held alive for a while, which is dear for reply channels. */

@@ -4,74 +4,88 @@ import { type Encoded, Encoder } from "../codec/encoder.js";
 import { ATTACHMENT } from "../codec/format.js";
 import { type Words, copyOf } from "../codec/scratch.js";
 import { ChannelError } from "../errors.js";
+import { Label, Unit, labelAddress } from "../memory/layout.js";
 import { copyWords } from "../memory/payload.js";
 import { type HandleRef, NO_HANDLES, detachHandles, discard, writePayload } from "../protocols/attachments.js";
+import { REQUEST_KIND, dropRequest } from "../protocols/call.js";
+import { MAX_INLINE_WORDS } from "../protocols/queue.js";
 import { BUSY, type Channel, nameOf } from "./channel.js";
 import type { Directory } from "./directory.js";
+import { Reply } from "./reply.js";
 
 /** A handle inside a message. Each `lend` that gives a slot is followed by `delivered` or `recalled`. */
 export interface Attachment {
   /** Throws unless it can go into a message in the arena of `directory` now. */
   checkAttachable(directory: Directory): void;
   /** The slot that is to travel. Undefined if another thread is in the way. */
-  lend(carrier: Channel, isReserved: boolean): HandleRef | undefined;
+  lend(carrier: Channel | undefined, isReserved: boolean): HandleRef | undefined;
   delivered(): void;
   recalled(lent: HandleRef): void;
   /** A send that waits holds on to it meanwhile. */
   reserve(): void;
   release(): void;
+  close(): void;
 }
 
-const encoder = new Encoder();
+export const encoder = new Encoder();
 export const decoder = new Decoder();
 
-const NO_ATTACHMENTS: readonly Attachment[] = [];
+export const NO_ATTACHMENTS: readonly Attachment[] = [];
 
-/** Adds the channel's name to a refusal. */
-function encodeFor(carrier: Channel, value: unknown): Encoded {
-  try {
-    return encoder.encode(value);
-  } catch (error) {
-    if (!(error instanceof ChannelError) || !["ERR_CHANNEL_ENCODE", "ERR_CHANNEL_LIMIT"].includes(error.code))
-      throw error;
-    throw new ChannelError(error.code, `${error.message} Nothing was sent on${nameOf(carrier)}.`);
-  }
+/** Adds the name of `carrier` to a refusal by the encoder. Other errors are returned as they are. */
+export function namedRefusal(error: unknown, carrier: Channel): unknown {
+  const isRefusal = error instanceof ChannelError && ["ERR_CHANNEL_ENCODE", "ERR_CHANNEL_LIMIT"].includes(error.code);
+  if (!isRefusal || carrier.name === "") return error;
+  return new ChannelError(error.code, `${error.message} Nothing was sent on${nameOf(carrier)}.`);
 }
 
+const attachmentOf = (handle: object): Attachment => (handle as { [ATTACHMENT]: Attachment })[ATTACHMENT];
+
 export class Message implements Words {
-  readonly words: Int32Array;
-  readonly length: number;
-  readonly borrowed: Int32Array | undefined;
+  /** Until `keep` is called, these are the encoder's, and its next message overwrites them. */
+  words: Int32Array;
+  length: number;
+  borrowed: Int32Array | undefined;
   readonly attachments: readonly Attachment[];
-  private readonly carrier: Channel;
-  private readonly directory: Directory;
+  /** Whether it must travel in a payload, rather than inside a record of the queue. */
+  needsPayload: boolean;
+  /** Bytes that belong to it but travel outside the shared memory. */
+  externalBytes = 0;
+  protected readonly directory: Directory;
+  /** The channel that it is sent on. The answer to a call has none. */
+  private readonly carrier: Channel | undefined;
   private isReserved = false;
-  /** From `toPayload` until `recall`. */
+  /** The handles that are in its payload, from `toPayload` until `recall`. */
   private lent = NO_HANDLES;
 
   static encode(value: unknown, carrier: Channel, directory: Directory): Message {
-    const encoded = carrier.name === "" ? encoder.encode(value) : encodeFor(carrier, value);
-    const attachments = encoded.attachments?.map((handle) => (handle as { [ATTACHMENT]: Attachment })[ATTACHMENT]);
-    return new Message(encoded, attachments ?? NO_ATTACHMENTS, carrier, directory);
+    try {
+      return new Message(encoder.encode(value), carrier, directory);
+    } catch (error) {
+      throw namedRefusal(error, carrier);
+    }
   }
 
-  private constructor(
-    { words, length, borrowed }: Words,
-    attachments: readonly Attachment[],
-    carrier: Channel,
-    directory: Directory,
-  ) {
+  constructor({ words, length, borrowed, attachments }: Encoded, carrier: Channel | undefined, directory: Directory) {
     this.words = words;
     this.length = length;
     this.borrowed = borrowed;
-    this.attachments = attachments;
+    this.attachments = attachments ? attachments.map(attachmentOf) : NO_ATTACHMENTS;
+    this.needsPayload = length > MAX_INLINE_WORDS || borrowed !== undefined || attachments !== undefined;
     this.carrier = carrier;
     this.directory = directory;
   }
 
-  /** A copy that the next `encode` leaves alone. */
-  kept(): Message {
-    return new Message(copyOf(this), this.attachments, this.carrier, this.directory);
+  /** What it counts for against `maxBytes`. */
+  get byteLength(): number {
+    return (this.length + (this.borrowed?.length ?? 0)) * 4 + this.externalBytes;
+  }
+
+  /** Copies its words into memory of its own, so that it can wait while other values are encoded. */
+  keep(): this {
+    ({ words: this.words, length: this.length } = copyOf(this));
+    this.borrowed = undefined;
+    return this;
   }
 
   checkAttachments(): this {
@@ -118,11 +132,13 @@ export class Message implements Words {
 
   /** Delivers the message to this same thread. Gives its value, or `BUSY`. */
   handOver(): unknown {
-    if (this.attachments.length === 0) {
-      const { words, length } = this.borrowed ? copyOf(this) : this;
-      copyWords(words, 0, decoder.prepare(length), 0, length);
-      return decoder.decodeCopy();
-    }
+    if (this.attachments.length > 0) return this.handOverInPayload();
+    const { words, length } = this.borrowed ? copyOf(this) : this;
+    copyWords(words, 0, decoder.prepare(length), 0, length);
+    return decoder.decodeCopy();
+  }
+
+  protected handOverInPayload(): unknown {
     const payload = this.toPayload();
     if (payload === 0) return BUSY;
     this.delivered();
@@ -134,22 +150,47 @@ export class Message implements Words {
   }
 }
 
-/** Turns a payload of this thread's into the value that it holds, and frees it. */
-export function openPayload(directory: Directory, payload: number): unknown {
+/**
+ * Turns a payload of this thread's into the value that it holds, and frees it. The request of a call gains a `reply`,
+ * which keeps the payload's first unit until the call is answered.
+ */
+export function openPayload(directory: Directory, payload: number, isAnswer = false): unknown {
   const { member } = directory;
   const { arena, payloads } = member;
-  const refs = detachHandles(member, payload, member.self);
-  const handles = refs.length > 0 ? refs.map((ref) => directory.revive(directory, ref)) : undefined;
+  const label = Atomics.load(arena.cover(payload * Unit.Words), labelAddress(payload));
+  const handles = label & Label.Attachments ? reviveHandles(directory, payload) : undefined;
+  // An answer that was written over its request still has the request's label.
+  const isRequest = (label & Label.Request) !== 0 && !isAnswer;
+  let value: unknown;
   try {
     const whole = payloads.wholeAt(payload);
-    if (whole !== 0) return decoder.decode(arena, whole, handles);
-    const length = payloads.length(payload);
-    payloads.read(payload, 0, length, decoder.prepare(length));
-    return decoder.decodeCopy(handles);
+    if (whole !== 0) {
+      value = decoder.decode(arena, whole, handles);
+    } else {
+      const length = payloads.length(payload);
+      payloads.read(payload, 0, length, decoder.prepare(length));
+      value = decoder.decodeCopy(handles);
+    }
   } catch (error) {
-    for (const handle of handles ?? []) handle.close();
+    for (const handle of handles ?? []) attachmentOf(handle).close();
+    if (isRequest) dropRequest(member, payload);
+    else payloads.free(payload);
     throw error;
-  } finally {
-    payloads.free(payload);
   }
+  if (!isRequest) {
+    payloads.free(payload);
+    return value;
+  }
+  payloads.truncate(payload);
+  (value as { reply: object }).reply = new Reply(directory, payload).expose(handles);
+  return value;
+}
+
+function reviveHandles(directory: Directory, payload: number): object[] {
+  const handles: object[] = [];
+  for (const ref of detachHandles(directory.member, payload, directory.member.self)) {
+    const isCall = ref.kind === REQUEST_KIND;
+    handles.push(isCall ? new Reply(directory, ref.channel).expose(handles) : directory.revive(directory, ref));
+  }
+  return handles;
 }

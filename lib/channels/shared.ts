@@ -99,7 +99,7 @@ export abstract class SharedChannel extends Channel implements Listener {
   }
 
   override keep(message: unknown): unknown {
-    return message instanceof Message ? message.kept() : message;
+    return message instanceof Message ? message.keep() : message;
   }
 
   // Waiting.

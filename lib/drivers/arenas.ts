@@ -76,14 +76,18 @@ export function directoryOf(buffer: SharedArrayBuffer, revive: Revive): Director
 function leaveAll(death: Death | undefined): void {
   while (endpoints.length > 0) endpoints[0].shut();
   byArenaId.clear();
-  for (const { member } of directories.splice(0)) leave(member, death);
+  for (const directory of directories.splice(0)) {
+    directory.isJoined = false;
+    leave(directory.member, death);
+  }
 }
 
 const observer: LifetimeObserver = {
   exiting: leaveAll,
 
   retire() {
-    if (endpoints.length === 0) leaveAll(undefined);
+    const hasCalls = directories.some(({ listenerCount, heldRequests }) => listenerCount + heldRequests > 0);
+    if (endpoints.length === 0 && !hasCalls) leaveAll(undefined);
     return directories.length === 0;
   },
 

@@ -73,6 +73,8 @@ export const enum Owned {
   AsToken = 4,
   /** A channel's header. The bits above are its slots lock. */
   AsChannel = 5,
+  /** A call's request, which the thread whose index is above these bits has received. 6 is a request in a message. */
+  AsRequest = 7,
   Mask = 7,
   Bits = 3,
 }
@@ -81,12 +83,14 @@ export const ownerWord = (kind: Owned, which: number): number => (which << Owned
 export const ownerKind = (owner: number): Owned => owner & Owned.Mask;
 export const partOf = (unit: number): number => ownerWord(Owned.AsPart, unit);
 
-/** A label is 0, one of these, or a ticket's outcome. It is cleared before its unit is freed. */
+/** A label is 0, a payload's flags, a stamp, or the state of a ticket. It is cleared before its unit is freed. */
 export const enum Label {
   /** The unit starts a payload that has handles attached. */
   Attachments = 1,
+  /** The unit starts a payload that is the request of a call. */
+  Request = 2,
   /** Stamps name one life of a channel, ticket or token. */
-  FirstStamp = 2,
+  FirstStamp = 4,
   Stamps = 1 << 28,
   StampLimit = FirstStamp + Stamps,
 }

@@ -15,8 +15,11 @@ export const enum Extent {
   Length,
   /** For whoever hands the payload over: a ticket's sender says which offer it answers, a token who made it. */
   Note,
-  /** In a call's request: the stamp of the ticket that its `Note` names. */
+  /** In a call's request: the caller's ticket and its stamp. See protocols/call.ts. */
+  Ticket,
   Stamp,
+  /** In a call's answer: which `Answer` it is. */
+  Answer,
   /** Bytes that belong to the message but travel outside the shared memory. They count against `maxBytes`. */
   ExternalBytes,
   Data,
@@ -85,6 +88,12 @@ export class Payloads {
 
   /** Frees the first unit last: until then, the reaper of a thread that stops here can find the rest. */
   free(payload: number): void {
+    this.truncate(payload);
+    this.heap.free(payload);
+  }
+
+  /** Frees all but the first unit. */
+  truncate(payload: number): void {
     const { arena, heap } = this;
     for (let extent = payload; extent !== 0;) {
       const units = arena.get(startOf(extent) + Extent.Units);
@@ -93,7 +102,8 @@ export class Payloads {
       else if (units > 1) heap.free(extent + 1, units - 1);
       extent = next;
     }
-    heap.free(payload);
+    arena.set(startOf(payload) + Extent.Units, 1);
+    arena.set(startOf(payload) + Extent.Next, 0);
   }
 
   /** Copies between the start of `outside` and the payload's words from `from` on. */

@@ -6,6 +6,7 @@
 import { type Words, copyOf } from "../codec/scratch.js";
 import { Label, labelAddress } from "../memory/layout.js";
 import type { Member } from "../memory/member.js";
+import { isRequest, requestRef } from "./call.js";
 import { Holder, Slot } from "./slots.js";
 
 /** Where a handle lives, and which class it becomes again. */
@@ -44,7 +45,8 @@ export function writePayload(member: Member, body: Words, handles: readonly Hand
 
 /** Gives a payload's handles to `owner`, the thread that owns the payload. Safe to repeat. */
 export function detachHandles({ arena, payloads }: Member, payload: number, owner: number): readonly HandleRef[] {
-  if (arena.load(labelAddress(payload)) !== Label.Attachments) return NO_HANDLES;
+  const label = arena.load(labelAddress(payload));
+  if ((label & ~Label.Request) !== Label.Attachments) return NO_HANDLES;
   const last = payloads.length(payload) - 1;
   payloads.read(payload, last, 1, loneList);
   const length = loneList[0] * REF_WORDS;
@@ -56,13 +58,17 @@ export function detachHandles({ arena, payloads }: Member, payload: number, owne
     arena.store(list[at + 1] + Slot.Holder, owner);
   }
   // The list must be void before any of these handles can close, since their slots may then be freed.
-  arena.store(labelAddress(payload), 0);
+  arena.store(labelAddress(payload), label & Label.Request);
   return handles;
 }
 
-/** Frees a payload of this thread's. Returns its handles, which are now this thread's to keep or to close. */
+/**
+ * Frees a payload of this thread's. Returns its handles, which are now this thread's to keep or to close. The request
+ * of a call is not freed but listed before them, since its call has yet to be failed.
+ */
 export function discard(member: Member, payload: number): readonly HandleRef[] {
   const handles = detachHandles(member, payload, member.self);
+  if (isRequest(member, payload)) return [requestRef(payload), ...handles];
   member.payloads.free(payload);
   return handles;
 }

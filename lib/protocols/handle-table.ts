@@ -9,6 +9,7 @@ import { Owned, labelAddress, ownerAddress, ownerKind, ownerWord, partOf, startO
 import type { Member } from "../memory/member.js";
 import { spinUntil } from "../platform/spin.js";
 import type { HandleRef } from "./attachments.js";
+import { REQUEST_KIND, dropRequest } from "./call.js";
 import { type EncodedCause, encodeCause, readCause, recordLoss } from "./cause.js";
 import { Flavor, Header, SHARED, SIDES, Side, capacityOf, countAddress, flavorOf, handleCount } from "./header.js";
 import { destroyChannel } from "./lifecycle.js";
@@ -114,7 +115,10 @@ function underLock(member: Member, channel: number, change: () => boolean): bool
       recount(member, channel);
       lives = applyCounts(member, channel, dropped);
     }
-    for (let each; isOutermost && (each = dropped.pop());) removeHandle(member, each.channel, each.slot, each.cause);
+    for (let each; isOutermost && (each = dropped.pop());) {
+      if (each.kind === REQUEST_KIND) dropRequest(member, each.channel, each.cause);
+      else removeHandle(member, each.channel, each.slot, each.cause);
+    }
     return true;
   } catch (error) {
     // The stack has overflowed, so this calls no function.

@@ -11,6 +11,7 @@ import { Label, Owned, labelAddress, ownerAddress, ownerKind, ownerWord } from "
 import type { Member } from "../memory/member.js";
 import type { Death } from "../platform/platform.js";
 import { detachHandles } from "./attachments.js";
+import { failCall, isRequest } from "./call.js";
 import { type EncodedCause, encodeCause, recordLoss } from "./cause.js";
 import { SIDES, capacityOf } from "./header.js";
 import { releaseCells } from "./offers.js";
@@ -37,12 +38,17 @@ export function reap(member: Member, thread: number, death: Death | undefined): 
     else if (death && ownerKind(word) === Owned.AsToken) revoke(member, unit, id, owner);
   });
   // With its tickets closed, nothing more can be given to the thread.
-  releaseUnits(member, owner, (word) => word === owner || word === ticketOwner);
+  const requests = releaseUnits(member, owner, [owner, ticketOwner, ownerWord(Owned.AsRequest, thread)]);
   const cause = death && encodeCause({ death: { ...death, threadId: platform.threadIdOf(id) } });
   releaseHandles(member, thread, (channel, slots) => {
     abandonChannel(member, channel, thread, slots, cause);
     return slots;
   });
+  // Last, so that a caller which learns of the death finds the thread's handles closed.
+  for (const request of requests) {
+    failCall(member, request, cause);
+    member.heap.free(request);
+  }
 }
 
 /**
@@ -50,26 +56,38 @@ export function reap(member: Member, thread: number, death: Death | undefined): 
  * there is to release is its drafts, and the handles whose slots are not among those `kept`.
  */
 export function reapCall(member: Member, kept: ReadonlySet<number>): void {
-  releaseUnits(member, member.self, (word) => word === member.self);
+  for (const request of releaseUnits(member, member.self, [member.self])) {
+    failCall(member, request, undefined);
+    member.heap.free(request);
+  }
   releaseHandles(member, member.index, (_, slots) => slots.filter((slot) => !kept.has(slot)));
 }
 
-/** Frees the units whose owner words `isPrivate` picks and their parts, leaving the handles that were in them to `owner`. */
-function releaseUnits(member: Member, owner: number, isPrivate: (word: number) => boolean): void {
+/**
+ * Frees the units whose owner word is among `ownerWords`, and their parts, and leaves the handles that were in them
+ * to `owner`. The first unit of each request is returned rather than freed, since its call has yet to be failed.
+ */
+function releaseUnits(member: Member, owner: number, ownerWords: readonly number[]): number[] {
   const { arena, heap } = member;
   const units = new Set<number>();
-  // Parts of parts take another pass.
+  // Parts of parts take another pass, and so does a request that was inside a message.
   for (let known = -1; known < units.size;) {
     known = units.size;
     forEachUnit(arena, (unit, word) => {
       const isPart = ownerKind(word) === Owned.AsPart && units.size > 0 && units.has(word >> Owned.Bits);
       if (isPart) arena.store(ownerAddress(unit), owner);
-      if (isPart || isPrivate(word)) units.add(unit);
+      else if (!ownerWords.includes(word)) return;
+      units.add(unit);
+      detachHandles(member, unit, owner);
     });
   }
-  for (const unit of units) detachHandles(member, unit, owner);
-  for (const unit of units) heap.free(unit);
+  const requests: number[] = [];
+  for (const unit of units) {
+    if (isRequest(member, unit)) requests.push(unit);
+    else heap.free(unit);
+  }
   heap.forgetFullRegions();
+  return requests;
 }
 
 /** Closes those of the thread's handles that `choose` picks from each channel, and finishes what it left undone. */

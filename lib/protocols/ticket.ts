@@ -1,5 +1,5 @@
 /**
- * The rendezvous protocol. It takes no lock, so a stopped thread holds nobody up.
+ * The rendezvous protocol, whose tickets calls use too (see call.ts). It takes no lock, so a stopped thread holds nobody up.
  *
  * A waiting operation has one ticket, however many channels it waits on. It posts all its offers, which point to the
  * ticket, and then opens it by putting a stamp in its label; an open ticket never changes. One compare-exchange on
@@ -9,6 +9,7 @@
  * An outcome names the message's payload and the thread that gets it. Both parties, or their reapers, make that change
  * of owner before they forget the outcome, so the payload has an owner whichever of them dies.
  */
+import type { Arena } from "../memory/arena.js";
 import { wakeThread } from "../memory/waker.js";
 import { Label, MAX_THREADS, Owned, labelAddress, ownerAddress, ownerWord, partOf } from "../memory/layout.js";
 import type { Member } from "../memory/member.js";
@@ -20,26 +21,33 @@ export interface Outcome {
   readonly filledCell: number;
 }
 
-const outcomeLabel = (payload: number, taker: number): number => (Label.StampLimit + payload * MAX_THREADS + taker) | 0;
-const isOutcome = (label: number): boolean => label >>> 0 >= Label.StampLimit;
+export const outcomeLabel = (payload: number, taker: number): number =>
+  (Label.StampLimit + payload * MAX_THREADS + taker) | 0;
+/** Outcomes wrap into the negative numbers, but end well before the complements of stamps, which calls use. */
+export const isOutcome = (label: number): boolean => label >= Label.StampLimit || label < -Label.StampLimit;
+export const payloadOfOutcome = (label: number): number => Math.floor(((label >>> 0) - Label.StampLimit) / MAX_THREADS);
+
+/** Clears the label of a ticket, unless a peer has decided it first. Gives the label as it was. */
+export function withdrawTicket(arena: Arena, ticket: number): number {
+  const address = labelAddress(ticket);
+  for (;;) {
+    const label = arena.load(address);
+    if (isOutcome(label) || arena.compareAndSet(address, label, 0)) return label;
+  }
+}
 
 /** Closes a ticket of `thread`, as that thread or its reaper. Undefined if it was withdrawn. Safe to repeat. */
 export function closeTicket({ arena, payloads }: Member, ticket: number, thread: number): Outcome | undefined {
-  const address = labelAddress(ticket);
-  let label = arena.load(address);
-  if (!isOutcome(label)) {
-    if (arena.compareAndSet(address, label, 0)) return undefined;
-    label = arena.load(address);
-  }
-  const outcome = (label >>> 0) - Label.StampLimit;
-  const payload = Math.floor(outcome / MAX_THREADS);
-  const taker = outcome % MAX_THREADS;
+  const label = withdrawTicket(arena, ticket);
+  if (!isOutcome(label)) return undefined;
+  const payload = payloadOfOutcome(label);
+  const taker = ((label >>> 0) - Label.StampLimit) % MAX_THREADS;
   const takerWord = ownerWord(Owned.ByThread, taker);
   if (taker === thread) arena.store(ownerAddress(payload), takerWord);
   // The taker may have helped itself already, and even freed the payload.
   else arena.compareAndSet(ownerAddress(payload), partOf(ticket), takerWord);
   const filledCell = taker === thread ? arena.get(payloads.noteAddress(payload)) : 0;
-  arena.store(address, 0);
+  arena.store(labelAddress(ticket), 0);
   return { payload, filledCell };
 }
 

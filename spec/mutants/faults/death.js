@@ -21,10 +21,10 @@ export default {
     "breakSlotsLock(member, channel, thread) || closed > 0",
     "closed > 0",
   ]),
-  "the reaper leaves private memory": fault(
-    crash("send, before anyone receives", "1-20"),
-    without("for (const unit of units) heap.free(unit);"),
-  ),
+  "the reaper leaves private memory": fault(crash("send, before anyone receives", "1-20"), [
+    "requests.push(unit); else heap.free(unit);",
+    "requests.push(unit);",
+  ]),
   "the reaper leaves tickets open": fault(
     crash("take the offer of a sender that dies"),
     without("closeTicket(member, unit, thread);"),

@@ -18,8 +18,8 @@ export default {
     "(side === 0 || this.queue.available(side) === 0) && this.isDisconnected",
   ]),
   "a ticket is withdrawn by a plain store": fault(spec("guarantees", "if, and only if"), [
-    "if (arena.compareAndSet(address, label, 0))",
-    "if ((arena.store(address, 0), true))",
+    "isOutcome(label) || arena.compareAndSet(address, label, 0)",
+    "isOutcome(label) || (arena.store(address, 0), true)",
   ]),
   "pending operations are served last first": fault(spec("model", "as a plain queue does"), [
     "previous && previous.rank < waiter.rank",
@@ -38,7 +38,7 @@ export default {
     "throw error;",
   ]),
   "a message that cannot be decoded keeps its handles": fault(spec("guarantees", "fails one tryRecv"), [
-    "for (const handle of handles ?? []) handle.close();",
+    "for (const handle of handles ?? []) attachmentOf(handle).close();",
     "",
   ]),
   "a try call takes a held lock for an answer": fault(spec("guarantees", "the reason of a try call"), [

@@ -1,0 +1,78 @@
+/** A request that this thread has received, and so the duty to answer its call. See protocols/call.ts. */
+import { ATTACHMENT } from "../codec/format.js";
+import { ChannelError } from "../errors.js";
+import { Owned, ownerAddress, ownerWord } from "../memory/layout.js";
+import type { HandleRef } from "../protocols/attachments.js";
+import { dropRequest, requestRef } from "../protocols/call.js";
+import type { Directory } from "./directory.js";
+
+/** How many servers are running on this thread. A server answers all that it receives, and is spared the registry. */
+export const servers = { count: 0 };
+
+/** Fails the call of a request that a program received by itself, and then dropped. */
+const registry = new FinalizationRegistry<Reply>((reply) => reply.close());
+
+/** It is an `Attachment`, so that a program can pass a call that it has received on to another channel. */
+export class Reply {
+  readonly directory: Directory;
+  /** The request's payload. 0 once the call has been answered, dropped or passed on. */
+  request = 0;
+  /** The handles that arrived in the same message. */
+  handles: readonly object[] | undefined = undefined;
+
+  constructor(directory: Directory, request: number) {
+    this.directory = directory;
+    this.recalled({ channel: request });
+  }
+
+  get [ATTACHMENT](): this {
+    return this;
+  }
+
+  /** Gives the object that the message shows as its `reply`. The call fails if that is garbage collected. */
+  expose(handles: readonly object[] | undefined): object {
+    this.handles = handles;
+    if (servers.count > 0) return this;
+    // The codec looks for an attachment only in an object that is not plain.
+    const exposed = Object.create({ [ATTACHMENT]: this }) as object;
+    registry.register(exposed, this);
+    return exposed;
+  }
+
+  /** Fails the call, unless it is over. */
+  close(): void {
+    const { directory, request } = this;
+    if (request === 0 || !directory.isJoined) return;
+    this.delivered();
+    dropRequest(directory.member, request);
+  }
+
+  checkAttachable(directory: Directory): void {
+    if (this.request === 0 || directory !== this.directory)
+      throw new ChannelError("ERR_CHANNEL_UNSUPPORTED", "A call can be passed on only once, within its shared memory.");
+  }
+
+  lend(): HandleRef {
+    const lent = requestRef(this.request);
+    this.delivered();
+    return lent;
+  }
+
+  /** This thread no longer has the request. */
+  delivered(): void {
+    if (this.request !== 0) this.directory.heldRequests--;
+    this.request = 0;
+  }
+
+  /** Marks the request as held, which tells the caller who has it, and keeps it apart from this thread's drafts. */
+  recalled({ channel: request }: Pick<HandleRef, "channel">): void {
+    const { arena, index } = this.directory.member;
+    Atomics.store(arena.words, ownerAddress(request), ownerWord(Owned.AsRequest, index));
+    this.request = request;
+    this.directory.heldRequests++;
+  }
+
+  reserve(): void {}
+
+  release(): void {}
+}

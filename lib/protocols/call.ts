@@ -1,0 +1,125 @@
+/**
+ * How a call is answered. It takes no lock, and builds no channel.
+ *
+ * The caller owns a ticket (see ticket.ts), whose label is the state of the call. The request is a payload that names
+ * that ticket and its stamp, and travels as any message does. Whoever owns the request owes the caller an answer, so
+ * a thread that drops it, or the reaper of a thread that dies with it, fails the call.
+ *
+ * | The label        | The call                                  | Who sets it                                |
+ * | ---------------- | ----------------------------------------- | ------------------------------------------ |
+ * | The stamp        | Has not started                           | The caller                                 |
+ * | `~stamp`         | Is running                                | The server, before it runs the handler     |
+ * | An outcome       | Is answered, by the payload that it names | The owner of the request                   |
+ * | A `NoAnswer`     | Has failed, with no payload               | The owner of the request                   |
+ * | Anything else    | Was cancelled                             | The caller or its reaper, which then frees |
+ *
+ * Each change is one compare-and-set. A label is a table word, so the server may try one on a ticket that the caller
+ * has already freed: the stamp makes it fail.
+ */
+import { Label, Owned, labelAddress, ownerAddress, ownerWord, partOf, startOf } from "../memory/layout.js";
+import type { Member } from "../memory/member.js";
+import { Extent } from "../memory/payload.js";
+import { wakeThread } from "../memory/waker.js";
+import type { EncodedCause } from "./cause.js";
+import { outcomeLabel } from "./ticket.js";
+
+/** What the payload of an answer holds. */
+export const enum Answer {
+  /** What the handler returned. */
+  Result,
+  /** The same, with parts that travel by a pool's port. */
+  ExternalResult,
+  /** What the handler threw. */
+  Thrown,
+  /** Why the request does not fit the handlers. The caller makes the error, so that its stack shows the faulty line. */
+  Misuse,
+  /** The `Cause` for which the request was dropped. */
+  Lost,
+}
+
+/** The labels of a call that has failed with no payload. Neither is the complement of a stamp. */
+export const enum NoAnswer {
+  /** The request was dropped, for no given cause. */
+  Dropped = -1,
+  /** There was a cause, but no memory to pass it on. */
+  CauseLost = -2,
+}
+
+/** The `kind` of a `HandleRef` that stands for a request. Its `channel` is the request's payload. */
+export const REQUEST_KIND = -1;
+
+/** The request's owner word serves as its slot, so a request can travel inside a message as a handle does. */
+export const requestRef = (request: number): { channel: number; slot: number; kind: number } => ({
+  channel: request,
+  slot: ownerAddress(request),
+  kind: REQUEST_KIND,
+});
+
+export const isRequest = ({ arena }: Member, payload: number): boolean => {
+  const label = arena.load(labelAddress(payload));
+  return label >= Label.Request && label < Label.FirstStamp;
+};
+
+/** Makes a payload of this thread's the request of the call whose ticket is `ticket`. */
+export function markRequest({ arena }: Member, payload: number, ticket: number, stamp: number): void {
+  const { words } = arena;
+  const at = startOf(payload);
+  words[at + Extent.Ticket] = ticket;
+  words[at + Extent.Stamp] = stamp;
+  Atomics.or(words, labelAddress(payload), Label.Request);
+}
+
+/**
+ * Answers a call with `payload`, which passes to the caller's ticket from the owner word `from`. The ticket's label
+ * must be `state`. Returns false, and leaves the payload where it was, if the call has been cancelled.
+ */
+export function answerCall(
+  { arena, journal }: Member,
+  ticket: number,
+  state: number,
+  payload: number,
+  from: number,
+  answer: Answer,
+): boolean {
+  const { words } = arena;
+  const owner = ownerAddress(ticket);
+  // If the call is still open below, the ticket has had this owner all along.
+  const caller = Atomics.load(words, owner) >> Owned.Bits;
+  words[startOf(payload) + Extent.Answer] = answer;
+  if (!journal.publish(payload, from, partOf(ticket), owner + 1, state, outcomeLabel(payload, caller))) return false;
+  wakeThread(arena, caller, ticket);
+  return true;
+}
+
+/** Fails the call of `request`, unless it has been answered or cancelled. It frees nothing, and is safe to repeat. */
+export function failCall(member: Member, request: number, cause: EncodedCause | undefined): void {
+  const { arena, payloads, self } = member;
+  const ticket = arena.get(startOf(request) + Extent.Ticket);
+  const stamp = arena.get(startOf(request) + Extent.Stamp);
+  const caller = arena.load(ownerAddress(ticket)) >> Owned.Bits;
+  const state = arena.load(labelAddress(ticket));
+  if (state !== stamp && state !== ~stamp) return;
+  const payload = cause ? payloads.tryWrite(self, cause.encoded) : 0;
+  if (payload !== 0) {
+    if (!answerCall(member, ticket, state, payload, self, Answer.Lost)) payloads.free(payload);
+  } else if (arena.compareAndSet(labelAddress(ticket), state, cause ? NoAnswer.CauseLost : NoAnswer.Dropped)) {
+    wakeThread(arena, caller, ticket);
+  }
+}
+
+/** Fails the call of a request of this thread's, and frees the request. */
+export function dropRequest(member: Member, request: number, cause?: EncodedCause): void {
+  failCall(member, request, cause);
+  member.payloads.free(request);
+}
+
+/**
+ * The index of the thread that has received `request` and not yet finished with it, or -1. The caller has no hold on
+ * the request, whose unit may since have been freed and used again. Then its stamp is no longer `stamp`.
+ */
+export function serverOf({ arena }: Member, request: number, stamp: number): number {
+  const owner = arena.load(ownerAddress(request));
+  const thread = owner >> Owned.Bits;
+  const isHeld = owner === ownerWord(Owned.AsRequest, thread) && arena.load(startOf(request) + Extent.Stamp) === stamp;
+  return isHeld ? thread : -1;
+}
