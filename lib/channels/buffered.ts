@@ -29,7 +29,7 @@ export const needsPayload = (message: Message): boolean =>
   message.length > MAX_INLINE_WORDS || message.borrowed !== undefined || message.attachments.length > 0;
 
 export class BufferedChannel extends SharedChannel implements NumberPath {
-  private readonly queue = new Queue(this.member, this.unit, this.capacity);
+  protected readonly queue: Queue = new Queue(this.member, this.unit, this.capacity);
   /**
    * A bit for each side of which this thread has every handle. Then it needs no lock: only a handle can make another,
    * so no rival can appear unless this thread lets it.
@@ -211,7 +211,7 @@ export class BufferedChannel extends SharedChannel implements NumberPath {
   }
 
   /** Becomes the holder of a side that `hasStock`, or says why not. Either way, `exit` must follow. */
-  private enter(side: Side): Miss | undefined {
+  protected enter(side: Side): Miss | undefined {
     return this.isSole(side) ? undefined : this.enterAmongRivals(side);
   }
 
@@ -233,7 +233,7 @@ export class BufferedChannel extends SharedChannel implements NumberPath {
   }
 
   /** The flag is read first: once it is set no message can come, so a queue that is empty afterwards stays so. */
-  private missed(side: Side, miss: Miss): Miss {
+  protected missed(side: Side, miss: Miss): Miss {
     return this.isDisconnected && (side === Side.Send || this.queue.available(side) === 0) ? DISCONNECTED : miss;
   }
 

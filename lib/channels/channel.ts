@@ -76,6 +76,10 @@ export abstract class Channel {
   abstract get length(): number;
   abstract get isDisconnected(): boolean;
 
+  get isFull(): boolean {
+    return this.length >= this.capacity;
+  }
+
   /** The object that stands for the whole channel, where each subscriber has a view of its own. */
   get whole(): Channel {
     return this;

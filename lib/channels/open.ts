@@ -3,6 +3,7 @@ import { labelAddress } from "../memory/layout.js";
 import { Flavor, capacityOf, flavorOf } from "../protocols/header.js";
 import { BroadcastChannel } from "./broadcast.js";
 import { BufferedChannel } from "./buffered.js";
+import { ByteLimitedChannel } from "./byte-limited.js";
 import type { Directory } from "./directory.js";
 import { RendezvousChannel } from "./rendezvous.js";
 import type { SharedChannel } from "./shared.js";
@@ -18,7 +19,9 @@ export function openChannel(directory: Directory, unit: number): SharedChannel {
       ? BroadcastChannel
       : capacityOf(arena, unit) === 0
         ? RendezvousChannel
-        : BufferedChannel;
+        : flavorOf(arena, unit) === Flavor.ByteLimited
+          ? ByteLimitedChannel
+          : BufferedChannel;
   const channel = new Class(directory, unit);
   directory.set(unit, channel);
   return channel;

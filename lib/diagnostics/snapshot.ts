@@ -9,6 +9,7 @@ import { Arena, arenaId } from "../memory/arena.js";
 import { forEachUnit } from "../memory/heap.js";
 import { Label, Owned, Unit, labelAddress, ownerAddress, ownerKind } from "../memory/layout.js";
 import { ThreadTable } from "../memory/thread-table.js";
+import { maxBytesOf, queuedSize } from "../protocols/byte-limit.js";
 import { Flavor, Side, capacityOf, flavorOf, isClosed, sideAddress } from "../protocols/header.js";
 import { readName } from "../protocols/lifecycle.js";
 import { backlog } from "../protocols/log.js";
@@ -28,6 +29,10 @@ export interface ChannelSnapshot {
   name: string | undefined;
   length: number;
   capacity: number;
+  /** The encoded size of the queued messages. Only a channel with `maxBytes` has this field and the next. */
+  bytes?: number;
+  /** The channel's limit on that size. */
+  maxBytes?: number;
   isDisconnected: boolean;
   senders: HandleSnapshot[];
   receivers: HandleSnapshot[];
@@ -102,6 +107,7 @@ function describeChannel(arena: Arena, threads: ThreadTable, unit: number): Chan
     name: readName(arena, unit, isIntact) || undefined,
     length: Math.min(length, capacity),
     capacity,
+    ...(flavor === Flavor.ByteLimited && { bytes: 4 * queuedSize(arena, unit), maxBytes: maxBytesOf(arena, unit) }),
     isDisconnected: flavor !== Flavor.Group && isClosed(arena, unit),
     senders: handlesOf(Side.Send),
     receivers: handlesOf(Side.Recv),

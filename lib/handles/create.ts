@@ -43,6 +43,15 @@ export interface ChannelOptions extends NameOption {
   local?: boolean | undefined;
 }
 
+/** Options of {@link bounded} and {@link unbounded}. */
+export interface QueueOptions extends ChannelOptions {
+  /**
+   * A send also waits while the encoded messages in the queue, with its own, would pass this many bytes. An empty
+   * queue takes any one message. A local channel and a rendezvous refuse this option.
+   */
+  maxBytes?: number | undefined;
+}
+
 type Classes = readonly (new (endpoint: Endpoint) => Resource)[];
 
 /** By `Kind`. */
@@ -65,24 +74,40 @@ const revive: Revive = (directory, { channel: unit, slot, kind }) => {
 };
 
 const CHANNEL_OPTIONS = ["local", "name"];
+const QUEUE_OPTIONS = [...CHANNEL_OPTIONS, "maxBytes"];
+
+const refuseMaxBytes = (): TypeError =>
+  new TypeError(
+    "maxBytes limits the encoded messages in a queue, so it needs bounded() with a capacity of at least 1, or " +
+      "unbounded(), and the channel cannot be local.",
+  );
 
 /** @internal */
 export function parseOptions(
-  options: ChannelOptions | undefined,
+  options: QueueOptions | undefined,
   known = CHANNEL_OPTIONS,
-): { local: boolean; name: string } {
+): { local: boolean; name: string; maxBytes?: number } {
   checkOptions("options", options, known);
   const local: unknown = options?.local ?? false;
   const name: unknown = options?.name ?? "";
   if (typeof local !== "boolean") throw new TypeError(`local must be true or false, not ${describe(local)}.`);
   if (typeof name !== "string") throw new TypeError(`name must be a string, not ${describe(name)}.`);
   if (name.length > MAX_NAME_LENGTH) throw new RangeError(`name must be at most ${MAX_NAME_LENGTH} characters long.`);
-  return { local, name };
+  const maxBytes = options?.maxBytes;
+  if (maxBytes === undefined || maxBytes === Infinity) return { local, name };
+  if (local || known !== QUEUE_OPTIONS) throw refuseMaxBytes();
+  return { local, name, maxBytes: checkInteger("maxBytes", maxBytes, 1) };
 }
 
 /** @internal Makes a channel in shared memory, and gives the hold of its first sender. */
-export function sharedSender(capacity: number, flavor: Flavor, name: string, directory = homeDirectory(revive)): Hold {
-  const unit = createChannel(directory.member, capacity, flavor, name);
+export function sharedSender(
+  capacity: number,
+  flavor: Flavor,
+  name: string,
+  directory = homeDirectory(revive),
+  maxBytes?: number,
+): Hold {
+  const unit = createChannel(directory.member, capacity, flavor, name, maxBytes);
   return { channel: openChannel(directory, unit), slot: inlineSlot(unit, Side.Send) };
 }
 
@@ -91,21 +116,25 @@ export function makePair(
   capacity: number,
   flavor: Flavor,
   senderKind: HandleKind,
-  { local, name }: ReturnType<typeof parseOptions>,
+  { local, name, maxBytes }: ReturnType<typeof parseOptions>,
   directory?: Directory,
 ): [Resource, Resource] {
   return guarded(() => {
     const sender = local
       ? { channel: new LocalQueue(capacity, flavor, name), slot: 0 }
-      : sharedSender(capacity, flavor, name, directory);
+      : sharedSender(capacity, flavor, name, directory, maxBytes);
     const { channel } = sender;
     const slot = local ? 0 : inlineSlot((channel as SharedChannel).unit, Side.Recv);
     return [makeHandle(senderKind, sender), makeHandle(HandleKind.AsyncRx, { channel, slot })];
   });
 }
 
-const queue = <T>(capacity: number, options: ChannelOptions | undefined): [AsyncTx<T>, AsyncRx<T>] =>
-  makePair(capacity, Flavor.Queue, HandleKind.AsyncTx, parseOptions(options)) as [AsyncTx<T>, AsyncRx<T>];
+function queue<T>(capacity: number, options: QueueOptions | undefined): [AsyncTx<T>, AsyncRx<T>] {
+  const parsed = parseOptions(options, QUEUE_OPTIONS);
+  if (parsed.maxBytes && capacity === 0) throw refuseMaxBytes();
+  const flavor = parsed.maxBytes ? Flavor.ByteLimited : Flavor.Queue;
+  return makePair(capacity, flavor, HandleKind.AsyncTx, parsed) as [AsyncTx<T>, AsyncRx<T>];
+}
 
 /**
  * Makes a channel that holds exactly `capacity` messages, whatever their size. With 0 it is a rendezvous: a send
@@ -113,12 +142,12 @@ const queue = <T>(capacity: number, options: ChannelOptions | undefined): [Async
  *
  * @example const [tx, rx] = bounded<string>(64);
  */
-export function bounded<T>(capacity: number, options?: ChannelOptions): [AsyncTx<T>, AsyncRx<T>] {
+export function bounded<T>(capacity: number, options?: QueueOptions): [AsyncTx<T>, AsyncRx<T>] {
   return queue(checkInteger("capacity", capacity, 0) + 0, options);
 }
 
 /** Makes a channel on which a send never waits. Its storage grows, up to `maxMemory`. */
-export function unbounded<T>(options?: ChannelOptions): [AsyncTx<T>, AsyncRx<T>] {
+export function unbounded<T>(options?: QueueOptions): [AsyncTx<T>, AsyncRx<T>] {
   return queue(Infinity, options);
 }
 

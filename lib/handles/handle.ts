@@ -51,7 +51,7 @@ export abstract class Handle extends Cloneable {
 
   /** Always true of a rendezvous. */
   get isFull(): boolean {
-    return this.length >= this.capacity;
+    return this[ENDPOINT].open().isFull;
   }
 
   /** Whether the other side is gone, or `disconnect()` was called. Messages may still be queued. */

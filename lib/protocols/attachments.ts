@@ -17,6 +17,8 @@ export interface HandleRef {
 }
 
 const REF_WORDS = 3;
+/** How many words the list of `count` handles adds to a payload. */
+export const listWords = (count: number): number => count && count * REF_WORDS + 1;
 export const NO_HANDLES: readonly HandleRef[] = [];
 
 /** Making a typed array costs more than the rest of a small message, so the list for a lone handle is reused. */

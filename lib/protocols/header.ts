@@ -14,6 +14,8 @@ export const opposite = (side: Side): Side => side ^ 1;
 /** What a channel does with a message. With a capacity of 0, a `Queue` is a rendezvous. */
 export const enum Flavor {
   Queue,
+  /** A queue with `maxBytes`; see byte-limit.ts. */
+  ByteLimited,
   /** A queue for one message, whose ends close themselves after use. */
   Oneshot,
   /** A `WaitGroup`, which carries nothing: its senders are the guards. */
@@ -41,6 +43,8 @@ export const enum SideWord {
   Slack = 5,
   /** In a rendezvous: the first further unit of this side's offers; see offers.ts. */
   MoreOffers = 6,
+  /** With `maxBytes`: two words for the total size that has passed this side, chosen as a `Position` is. */
+  Total = 5,
   /** Three slots. */
   Slots = 7,
   Size = 16,
@@ -83,6 +87,11 @@ export const enum Header {
   Joins = 79,
   /** The first records of a queue, or offers of a rendezvous: a channel with little traffic needs no other unit. */
   Storage = 80,
+  /** With `maxBytes`, these come before the first records: the limit, as a double, and a waiting sender's reservation. */
+  MaxBytes = 80,
+  ReservedSize = 82,
+  ReservedSince = 83,
+  StorageAfterLimit = 84,
 }
 
 export const SHARED = 1 << 30;

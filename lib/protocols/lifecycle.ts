@@ -3,7 +3,7 @@ import type { Arena } from "../memory/arena.js";
 import { Owned, Unit, labelAddress, ownerAddress, partOf, startOf, unitAt } from "../memory/layout.js";
 import type { Member } from "../memory/member.js";
 import { freeCause } from "./cause.js";
-import { Flavor, Header, SideWord, SIDES, Side, countAddress, flavorOf, sideAddress } from "./header.js";
+import { Flavor, Header, SideWord, SIDES, Side, capacityOf, countAddress, flavorOf, sideAddress } from "./header.js";
 import { offersLink } from "./offers.js";
 import { Queue } from "./queue.js";
 import { INLINE_SLOTS, Slot, forEachSlot, inlineSlot } from "./slots.js";
@@ -15,7 +15,13 @@ export const MAX_NAME_LENGTH = 128;
  * Returns the header's unit. This thread holds one handle of each side, in the inline slot numbered as that side;
  * of a broadcast, only the sender.
  */
-export function createChannel({ arena, heap, self }: Member, capacity: number, flavor: Flavor, name: string): number {
+export function createChannel(
+  { arena, heap, self }: Member,
+  capacity: number,
+  flavor: Flavor,
+  name: string,
+  maxBytes = 0,
+): number {
   const channel = heap.claim(self);
   const nameUnit = name === "" ? 0 : heap.tryClaim(partOf(channel));
   if (nameUnit !== 0) {
@@ -30,7 +36,9 @@ export function createChannel({ arena, heap, self }: Member, capacity: number, f
   arena.doubles[(at + Header.Capacity) >> 1] = capacity;
   words[at + Header.Flavor] = flavor;
   words[at + Header.Name] = nameUnit;
-  for (const side of SIDES) words[sideAddress(channel, side) + SideWord.Position] = at + Header.Storage;
+  if (maxBytes > 0) arena.doubles[(at + Header.MaxBytes) >> 1] = maxBytes;
+  const firstRecord = at + (maxBytes > 0 ? Header.StorageAfterLimit : Header.Storage);
+  for (const side of SIDES) words[sideAddress(channel, side) + SideWord.Position] = firstRecord;
   const handles = flavor >= Flavor.Broadcast ? 1 : 2;
   for (let index = INLINE_SLOTS - 1; index >= 0; index--) {
     const slot = inlineSlot(channel, index);
@@ -91,7 +99,7 @@ export function destroyChannel(member: Member, channel: number): void {
   freeList(startOf(channel) + Header.MoreSlots);
   free(arena.get(startOf(channel) + Header.Name));
   for (const side of SIDES) {
-    freeList(offersLink(channel, side));
+    if (capacityOf(arena, channel) === 0) freeList(offersLink(channel, side));
     freeCause(member, channel, side);
   }
   heap.free(channel);

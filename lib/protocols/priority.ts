@@ -16,10 +16,10 @@ const STARVING_LOSSES = 2;
 const GRACE_MS = 10;
 
 export class Priority {
-  private readonly member: Member;
-  private readonly channel: number;
+  protected readonly member: Member;
+  protected readonly channel: number;
   private readonly side: Side;
-  private readonly address: number;
+  protected readonly address: number;
   private waitingSince = 0;
   private losses = -1;
   private honouredClaim = 0;
@@ -72,7 +72,8 @@ export class Priority {
   }
 }
 
-export function releasePriority({ arena }: Member, channel: number, side: Side, thread: number): void {
+/** Returns false if `thread` did not have the priority. */
+export function releasePriority({ arena }: Member, channel: number, side: Side, thread: number): boolean {
   const address = priorityAddress(channel, side);
-  if (arena.get(address) === thread + 1) arena.compareAndSet(address, thread + 1, 0);
+  return arena.get(address) === thread + 1 && arena.compareAndSet(address, thread + 1, 0);
 }

@@ -53,7 +53,7 @@ export class Queue {
   owesWake = false;
 
   private readonly member: Member;
-  private readonly arena: Arena;
+  protected readonly arena: Arena;
   private readonly part: number;
   private readonly tail: number;
   private readonly head: number;
@@ -313,7 +313,7 @@ export class Queue {
   }
 
   /** Moves a side on by `count` messages, to `position`. Others change only the flags, so the retries are few. */
-  private commit(side: number, count: number, position: number): boolean {
+  protected commit(side: number, count: number, position: number): boolean {
     const { words } = this.arena;
     let word = words[side];
     words[side + SideWord.Position + (~word & Commit.Toggle)] = position;

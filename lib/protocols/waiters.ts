@@ -51,7 +51,7 @@ export function nextWaiter({ arena, index, threads }: Member, channel: number, s
  */
 export function wakeOne(member: Member, channel: number, side: Side, except = NOBODY): boolean {
   const { arena } = member;
-  const claimant = arena.get(priorityAddress(channel, side)) - 1;
+  const claimant = arena.load(priorityAddress(channel, side)) - 1;
   let thread = claimant === NOBODY ? arena.get(rotationAddress(channel, side)) : claimant - 1;
   for (let rung = 0; rung < 2;) {
     thread = nextWaiter(member, channel, side, thread);

@@ -8,6 +8,7 @@ import { WaitGroup, adopt, bounded, oneshot, select, selectBlocking, unbounded }
 import { onWorker } from "../support/elsewhere.js";
 import { channelOf, closeAll, drained, failure, hang, range } from "../support/tools.js";
 import { BROADCASTS } from "./broadcasts.js";
+import { BYTE_LIMITS } from "./byte-limits.js";
 import { MESSAGES, assertCutOff, assertEither, assertSent, receiveEach, sendEach } from "./checks.js";
 
 const soleSender = (capacity, send = ({ tx }, message) => tx.send(message)) => ({
@@ -333,6 +334,7 @@ export const SCENARIOS = {
   },
 
   ...BROADCASTS,
+  ...BYTE_LIMITS,
 };
 
 /** One for all trials, since a group has no `close`. */

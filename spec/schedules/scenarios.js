@@ -6,6 +6,7 @@ import assert from "node:assert/strict";
 import { TimeoutError, WaitGroup, after, bounded, merge, oneshot, select, selectBlocking, snapshot } from "crosslane";
 import { closeAll, collect, range } from "../support/tools.js";
 import { BROADCASTS } from "./broadcasts.js";
+import { BYTE_LIMITS } from "./byte-limits.js";
 import { HISTORIES } from "./histories.js";
 import { STANDSTILLS } from "./standstills.js";
 
@@ -194,6 +195,7 @@ export const SCENARIOS = {
   ...HISTORIES,
   ...STANDSTILLS,
   ...BROADCASTS,
+  ...BYTE_LIMITS,
 };
 
 /** One for all schedules, since a group has no `close`. */

@@ -30,6 +30,7 @@ const KINDS = Object.entries({
   "capacity 0": queue(0, 200),
   "broadcast that waits": fanOut(() => broadcast(256), "wait"),
   unbounded: queue(Infinity),
+  "maxBytes 4096": { make: () => channelOf(Infinity, { maxBytes: 4096 }), slowness: 20 },
   "capacity 1": queue(1, 200),
   "broadcast that skips": fanOut(() => broadcast(64, { lag: "skip" }), "skip"),
   "capacity 256": queue(256),
@@ -91,7 +92,10 @@ async function round({ make, slowness, lag }) {
     const ended = victim.thread.terminate();
     // A thread takes long to go. The others work on through that, and through the clean-up, for one kill in three.
     ledger.hold(random.below(3) > 0);
-    for (const { length, capacity } of snapshot().channels) assert(length >= 0 && length <= capacity);
+    for (const { length, capacity, bytes = 0, maxBytes = 0 } of snapshot().channels) {
+      // No message of the soak is as large as 20,000 bytes.
+      assert(length >= 0 && length <= capacity && bytes <= Math.max(maxBytes, 20_000));
+    }
     await ended;
     kills++;
     if (victim.isWitness) allowance += victim.lost[0];

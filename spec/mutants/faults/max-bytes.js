@@ -1,0 +1,31 @@
+import { crash, fault, schedules, spec, without } from "../tools.js";
+
+const limit = (title) => spec("channels-max-bytes", title);
+
+export default {
+  "a byte total changes before its commit": fault(crash("send with maxBytes", "1-12"), [
+    "return super.commit(side, count, position);",
+    "words[side + 5 + toggle] += size; words[side + 6 - toggle] += size; $&",
+  ]),
+  "bytes are not checked under the lock": fault(schedules("maxBytes, never passed"), [
+    "side === <Side.Recv> || this.hasRoom()",
+    "true",
+  ]),
+  "an empty queue refuses a large message": fault(limit("any one message"), ["queued === 0 || queued", "queued"]),
+  "a waiting sender reserves no room": fault(
+    limit("no later message"),
+    without("this.reservation.request(this.size);"),
+  ),
+  "a reservation never goes to an older waiter": fault(limit("began to wait first"), [
+    "((since - arena.load(this.sinceAt)) | 0) >= 0",
+    "true",
+  ]),
+  "a reservation outlives its wait": fault(limit("a list of sizes"), [
+    "if (releasePriority(member, channel, <Side.Send>, member.index))",
+    "if (false)",
+  ]),
+  "a reservation never expires": fault(limit("too busy"), [
+    "this.unusedSince < GRACE_MS",
+    "this.unusedSince < Infinity",
+  ]),
+};
