@@ -19,7 +19,6 @@ import {
 import { Queue } from "../protocols/queue.js";
 import { lock, lockAddress, unlock } from "../protocols/side-lock.js";
 import { wakeAll } from "../protocols/waiters.js";
-import { needsPayload } from "./buffered.js";
 import { BLOCKED, BUSY, type Broadcasting, DISCONNECTED, SENT, type SendStep } from "./channel.js";
 import { Message, decoder } from "./message.js";
 import { guarded } from "./overflow.js";
@@ -77,7 +76,7 @@ export class BroadcastChannel extends SharedChannel implements Broadcasting {
     const message = packed as SharedMessage;
     if (this.isDisconnected) return DISCONNECTED;
     if (this.slip.isDue(Side.Send) && this.seemsFull) this.slip.pause(Side.Send);
-    return typeof message !== "number" && needsPayload(message) ? this.sendPayload(message) : this.append(message, 0);
+    return typeof message !== "number" && message.needsPayload ? this.sendPayload(message) : this.append(message, 0);
   }
 
   /** The payload is written before the lock is taken, so that other senders never wait for a long copy. */

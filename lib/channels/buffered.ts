@@ -25,9 +25,6 @@ const BOTH_SIDES = (1 << Side.Send) | (1 << Side.Recv);
 /** Where `sendRun` gathers numbers. Out of reach while it does, in case a getter sends too. */
 let spareRun: Float64Array | undefined;
 
-export const needsPayload = (message: Message): boolean =>
-  message.length > MAX_INLINE_WORDS || message.borrowed !== undefined || message.attachments.length > 0;
-
 export class BufferedChannel extends SharedChannel implements NumberPath {
   protected readonly queue: Queue = new Queue(this.member, this.unit, this.capacity);
   /**
@@ -74,7 +71,7 @@ export class BufferedChannel extends SharedChannel implements NumberPath {
   send(packed: unknown): SendStep {
     const message = packed as SharedMessage;
     if (!this.canProceed(Side.Send)) return this.missed(Side.Send, BLOCKED);
-    if (typeof message !== "number" && needsPayload(message)) return this.sendPayload(message);
+    if (typeof message !== "number" && message.needsPayload) return this.sendPayload(message);
     const { queue } = this;
     try {
       const miss = this.enter(Side.Send);

@@ -12,7 +12,7 @@ import type { SharedMessage } from "./shared.js";
 const sizeOf = (message: SharedMessage): number =>
   typeof message === "number"
     ? RECORD_WORDS
-    : message.length + (message.borrowed?.length ?? 0) + listWords(message.attachments.length);
+    : Math.ceil(message.byteLength / 4) + listWords(message.attachments.length);
 
 export class ByteLimitedChannel extends BufferedChannel {
   protected override readonly queue = new CountingQueue(this.member, this.unit, this.capacity);
