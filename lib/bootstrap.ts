@@ -4,7 +4,7 @@
  */
 import { servePool } from "./calls/pool-thread.js";
 import type { Endpoint } from "./waiting/endpoint.js";
-import { adopt } from "./handles/create.js";
+import { adopt } from "./handles/adopt.js";
 import type { OneshotTx } from "./handles/oneshot-tx.js";
 import { ENDPOINT, Resource } from "./handles/resource.js";
 import type { TokenData } from "./handles/token.js";

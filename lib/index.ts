@@ -8,6 +8,7 @@ export type { TryRecvResult } from "./drivers/receive.js";
 export type { TrySendResult } from "./drivers/send.js";
 export { ChannelError, DisconnectedError, TimeoutError } from "./errors.js";
 export type { ChannelErrorCode } from "./errors.js";
+export { adopt } from "./handles/adopt.js";
 export type {
   AsyncBroadcastRx,
   AsyncBroadcastTx,
@@ -18,10 +19,12 @@ export type {
   WatchRx,
   WatchTx,
 } from "./handles/broadcasting.js";
-export { adopt, bounded, unbounded } from "./handles/create.js";
+export { bounded, unbounded } from "./handles/create.js";
 export type { ChannelOptions, NameOption } from "./handles/create.js";
 export type { Handle } from "./handles/handle.js";
+export { Mutex, Semaphore } from "./handles/locks.js";
 export { OneshotTx } from "./handles/oneshot-tx.js";
+export type { MutexGuard, Permit } from "./handles/permits.js";
 export { AsyncRx, Rx } from "./handles/receivers.js";
 export { AsyncTx, Tx } from "./handles/senders.js";
 export type { Sending } from "./handles/senders.js";

@@ -11,7 +11,7 @@ describe("the package", () => {
       ...["bounded", "unbounded", "adopt", "configure", "AsyncTx", "AsyncRx", "Tx", "Rx"],
       ...["ChannelError", "DisconnectedError", "TimeoutError", "select", "selectBlocking", "trySelect"],
       ...["after", "at", "tick", "merge", "oneshot", "OneshotTx", "WaitGroup", "sleepBlocking"],
-      ...["connect", "serve", "broadcast", "watch", "snapshot"],
+      ...["connect", "serve", "broadcast", "watch", "snapshot", "Mutex", "Semaphore"],
     );
     expect(node).to.have.all.keys("pool", "spawn", "supervise", "toReadable", "toWritable");
   });

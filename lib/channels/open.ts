@@ -8,8 +8,13 @@ import type { Directory } from "./directory.js";
 import { RendezvousChannel } from "./rendezvous.js";
 import type { SharedChannel } from "./shared.js";
 
-/** This thread's object for the channel at `unit`, of which it must hold a handle. */
-export function openChannel(directory: Directory, unit: number): SharedChannel {
+type ChannelClass = new (directory: Directory, unit: number) => SharedChannel;
+
+/**
+ * This thread's object for the channel at `unit`, of which it must hold a handle. A lock passes its own class, so that
+ * a bundle without locks can leave that class out.
+ */
+export function openChannel(directory: Directory, unit: number, OwnClass?: ChannelClass): SharedChannel {
   const { arena } = directory.member;
   const known = directory.get(unit) as SharedChannel | undefined;
   // An entry may outlive its channel, while a handle that a peer has taken is not yet known to be gone.
@@ -22,7 +27,7 @@ export function openChannel(directory: Directory, unit: number): SharedChannel {
         : flavorOf(arena, unit) === Flavor.ByteLimited
           ? ByteLimitedChannel
           : BufferedChannel;
-  const channel = new Class(directory, unit);
+  const channel = new (OwnClass ?? Class)(directory, unit);
   directory.set(unit, channel);
   return channel;
 }

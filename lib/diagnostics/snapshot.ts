@@ -24,7 +24,10 @@ export interface HandleSnapshot {
   waiting: number;
 }
 
-/** One shared channel in a {@link Snapshot}. */
+/**
+ * One shared channel or lock in a {@link Snapshot}. A lock's `senders` are its handles, and its `receivers` are the
+ * permits or the guard that are out. Its `length` counts those, and its `capacity` is the most that there can be.
+ */
 export interface ChannelSnapshot {
   name: string | undefined;
   length: number;
@@ -36,6 +39,8 @@ export interface ChannelSnapshot {
   isDisconnected: boolean;
   senders: HandleSnapshot[];
   receivers: HandleSnapshot[];
+  /** Only a lock has this: the `threadId` for each permit that is held, and for each call that waits for one. */
+  lock?: { holders: (number | null)[]; waiters: (number | null)[] };
 }
 
 /** What {@link snapshot} gives. */
@@ -103,7 +108,7 @@ function describeChannel(arena: Arena, threads: ThreadTable, unit: number): Chan
     flavor >= Flavor.Broadcast
       ? backlog(arena, unit, isIntact)
       : distance(arena.load(sideAddress(unit, Side.Send)), head);
-  const channel = {
+  const channel: ChannelSnapshot = {
     name: readName(arena, unit, isIntact) || undefined,
     length: Math.min(length, capacity),
     capacity,
@@ -112,5 +117,10 @@ function describeChannel(arena: Arena, threads: ThreadTable, unit: number): Chan
     senders: handlesOf(Side.Send),
     receivers: handlesOf(Side.Recv),
   };
+  if (flavor === Flavor.Lock) {
+    const holders = channel.receivers.map(({ threadId }) => threadId);
+    const waiters = channel.senders.flatMap(({ threadId, waiting }) => Array.from({ length: waiting }, () => threadId));
+    Object.assign(channel, { length: Math.min(holders.length, capacity), lock: { holders, waiters } });
+  }
   return isIntact() ? channel : undefined;
 }

@@ -1,17 +1,17 @@
-/** Where handles come from: new channels, and tokens. */
+/** Where handles come from: new channels, and messages. */
+import { platform } from "#platform";
 import type { Hold } from "../channels/channel.js";
 import type { Directory, Revive } from "../channels/directory.js";
 import { LocalQueue } from "../channels/local.js";
 import { openChannel } from "../channels/open.js";
 import { guarded } from "../channels/overflow.js";
-import { type SharedChannel, addHandleWithRetry } from "../channels/shared.js";
+import type { SharedChannel } from "../channels/shared.js";
 import { directoryOf, homeDirectory } from "../drivers/arenas.js";
-import { DisconnectedError, checkInteger, describe } from "../errors.js";
+import { checkInteger, describe } from "../errors.js";
 import { checkOptions } from "../options.js";
 import { Flavor, Side } from "../protocols/header.js";
 import { MAX_NAME_LENGTH, createChannel } from "../protocols/lifecycle.js";
 import { inlineSlot } from "../protocols/slots.js";
-import { redeem } from "../protocols/token.js";
 import type { Endpoint } from "../waiting/endpoint.js";
 import {
   AsyncBroadcastRx,
@@ -23,12 +23,12 @@ import {
   WatchRx,
   WatchTx,
 } from "./broadcasting.js";
-import { HandleKind, endpointOf, sideOf } from "./kind.js";
+import { HandleKind, endpointOf, isLockKind, sideOf } from "./kind.js";
 import { OneshotTx } from "./oneshot-tx.js";
 import { AsyncRx, Rx } from "./receivers.js";
 import type { Resource } from "./resource.js";
 import { AsyncTx, Tx } from "./senders.js";
-import { type Token, type TokenData, checkToken, otherVersionError, tokenError } from "./token.js";
+import { type TokenData, otherVersionError } from "./token.js";
 import { WaitGuard } from "./wait-guard.js";
 
 /** The option that every constructor takes. */
@@ -64,10 +64,20 @@ export function makeHandle(kind: HandleKind, hold: Hold): Resource {
   const { flavor } = hold.channel;
   const classes =
     flavor < Flavor.Broadcast ? QUEUE_CLASSES : flavor === Flavor.Watch ? WATCH_CLASSES : BROADCAST_CLASSES;
-  return new classes[kind](endpointOf(kind, hold));
+  // A lock that this bundle has no code for can still be closed or passed on, as a guard can.
+  return new (classes.at(kind) ?? WaitGuard)(endpointOf(kind, hold));
 }
 
-const revive: Revive = (directory, { channel: unit, slot, kind }) => {
+/** @internal Set by locks.ts when it loads. A bundler drops that file if the program has no use for it. */
+export const locks: { revive?: Revive } = {};
+
+/** @internal */
+export const revive: Revive = (directory, handle) => {
+  const { channel: unit, slot, kind } = handle;
+  if (isLockKind(kind)) {
+    if (locks.revive) return locks.revive(directory, handle);
+    platform.warn("crosslane: a lock arrived in a bundle without locks. Use Mutex, Semaphore or adopt in this bundle.");
+  }
   const channel = openChannel(directory, unit);
   channel.expose();
   return makeHandle(kind, { channel: channel.viewFor(slot, sideOf(kind)), slot });
@@ -156,30 +166,4 @@ export function directoryOfToken({ buffer }: TokenData): Directory {
   const directory = directoryOf(buffer, revive);
   if (!directory) throw otherVersionError();
   return directory;
-}
-
-/**
- * Redeems a token, on any thread, as the kind of handle that made it. A token from `transfer()` works once. One from
- * `share()` gives a clone each time, and throws `DisconnectedError` once that side of the channel is gone.
- */
-export function adopt<H>(token: Token<H>): H {
-  const data = checkToken(token);
-  return guarded(data.shared ? adoptShared : adoptTransferred, directoryOfToken(data), data) as H;
-}
-
-function adoptShared(directory: Directory, { unit, stamp, kind }: TokenData): unknown {
-  const slot = addHandleWithRetry(directory.member, unit, stamp, sideOf(kind), 0);
-  if (slot !== 0) return revive(directory, { channel: unit, slot, kind });
-  throw new DisconnectedError(
-    "Every handle of the shared side is gone. Keep one open for as long as the token is needed.",
-  );
-}
-
-function adoptTransferred(directory: Directory, token: TokenData): unknown {
-  const handle = redeem(directory.member, token);
-  if (handle) return revive(directory, handle);
-  throw tokenError(
-    "This token was already adopted, or was released when a thread died. A token from transfer() works once: " +
-      "make one for each thread with clone().transfer(), or use share().",
-  );
 }

@@ -11,12 +11,27 @@ export const enum HandleKind {
   Rx,
   OneshotTx,
   Guard,
+  Permit,
+  Semaphore,
+  Mutex,
 }
 
-export const KIND_NAMES = ["AsyncTx", "AsyncRx", "Tx", "Rx", "OneshotTx", "WaitGuard"] as const;
+export const KIND_NAMES = [
+  "AsyncTx",
+  "AsyncRx",
+  "Tx",
+  "Rx",
+  "OneshotTx",
+  "WaitGuard",
+  "Permit",
+  "Semaphore",
+  "Mutex",
+] as const;
+
+export const isLockKind = (kind: HandleKind): boolean => kind >= HandleKind.Permit;
 
 export const sideOf = (kind: HandleKind): Side =>
-  kind === HandleKind.AsyncRx || kind === HandleKind.Rx ? Side.Recv : Side.Send;
+  kind === HandleKind.AsyncRx || kind === HandleKind.Rx || kind === HandleKind.Permit ? Side.Recv : Side.Send;
 
 export function endpointOf(kind: HandleKind, { channel, slot }: Hold): Endpoint {
   const side = sideOf(kind);

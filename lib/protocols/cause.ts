@@ -99,7 +99,8 @@ export function recordCause(member: Member, channel: number, side: Side, { encod
 
 /** Records why a handle of `side` went, for the other side. A broadcast's senders lose nothing with a subscriber. */
 export function recordLoss(member: Member, channel: number, side: Side, cause: EncodedCause): void {
-  if (side === Side.Send || flavorOf(member.arena, channel) < Flavor.Broadcast)
+  const flavor = flavorOf(member.arena, channel);
+  if (flavor !== Flavor.Lock && (side === Side.Send || flavor < Flavor.Broadcast))
     recordCause(member, channel, opposite(side), cause);
 }
 

@@ -16,7 +16,7 @@ import { destroyChannel } from "./lifecycle.js";
 import { finishSubscribing, prepareCursor } from "./log.js";
 import { Queue } from "./queue.js";
 import { Holder, SLOTS_PER_UNIT, Slot, forEachSlot, furtherSlot, sideOfSlot } from "./slots.js";
-import { closeChannel, wakeAll, wakeObservers } from "./waiters.js";
+import { closeChannel, wakeAll, wakeObservers, wakeOneAndSelf } from "./waiters.js";
 
 const UNLOCKED: number = Owned.AsChannel;
 /** The counts may be behind the slots. Whoever holds the lock, or takes it next, must recount. */
@@ -96,7 +96,7 @@ export function markShared({ arena }: Member, channel: number, side: Side): void
 }
 
 /** Runs `change`, which says whether a handle went. False, having done nothing, if the lock is not to be had. */
-function underLock(member: Member, channel: number, change: () => boolean): boolean {
+export function underLock(member: Member, channel: number, change: () => boolean): boolean {
   const address = ownerAddress(channel);
   const words = member.arena.cover(address);
   const locked = lockedBy(member.index);
@@ -147,7 +147,12 @@ function applyCounts(member: Member, channel: number, dropped: NonNullable<typeo
   const { arena } = member;
   const hasSenders = handleCount(arena, channel, Side.Send) > 0;
   const hasReceivers = handleCount(arena, channel, Side.Recv) > 0;
-  const isBroadcast = flavorOf(arena, channel) >= Flavor.Broadcast;
+  const flavor = flavorOf(arena, channel);
+  const isBroadcast = flavor >= Flavor.Broadcast;
+  if (flavor === Flavor.Lock && (hasSenders || hasReceivers)) {
+    if (handleCount(arena, channel, Side.Recv) < capacityOf(arena, channel)) wakeOneAndSelf(member, channel, Side.Send);
+    return true;
+  }
   if (hasSenders && (hasReceivers || isBroadcast)) {
     wakeObservers(member, channel);
     // The slowest subscriber may be the one that went.
@@ -166,11 +171,14 @@ function applyCounts(member: Member, channel: number, dropped: NonNullable<typeo
   return hasSenders;
 }
 
-function takeSlot(member: Member, channel: number, side: Side, origin: number): number {
+/** Gives this thread a new slot. The caller holds the slots lock. */
+export function takeSlot(member: Member, channel: number, side: Side, origin: number): number {
   const { arena, self } = member;
-  const subscribes = side === Side.Recv && flavorOf(arena, channel) >= Flavor.Broadcast;
-  // A broadcast's senders keep both its sides open.
-  const keepers = handleCount(arena, channel, side) + (subscribes ? handleCount(arena, channel, Side.Send) : 0);
+  const flavor = flavorOf(arena, channel);
+  const subscribes = side === Side.Recv && flavor >= Flavor.Broadcast;
+  // The senders of a lock or a broadcast keep both its sides open.
+  const keepers =
+    handleCount(arena, channel, side) || (flavor >= Flavor.Lock ? handleCount(arena, channel, Side.Send) : 0);
   if (keepers === 0) return Refused.Gone;
   const first = startOf(channel) + Header.FreeSlot;
   if (arena.get(first) === 0) addSlots(member, channel);

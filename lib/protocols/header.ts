@@ -20,6 +20,8 @@ export const enum Flavor {
   Oneshot,
   /** A `WaitGroup`, which carries nothing: its senders are the guards. */
   Group,
+  /** A `Semaphore` or a `Mutex`. Its senders are the handles, and its receivers are the permits; see permits.ts. */
+  Lock,
   /** From here on, every receiver gets every message. In this one, senders wait for the slowest. */
   Broadcast,
   /** Senders never wait, and a slow receiver loses its oldest messages. */
@@ -41,6 +43,8 @@ export const enum SideWord {
   Epoch = 5,
   /** In its receiving lane: how long senders are to leave messages that are lost; see log.ts. */
   Slack = 5,
+  /** In a lock's sending side: how many milliseconds to wait for the thread that has priority; see permits.ts. */
+  Grace = 5,
   /** In a rendezvous: the first further unit of this side's offers; see offers.ts. */
   MoreOffers = 6,
   /** With `maxBytes`: two words for the total size that has passed this side, chosen as a `Position` is. */
@@ -68,6 +72,8 @@ export const enum Header {
   Count = 34,
   /** For each side: why it was cut off, if it was. Set once. */
   Cause = 36,
+  /** A mutex has no causes. It keeps the payloads of its value here, and they are freed as causes are. */
+  Values = 36,
   Flavor = 38,
   /** The first free slot. Under the slots lock. */
   FreeSlot = 39,
@@ -85,6 +91,8 @@ export const enum Header {
   Name = 78,
   /** How many subscribers a broadcast has ever had; see log.ts. */
   Joins = 79,
+  /** Which of a mutex's `Values` is current; see mutex-value.ts. */
+  MutexState = 79,
   /** The first records of a queue, or offers of a rendezvous: a channel with little traffic needs no other unit. */
   Storage = 80,
   /** With `maxBytes`, these come before the first records: the limit, as a double, and a waiting sender's reservation. */

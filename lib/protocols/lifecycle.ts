@@ -13,7 +13,7 @@ export const MAX_NAME_LENGTH = 128;
 
 /**
  * Returns the header's unit. This thread holds one handle of each side, in the inline slot numbered as that side;
- * of a broadcast, only the sender.
+ * of a lock or a broadcast, only the sender.
  */
 export function createChannel(
   { arena, heap, self }: Member,
@@ -39,7 +39,7 @@ export function createChannel(
   if (maxBytes > 0) arena.doubles[(at + Header.MaxBytes) >> 1] = maxBytes;
   const firstRecord = at + (maxBytes > 0 ? Header.StorageAfterLimit : Header.Storage);
   for (const side of SIDES) words[sideAddress(channel, side) + SideWord.Position] = firstRecord;
-  const handles = flavor >= Flavor.Broadcast ? 1 : 2;
+  const handles = flavor >= Flavor.Lock ? 1 : 2;
   for (let index = INLINE_SLOTS - 1; index >= 0; index--) {
     const slot = inlineSlot(channel, index);
     if (index < handles) {

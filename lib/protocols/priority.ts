@@ -20,7 +20,7 @@ export class Priority {
   protected readonly channel: number;
   private readonly side: Side;
   protected readonly address: number;
-  private waitingSince = 0;
+  protected waitingSince = 0;
   private losses = -1;
   private honouredClaim = 0;
   private honouredSince = 0;
@@ -53,7 +53,7 @@ export class Priority {
   }
 
   /** Whether to leave the last message or place to another thread, and look again soon. */
-  shouldDefer(): boolean {
+  shouldDefer(graceMs = 0): boolean {
     const { arena, index } = this.member;
     const claim = arena.get(this.address);
     if (claim !== this.honouredClaim) {
@@ -61,7 +61,7 @@ export class Priority {
       this.honouredSince = platform.now();
     }
     if (claim === 0 || claim === index + 1) return false;
-    if (platform.now() - this.honouredSince < GRACE_MS) return true;
+    if (platform.now() - this.honouredSince < Math.max(graceMs, GRACE_MS)) return true;
     arena.compareAndSet(this.address, claim, 0);
     this.honouredClaim = 0;
     return false;

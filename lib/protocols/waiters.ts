@@ -64,6 +64,12 @@ export function wakeOne(member: Member, channel: number, side: Side, except = NO
   return false;
 }
 
+/** Like `wakeOne`, and also wakes this thread if it waits. For a caller that cannot notify this thread's watchers. */
+export function wakeOneAndSelf(member: Member, channel: number, side: Side): void {
+  if (delist(member, channel, side, member.index)) wakeThread(member.arena, member.index, channel);
+  wakeOne(member, channel, side);
+}
+
 /** Wakes every thread that waits on `side`, this one too. */
 export function wakeAll({ arena, threads }: Member, channel: number, side: Side): void {
   for (let base = 0, { used } = threads; base < used; base += 32) {

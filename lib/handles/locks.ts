@@ -1,0 +1,190 @@
+/** `Semaphore` and `Mutex`. protocols/permits.ts explains how a lock is made of a channel. */
+import type { Hold } from "../channels/channel.js";
+import type { Directory } from "../channels/directory.js";
+import { LockChannel } from "../channels/lock.js";
+import { openChannel } from "../channels/open.js";
+import { guarded } from "../channels/overflow.js";
+import { type Grant, acquireAsync, acquireBlocking, tryAcquire } from "../drivers/acquire.js";
+import { homeDirectory } from "../drivers/arenas.js";
+import { onEmptyPoll } from "../drivers/poll.js";
+import type { BlockingWait, Wait } from "../drivers/wait-limits.js";
+import { checkInteger } from "../errors.js";
+import type { HandleRef } from "../protocols/attachments.js";
+import { Flavor, Side } from "../protocols/header.js";
+import { createChannel } from "../protocols/lifecycle.js";
+import { inlineSlot } from "../protocols/slots.js";
+import { Endpoint } from "../waiting/endpoint.js";
+import { type NameOption, locks, parseOptions, revive } from "./create.js";
+import { Cloneable } from "./handle.js";
+import { HandleKind, endpointOf } from "./kind.js";
+import { MutexGuard, Permit } from "./permits.js";
+import { ENDPOINT, type Resource } from "./resource.js";
+
+const permitIn = (channel: LockChannel, slot: number): Endpoint => endpointOf(HandleKind.Permit, { channel, slot });
+
+const grantPermit: Grant<Permit> = (channel, slot) => new Permit(permitIn(channel, slot));
+const grantGuard = <T>(channel: LockChannel, slot: number): MutexGuard<T> => new MutexGuard(permitIn(channel, slot));
+
+/** Makes a lock in shared memory, and gives the endpoint of its first handle. */
+function createLock(kind: HandleKind, permits: number, options: NameOption | undefined): Endpoint {
+  const { name } = parseOptions(options, ["name"]);
+  return guarded(() => {
+    const directory = homeDirectory(revive);
+    const unit = createChannel(directory.member, permits, Flavor.Lock, name);
+    return endpointOf(kind, { channel: openChannel(directory, unit, LockChannel), slot: inlineSlot(unit, Side.Send) });
+  });
+}
+
+/** The public constructors also take an endpoint, as those of all handles do. No program can get hold of one. */
+function handleFor(kind: HandleKind, hold: Hold): Resource {
+  const Class = kind === HandleKind.Permit ? Permit : kind === HandleKind.Mutex ? Mutex : Semaphore;
+  return new Class(endpointOf(kind, hold) as never);
+}
+
+/** @internal Makes the object for a lock or a permit that has come from another thread. */
+export function reviveLock(directory: Directory, { channel, slot, kind }: HandleRef): Resource {
+  return handleFor(kind, { channel: openChannel(directory, channel, LockChannel), slot });
+}
+
+/** What a `Semaphore` and a `Mutex` have in common. */
+export abstract class Lock extends Cloneable {
+  static {
+    locks.revive = reviveLock;
+  }
+
+  /** Another handle of the same lock. It is never of a subclass, whose constructor would make a new lock. */
+  override clone(): this {
+    const channel = this[ENDPOINT].open();
+    return guarded(() => handleFor(this[ENDPOINT].kind, channel.addHandle(Side.Send))) as this;
+  }
+}
+
+/**
+ * Limits how many tasks, on all threads, do something at once. It travels between threads as a channel's handle does.
+ *
+ * No waiter starves, and the permits of a thread that ends are given back. It is not re-entrant.
+ *
+ * @example
+ * const connections = new Semaphore(10);
+ * spawn(url, { connections: connections.clone() });
+ * using permit = await connections.acquire();
+ */
+export class Semaphore extends Lock {
+  /**
+   * @param permits How many permits there are: a whole number of at least 1.
+   * @throws `TypeError` or `RangeError` for a bad argument.
+   */
+  constructor(permits: number, options?: NameOption) {
+    const given: unknown = permits;
+    super(
+      given instanceof Endpoint ? given : createLock(HandleKind.Semaphore, checkInteger("permits", given, 1), options),
+    );
+  }
+
+  /** How many permits are free. Another thread may take one at any moment. */
+  get available(): number {
+    onEmptyPoll();
+    const { capacity, length } = this[ENDPOINT].open();
+    return capacity - length;
+  }
+
+  /**
+   * Waits for a permit. It never blocks the thread. Cancelling is safe: a call that rejects holds nothing.
+   *
+   * @throws `TimeoutError` or the signal's reason if `wait` ends first, and `ChannelError` with
+   * `ERR_CHANNEL_HANDLE_CLOSED` if this handle is closed, before the call or during it.
+   */
+  acquire(wait?: Wait): Promise<Permit> {
+    return acquireAsync(this[ENDPOINT], grantPermit, wait);
+  }
+
+  /**
+   * Blocks this thread until it has a permit.
+   *
+   * @throws As `acquire` does, and `ChannelError` with `ERR_CHANNEL_UNSUPPORTED` on a browser's main thread.
+   */
+  acquireBlocking(wait?: BlockingWait): Permit {
+    return acquireBlocking(this[ENDPOINT], grantPermit, wait);
+  }
+
+  /**
+   * Gives a permit, or `undefined` if none is free or the last one is kept for a thread that has waited long.
+   *
+   * @throws `ChannelError` with `ERR_CHANNEL_HANDLE_CLOSED` if this handle is closed.
+   */
+  tryAcquire(): Permit | undefined {
+    return tryAcquire(this[ENDPOINT], grantPermit);
+  }
+
+  /** @internal */
+  protected override describeOpen(): string {
+    const { capacity, length } = this[ENDPOINT].channel;
+    return `available: ${capacity - length}, permits: ${capacity}`;
+  }
+}
+
+/**
+ * A value that one task at a time, on any thread, may read and change. It travels between threads as a channel's
+ * handle does. The value may be anything that a message may be, except that it cannot hold a handle.
+ *
+ * No waiter starves. If a thread ends while it holds the mutex, the mutex is unlocked with the last value that was
+ * stored, and the next guard's `wasAbandoned` is true. It is not re-entrant.
+ *
+ * @example
+ * const stats = new Mutex({ hits: 0 });
+ * spawn(url, { stats: stats.clone() });
+ * using guard = await stats.lock();
+ * guard.value.hits++;
+ */
+export class Mutex<T> extends Lock {
+  /**
+   * @param value The first value, which is copied.
+   * @throws `ChannelError` with `ERR_CHANNEL_ENCODE` if `value` cannot be copied or holds a handle.
+   */
+  constructor(value: T, options?: NameOption) {
+    super(value instanceof Endpoint ? value : createLock(HandleKind.Mutex, 1, options));
+    if (value instanceof Endpoint) return;
+    // No other thread has a handle yet, so this needs no permit.
+    const { channel } = this[ENDPOINT];
+    try {
+      guarded(() => channel.send(channel.pack(value)));
+    } catch (error) {
+      this.close();
+      throw error;
+    }
+  }
+
+  /**
+   * Waits for the mutex, and gives a guard with a copy of the value. It never blocks the thread. Cancelling is safe: a
+   * call that rejects holds nothing.
+   *
+   * @throws `TimeoutError` or the signal's reason if `wait` ends first, and `ChannelError` with
+   * `ERR_CHANNEL_HANDLE_CLOSED` if this handle is closed, before the call or during it.
+   */
+  lock(wait?: Wait): Promise<MutexGuard<T>> {
+    return acquireAsync(this[ENDPOINT], grantGuard<T>, wait);
+  }
+
+  /**
+   * Blocks this thread until it has the mutex.
+   *
+   * @throws As `lock` does, and `ChannelError` with `ERR_CHANNEL_UNSUPPORTED` on a browser's main thread.
+   */
+  lockBlocking(wait?: BlockingWait): MutexGuard<T> {
+    return acquireBlocking(this[ENDPOINT], grantGuard<T>, wait);
+  }
+
+  /**
+   * Gives a guard, or `undefined` if the mutex is locked or is kept for a thread that has waited long.
+   *
+   * @throws `ChannelError` with `ERR_CHANNEL_HANDLE_CLOSED` if this handle is closed.
+   */
+  tryLock(): MutexGuard<T> | undefined {
+    return tryAcquire(this[ENDPOINT], grantGuard<T>);
+  }
+
+  /** @internal */
+  protected override describeOpen(): string {
+    return this[ENDPOINT].channel.length === 0 ? "unlocked" : "locked";
+  }
+}
