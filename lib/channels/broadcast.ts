@@ -23,7 +23,7 @@ import { BLOCKED, BUSY, type Broadcasting, DISCONNECTED, SENT, type SendStep } f
 import { Message, decoder } from "./message.js";
 import { guarded } from "./overflow.js";
 import { SharedChannel, type SharedMessage } from "./shared.js";
-import { Slip } from "./slip.js";
+import { BatchDelay } from "./batch-delay.js";
 
 /** Asking every subscriber how far it has read costs a cache miss for each, so small messages are trimmed in groups. */
 const TRIM_EVERY = 64;
@@ -33,7 +33,7 @@ export class BroadcastChannel extends SharedChannel implements Broadcasting {
   readonly reader = new LogReader(this.member, this.unit, this.capacity);
   private readonly queue = new Queue(this.member, this.unit, Infinity);
   private readonly lockAt = lockAddress(this.unit, Side.Send);
-  private readonly slip = new Slip(this.capacity);
+  private readonly delay = new BatchDelay(this.capacity);
   /** This thread's sends since its last trim, and since its last large message. */
   private sinceTrim = 0;
   private sinceLarge = Infinity;
@@ -75,7 +75,7 @@ export class BroadcastChannel extends SharedChannel implements Broadcasting {
   send(packed: unknown): SendStep {
     const message = packed as SharedMessage;
     if (this.isDisconnected) return DISCONNECTED;
-    if (this.slip.isDue(Side.Send) && this.seemsFull) this.slip.pause(Side.Send);
+    if (this.delay.isDue[Side.Send] && this.seemsFull) this.delay.pause(Side.Send);
     return typeof message !== "number" && message.needsPayload ? this.sendPayload(message) : this.append(message, 0);
   }
 
@@ -128,7 +128,7 @@ export class BroadcastChannel extends SharedChannel implements Broadcasting {
     if (payload !== 0) this.sinceLarge = 0;
     if (seemsFull || ++this.sinceTrim >= TRIM_EVERY || queue.heldLength > this.sinceLarge) this.trim();
     const room = this.waits ? capacity - queue.heldLength : Infinity;
-    if (seemsFull) this.slip.found(Side.Send, room);
+    if (seemsFull) this.delay.found(Side.Send, room);
     if (room <= 0) return BLOCKED;
     if (room === 1 && this.hasRivals(Side.Send) && this.priority(Side.Send).shouldDefer()) return BUSY;
     queue.position(Side.Send);
@@ -213,7 +213,7 @@ class Subscription extends SharedChannel implements Broadcasting {
   private readonly slot: number;
   private readonly cursor: Cursor;
   private readonly cursorAt: number;
-  private readonly slip = new Slip(this.capacity);
+  private readonly delay = new BatchDelay(this.capacity);
   /** How many messages had been sent at its last look. */
   private sent = 0;
   /** How much memory it has read since it last trimmed the log. */
@@ -258,11 +258,11 @@ class Subscription extends SharedChannel implements Broadcasting {
   recv(): unknown {
     const { broadcast, cursor } = this;
     if (cursor.next >= this.sent) {
-      if (this.slip.isDue(Side.Recv) && this.isHeldElsewhere(Side.Send)) this.slip.pause(Side.Recv);
+      if (this.delay.isDue[Side.Recv] && this.isHeldElsewhere(Side.Send)) this.delay.pause(Side.Recv);
       // The flag is read first: once it is set no message can come.
       const wasDisconnected = this.isDisconnected;
       this.sent = totalSent(this.member.arena, this.unit);
-      if (this.slip.found(Side.Recv, this.sent - cursor.next) === 0) return wasDisconnected ? DISCONNECTED : BLOCKED;
+      if (this.delay.found(Side.Recv, this.sent - cursor.next) === 0) return wasDisconnected ? DISCONNECTED : BLOCKED;
     }
     const found = broadcast.waits ? broadcast.reader.step(cursor, decoder) : broadcast.reader.read(cursor, decoder);
     storeCursor(this.member.arena, this.cursorAt, cursor);

@@ -3,6 +3,7 @@ import { Flavor, Side, opposite } from "../protocols/header.js";
 import { MAX_INLINE_WORDS, Queue, RECORD_WORDS, isRecordNumber } from "../protocols/queue.js";
 import { lock, lockAddress, unlock } from "../protocols/side-lock.js";
 import { NOBODY, awaitCommit, nextWaiter, wakeOne } from "../protocols/waiters.js";
+import { BatchDelay } from "./batch-delay.js";
 import {
   BLOCKED,
   BUSY,
@@ -16,30 +17,29 @@ import {
 } from "./channel.js";
 import { type Message, decoder, openPayload } from "./message.js";
 import { guarded } from "./overflow.js";
-import { SharedChannel, type SharedMessage } from "./shared.js";
-import { Slip } from "./slip.js";
+import { LONG_COPY_WORDS, SharedChannel, type SharedMessage } from "./shared.js";
 
 const NUMBERS_PER_UNIT = MAX_INLINE_WORDS / 2 + 1;
 const BOTH_SIDES = (1 << Side.Send) | (1 << Side.Recv);
 
-/** Where `sendRun` gathers numbers. Out of reach while it does, in case a getter sends too. */
+/** Where `sendRun` gathers numbers. It is taken out of this variable meanwhile, in case a getter sends too. */
 let spareRun: Float64Array | undefined;
 
 export class BufferedChannel extends SharedChannel implements NumberPath {
   protected readonly queue: Queue = new Queue(this.member, this.unit, this.capacity);
   /**
-   * A bit for each side of which this thread has every handle. Then it needs no lock: only a handle can make another,
-   * so no rival can appear unless this thread lets it.
+   * A bit for each side of which this thread has every handle. Such a side needs no lock: only a handle can make
+   * another, so no other thread can get one unless this thread gives it away.
    */
   private soleSides = 0;
-  private readonly slip = new Slip(this.capacity);
+  private readonly delay = new BatchDelay(this.capacity);
 
   get length(): number {
     return this.queue.length();
   }
 
-  // Numbers have a path apart from all else: the engine then compiles it the same way whatever else the program does
-  // with channels. In a mixed program that is three times faster.
+  // Numbers have a path of their own, so that the engine compiles it the same way whatever else the program does with
+  // channels. In a program that also sends other values, that is three times faster.
 
   override get numberPath(): NumberPath | undefined {
     return this.flavor === Flavor.Queue ? this : undefined;
@@ -63,9 +63,9 @@ export class BufferedChannel extends SharedChannel implements NumberPath {
     return number;
   }
 
-  /** There is no lock to take, no other core to ask, and no watcher of this thread to notify. */
+  /** Whether `side` can move a message without a lock, a read of the other side's words, or a watcher to notify. */
   private isClear(side: Side): boolean {
-    return this.isSole(side) && (this.watched & BOTH_SIDES) === 0 && this.queue.seemsAvailable(side);
+    return (this.soleSides & (1 << side)) !== 0 && (this.watched & BOTH_SIDES) === 0 && this.queue.seemsAvailable(side);
   }
 
   send(packed: unknown): SendStep {
@@ -84,23 +84,26 @@ export class BufferedChannel extends SharedChannel implements NumberPath {
     }
   }
 
-  /** The payload is written before the lock is taken, so that other senders never wait for a long copy. */
+  /** The payload is written before the lock is taken, so that other senders need not wait, unless `hasLostCopy`. */
   private sendPayload(message: Message): SendStep {
     if (this.isDisconnected) return DISCONNECTED;
-    const payload = message.toPayload();
-    if (payload === 0) return BUSY;
+    let payload = 0;
+    if (!this.hasLostCopy && (payload = message.toPayload()) === 0) return BUSY;
     let step: SendStep = BUSY;
     try {
-      return (step = this.enter(Side.Send) ?? (this.queue.pushPayload(payload) ? SENT : DISCONNECTED));
+      const miss = this.enter(Side.Send);
+      if (miss || (payload ||= message.toPayload()) === 0) return miss ?? BUSY;
+      return (step = this.queue.pushPayload(payload) ? SENT : DISCONNECTED);
     } finally {
       this.exit(Side.Send);
       if (step === SENT) message.delivered();
-      else message.recall(payload);
+      else if (payload !== 0) message.recall(payload);
+      this.hasLostCopy = step !== SENT && message.length + (message.borrowed?.length ?? 0) >= LONG_COPY_WORDS;
     }
   }
 
   override sendRun(values: ArrayLike<unknown>, from: number): number {
-    // Reading an element may run a getter, so the numbers are gathered before the side is held.
+    // Reading an element may run a getter, so the numbers are gathered before the lock is taken.
     const run = spareRun ?? new Float64Array(NUMBERS_PER_UNIT);
     const most = Math.min(values.length - from, run.length, this.capacity);
     let count = 0;
@@ -130,8 +133,8 @@ export class BufferedChannel extends SharedChannel implements NumberPath {
       }
       const length = queue.inlineLengthAt(position);
       if (length === 0) payload = queue.popPayload(position);
-      else if (this.isSole(Side.Recv)) return this.decodeInPlace(position, length);
-      // Decoding takes longer than a copy, and other receivers are waiting for the lock.
+      else if (this.soleSides & (1 << Side.Recv)) return this.decodeInPlace(position, length);
+      // Decoding takes longer than a copy, and other receivers may be waiting for the lock.
       else queue.popInline(position, length, decoder.prepare(length));
     } finally {
       this.exit(Side.Recv);
@@ -175,7 +178,7 @@ export class BufferedChannel extends SharedChannel implements NumberPath {
     const { member, unit, queue } = this;
     if (nextWaiter(member, unit, side, NOBODY) === NOBODY) return;
     if (queue.available(side) <= 0) {
-      // It asks on their behalf, and then looks, as a waiter does.
+      // Ask for a wake-up on behalf of the other waiters, and then check again, as a waiter would.
       awaitCommit(member, unit, opposite(side));
       if (queue.available(side) <= 0) return;
     }
@@ -187,67 +190,61 @@ export class BufferedChannel extends SharedChannel implements NumberPath {
     super.mayGainRivals(side);
   }
 
-  private isSole(side: Side): boolean {
-    return (this.soleSides & (1 << side)) !== 0;
-  }
-
-  /** Whether `side` has a message or a place to move. Knowing that it has none takes no lock. */
+  /** Whether `side` has a message to take, or a free place. It takes no lock. */
   private canProceed(side: Side): boolean {
-    return (this.isSole(side) && this.queue.seemsAvailable(side)) || this.checkAvailable(side);
+    return this.queue.seemsAvailable(side) || this.checkAvailable(side);
   }
 
   private checkAvailable(side: Side): boolean {
-    if (this.queue.seemsAvailable(side)) return true;
-    const { slip } = this;
-    if (slip.isDue(side) && this.isHeldElsewhere(opposite(side))) slip.pause(side);
-    return slip.found(side, this.isSole(side) ? this.heldAvailable(side) : this.queue.available(side)) > 0;
+    const { delay, queue } = this;
+    if (delay.isDue[side] && this.isHeldElsewhere(opposite(side))) delay.pause(side);
+    if ((this.soleSides & (1 << side)) === 0) return delay.found(side, queue.available(side)) > 0;
+    return delay.found(side, side === Side.Send ? queue.room() : queue.ready()) > 0;
   }
 
-  private heldAvailable(side: Side): number {
-    return side === Side.Send ? this.queue.room() : this.queue.ready();
-  }
-
-  /** Becomes the holder of a side that `hasStock`, or says why not. Either way, `exit` must follow. */
+  /** Takes hold of a side for which `canProceed` was true, or says why it cannot. Either way, `exit` must follow. */
   protected enter(side: Side): Miss | undefined {
-    return this.isSole(side) ? undefined : this.enterAmongRivals(side);
+    return this.soleSides & (1 << side) ? undefined : this.enterAmongRivals(side);
   }
 
   private enterAmongRivals(side: Side): Miss | undefined {
     const { queue, unit } = this;
     const { arena, index } = this.member;
-    if (this.isHeldOnlyHere(side)) this.soleSides |= 1 << side;
+    const isSole = this.isHeldOnlyHere(side);
+    if (isSole) this.soleSides |= 1 << side;
     else if (!lock(arena, lockAddress(unit, side), index)) return this.missed(side, BUSY);
     queue.position(side);
-    const heldAvailable = this.heldAvailable(side);
-    if (heldAvailable <= 0) return this.missed(side, BLOCKED);
-    const isLast = heldAvailable === 1 && !this.isSole(side) && queue.available(side) === 1;
+    const available = side === Side.Send ? queue.room() : queue.ready();
+    if (available <= 0) return this.missed(side, BLOCKED);
+    const isLast = available === 1 && !isSole && queue.available(side) === 1;
     return isLast && this.priority(side).shouldDefer() ? this.missed(side, BUSY) : undefined;
   }
 
   private exit(side: Side): void {
-    if (!this.isSole(side)) unlock(this.member.arena, lockAddress(this.unit, side), this.member.index);
+    if ((this.soleSides & (1 << side)) === 0)
+      unlock(this.member.arena, lockAddress(this.unit, side), this.member.index);
     if (this.queue.owesWake) this.wakeAfter(side);
   }
 
-  /** The flag is read first: once it is set no message can come, so a queue that is empty afterwards stays so. */
+  /** Disconnection is read first. No message can arrive after it, so a queue that is empty afterwards stays empty. */
   protected missed(side: Side, miss: Miss): Miss {
     return this.isDisconnected && (side === Side.Send || this.queue.available(side) === 0) ? DISCONNECTED : miss;
   }
 
-  /** A commit of `side` has found the other side waiting. */
+  /** Wakes the other side, which a commit of `side` has found waiting. */
   private wakeAfter(side: Side): void {
     this.queue.owesWake = false;
     try {
       guarded(wake, this, opposite(side));
     } catch {
-      // The step has happened, and must say so. Mending makes up for the wake-up.
+      // The stack overflowed, but the step has happened and must report that. Recovery sends the wake-up later.
     }
   }
 }
 
 /**
- * The thread that is woken sees to the other waiters when it leaves, so commits need wake nobody meanwhile. Only if it
- * may be busy is the next commit asked to try another.
+ * Wakes a waiter of `side`. That thread passes a wake-up on when it stops waiting, so later commits need not wake
+ * anyone meanwhile. Only if it may be busy is the next commit asked to wake another.
  */
 function wake({ member, unit, watchers }: BufferedChannel, side: Side): void {
   watchers[side]?.notify();

@@ -1,19 +1,20 @@
 /** What the channels in shared memory have in common: encoding, handles, disconnection and wake-ups. */
 import { ChannelError } from "../errors.js";
 import { markOf } from "../memory/waker.js";
-import { labelAddress } from "../memory/layout.js";
+import { labelAddress, startOf } from "../memory/layout.js";
 import type { Member } from "../memory/member.js";
 import { spinWhile } from "../platform/spin.js";
 import { type Cause, encodeCause, readCause, recordCause } from "../protocols/cause.js";
 import {
   Commit,
+  Header,
   SIDES,
   Side,
+  SideWord,
   capacityOf,
   countAddress,
   flavorOf,
   handleCount,
-  isClosed,
   sideAddress,
   opposite,
 } from "../protocols/header.js";
@@ -38,6 +39,9 @@ export type SharedMessage = number | Message;
  */
 const RECHECK_MS_PER_RIVAL = 20;
 
+/** A payload of this many words takes so long to write that other senders may fill the channel meanwhile. */
+export const LONG_COPY_WORDS = 64 * 1024;
+
 /** Adds a handle to the channel that `stamp` names, waiting for the slots lock if need be. 0 if that side is gone. */
 export function addHandleWithRetry(member: Member, unit: number, stamp: number, side: Side, origin: number): number {
   let slot = Refused.Busy;
@@ -61,7 +65,14 @@ export abstract class SharedChannel extends Channel implements Listener {
   /** The header's unit. */
   readonly unit: number;
   readonly stamp: number;
+  /** The header's address. This thread's views always include it. */
+  protected readonly at: number;
   listenerIndex = -1;
+  /**
+   * Whether this thread has just failed to send a large message. Smaller ones could take its place during every copy,
+   * so its next attempt takes the senders' lock first, and copies while it holds it.
+   */
+  protected hasLostCopy = false;
   /** A bit for each topic that is watched. */
   protected watched = 0;
   /** For each side: the handles that this thread is sure to have. */
@@ -79,6 +90,7 @@ export abstract class SharedChannel extends Channel implements Listener {
     this.directory = directory;
     this.member = directory.member;
     this.unit = unit;
+    this.at = startOf(unit);
     this.stamp = arena.get(labelAddress(unit));
   }
 
@@ -87,7 +99,7 @@ export abstract class SharedChannel extends Channel implements Listener {
   }
 
   get isDisconnected(): boolean {
-    return isClosed(this.member.arena, this.unit);
+    return (Atomics.load(this.member.arena.words, this.at + SideWord.Commit) & Commit.Closed) !== 0;
   }
 
   override get whole(): SharedChannel {
@@ -117,7 +129,7 @@ export abstract class SharedChannel extends Channel implements Listener {
 
   /** Whether another thread seems to have a handle of `side`, or may get one. */
   protected isHeldElsewhere(side: Side): boolean {
-    return this.member.arena.words[countAddress(this.unit, side)] !== this.whole.ownHandles[side];
+    return this.member.arena.words[this.at + Header.Count + side] !== this.whole.ownHandles[side];
   }
 
   /** Watches the other side's commit word. */

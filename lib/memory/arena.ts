@@ -12,8 +12,9 @@ const MIN_THREADS = 16;
 
 export class Arena {
   /**
-   * Fixed-length views, which are several times faster than ones that track the buffer. They lag behind growth by
-   * other threads, so raw access needs `cover` first. The accessors below do that themselves.
+   * Views of a fixed length, which are several times faster than views that follow the buffer. They do not include
+   * memory that another thread has added since, so call `cover` before using one directly. The accessors below make
+   * the same check themselves, in line, because each call counts in code that the engine has not yet optimized.
    */
   words!: Int32Array;
   doubles!: Float64Array;
@@ -24,9 +25,9 @@ export class Arena {
   readonly buffer: SharedArrayBuffer;
   readonly maxUnits: number;
   readonly maxThreads: number;
-  /** The address of a bit for each region, set while it seems to have no free unit. */
+  /** The address of a bitmap with a bit for each region, which is set while the region seems to have no free unit. */
   readonly fullRegions: number;
-  /** The first unit past the thread records and those bits. */
+  /** The first unit after the thread records and that bitmap. */
   readonly firstUnit: number;
 
   constructor(buffer: SharedArrayBuffer) {
@@ -38,6 +39,7 @@ export class Arena {
     this.firstUnit = Math.ceil((this.fullRegions + Math.ceil(this.maxUnits / Region.Units / 32)) / Unit.Words);
   }
 
+  /** Extends the views to all of the buffer. */
   refresh(): void {
     const units = Math.floor(this.buffer.byteLength / Unit.Bytes);
     if (units === this.units) return;
@@ -47,13 +49,13 @@ export class Arena {
     this.doubles = new Float64Array(this.buffer, 0, (units * Unit.Words) / 2);
   }
 
-  /** Gives a view that reaches `address`, and with it the whole of that unit. */
+  /** Returns a view that includes `address`, and so the whole of its unit. */
   cover(address: number): Int32Array {
     if (address >= this.words.length) this.refresh();
     return this.words;
   }
 
-  /** Adds about an eighth, unless another thread has just grown it. False at the limit. */
+  /** Grows the buffer by about an eighth, unless another thread has just grown it. Returns false at the limit. */
   grow(): boolean {
     const before = this.units;
     if (before === this.maxUnits) return false;
@@ -72,46 +74,53 @@ export class Arena {
 
   /** A plain read: for a word that no other thread writes now, or whose value is only a hint. */
   get(address: number): number {
-    return this.cover(address)[address];
+    if (address >= this.words.length) this.refresh();
+    return this.words[address];
   }
 
   /** A plain write: for a word that no other thread reads until a later atomic write publishes it. */
   set(address: number, value: number): void {
-    this.cover(address)[address] = value;
+    if (address >= this.words.length) this.refresh();
+    this.words[address] = value;
   }
 
   load(address: number): number {
-    return Atomics.load(this.cover(address), address);
+    if (address >= this.words.length) this.refresh();
+    return Atomics.load(this.words, address);
   }
 
   store(address: number, value: number): void {
-    Atomics.store(this.cover(address), address, value);
+    if (address >= this.words.length) this.refresh();
+    Atomics.store(this.words, address, value);
   }
 
   or(address: number, bits: number): number {
-    return Atomics.or(this.cover(address), address, bits);
+    if (address >= this.words.length) this.refresh();
+    return Atomics.or(this.words, address, bits);
   }
 
   and(address: number, bits: number): number {
-    return Atomics.and(this.cover(address), address, bits);
+    if (address >= this.words.length) this.refresh();
+    return Atomics.and(this.words, address, bits);
   }
 
   add(address: number, change: number): number {
-    return Atomics.add(this.cover(address), address, change);
+    if (address >= this.words.length) this.refresh();
+    return Atomics.add(this.words, address, change);
   }
 
-  /** Compare and set. */
   compareAndSet(address: number, expected: number, value: number): boolean {
-    return Atomics.compareExchange(this.cover(address), address, expected, value) === expected;
+    if (address >= this.words.length) this.refresh();
+    return Atomics.compareExchange(this.words, address, expected, value) === expected;
   }
 
-  /** A number that recurs only 2^28 draws later. The counter's own wrap falls on one of those. */
+  /** Returns a number that recurs only 2^28 stamps later. That divides 2^32, so the counter's own wrap is harmless. */
   newStamp(): number {
     return Label.FirstStamp + (this.add(Root.NextStamp, 1) & (Label.Stamps - 1));
   }
 }
 
-/** Reserves address space for a new arena, settling for less where the system refuses. */
+/** Reserves address space for a new arena. If the system refuses, it tries again with half as much. */
 export function createArenaBuffer(maxMemory: number): SharedArrayBuffer {
   if (typeof SharedArrayBuffer === "undefined") {
     throw new ChannelError(
@@ -141,7 +150,7 @@ function format(buffer: SharedArrayBuffer): SharedArrayBuffer {
   return buffer;
 }
 
-/** The same string for every `SharedArrayBuffer` object of one arena; undefined if this version cannot use it. */
+/** Returns the same string for every `SharedArrayBuffer` object of one arena, or undefined if its layout differs. */
 export function arenaId(buffer: SharedArrayBuffer): string | undefined {
   if (buffer.byteLength < Unit.Bytes) return undefined;
   const root = new Int32Array(buffer, 0, Root.NextStamp);

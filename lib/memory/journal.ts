@@ -1,17 +1,18 @@
 /**
- * Makes "publish a unit" and "change its owner" one step, though they are two stores.
+ * Makes publishing a unit and changing its owner one step, although they are two writes.
  *
- * Before the pair, a thread notes the owner change and the word that shows whether it is due. Settling the note reads
- * that word and makes the change: the thread does so itself or, if it dies first, its reaper. Until then it must keep
- * the word meaningful, by a lock or a handle that only its reaper would release.
+ * Before the two writes, a thread notes the change of owner, and a *witness*: the word that shows whether the unit was
+ * published. Resolving the note reads the witness, and changes the owner if it was. The thread resolves its own note,
+ * or its reaper does if it dies first. Until then the thread must keep the witness meaningful, by holding a lock or a
+ * handle that only its reaper would release.
  *
- * The note is written plainly: nobody reads it until its thread has stopped.
+ * A note is written with plain writes, because no other thread reads it until this one has stopped.
  */
 import type { Arena } from "./arena.js";
 import { ThreadWord, Unit, ownerAddress, threadAddress } from "./layout.js";
 
 const enum Note {
-  /** The address of the unit's owner word, or 0 when there is no note. Written last. */
+  /** The address of the unit's owner word, or 0 when there is no note. It is written last. */
   Owner,
   From,
   To,
@@ -29,21 +30,25 @@ export class Journal {
     this.at = threadAddress(thread) + ThreadWord.Journal;
   }
 
-  /** Notes that `unit` passes `from` one owner `to` another if the word at `witness`, under `mask`, is `value`. */
-  note(unit: number, from: number, to: number, witness: number, value: number, mask = -1): void {
-    const { at } = this;
-    const words = this.arena.cover(Math.max(unit * Unit.Words, witness));
-    // There is no note, so this only proves that the stack has room for the caller to settle the new one.
+  /**
+   * Notes that `unit` passes `from` one owner `to` another if the word at `witness`, under `mask`, is `value`.
+   * Returns the address of the unit's owner word.
+   */
+  note(unit: number, from: number, to: number, witness: number, value: number, mask = -1): number {
+    const { arena, at } = this;
+    if (unit * Unit.Words >= arena.words.length || witness >= arena.words.length) arena.refresh();
+    const { words } = arena;
+    // There is no note yet, so this call only proves that the stack has room for the caller to resolve the new one.
     this.resolve();
     words[at + Note.From] = from;
     words[at + Note.To] = to;
     words[at + Note.Witness] = witness;
     words[at + Note.Mask] = mask;
     words[at + Note.Value] = value & mask;
-    words[at + Note.Owner] = ownerAddress(unit);
+    return (words[at + Note.Owner] = ownerAddress(unit));
   }
 
-  /** Makes the noted change if it is due, unless the new owner has already helped itself. Safe to repeat. */
+  /** Makes the noted change if the witness calls for it, unless the new owner has already made it. Safe to repeat. */
   resolve(): void {
     const { at } = this;
     const { words } = this.arena;
@@ -55,7 +60,7 @@ export class Journal {
     words[at + Note.Owner] = 0;
   }
 
-  /** Changes the word at `address` if it is `expected`, and with it the owner of `unit`. False if it was not. */
+  /** Changes the word at `address` if it is `expected`, and with it the owner of `unit`. Returns false if it was not. */
   publish(unit: number, from: number, to: number, address: number, expected: number, value: number): boolean {
     this.note(unit, from, to, address, value);
     const found = Atomics.compareExchange(this.arena.words, address, expected, value);

@@ -100,9 +100,9 @@ export const unitAt = (address: number): number => (address / Unit.Words) | 0;
 
 export function ownerAddress(unit: number): number {
   const index = unit & (Region.Units - 1);
-  return startOf(unit - index) + 2 * index;
+  return (unit - index) * Unit.Words + 2 * index;
 }
 
 export const labelAddress = (unit: number): number => ownerAddress(unit) + 1;
-export const threadAddress = (index: number): number => startOf(Region.TableUnits) + index * ThreadWord.Size;
+export const threadAddress = (index: number): number => Region.TableUnits * Unit.Words + index * ThreadWord.Size;
 export const isTableUnit = (unit: number): boolean => (unit & (Region.Units - 1)) < Region.TableUnits;

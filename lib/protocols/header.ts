@@ -1,6 +1,6 @@
 /** A channel's header: one unit, laid out so that the two sides write to different cache lines. */
 import type { Arena } from "../memory/arena.js";
-import { startOf } from "../memory/layout.js";
+import { Unit, startOf } from "../memory/layout.js";
 
 export const enum Side {
   Send,
@@ -104,7 +104,7 @@ export const enum Header {
 
 export const SHARED = 1 << 30;
 
-export const sideAddress = (channel: number, side: Side): number => startOf(channel) + side * SideWord.Size;
+export const sideAddress = (channel: number, side: Side): number => channel * Unit.Words + side * SideWord.Size;
 
 export const flavorOf = (arena: Arena, channel: number): Flavor => arena.get(startOf(channel) + Header.Flavor);
 
@@ -116,7 +116,7 @@ export function capacityOf(arena: Arena, channel: number): number {
 export const isClosed = (arena: Arena, channel: number): boolean =>
   (arena.load(sideAddress(channel, Side.Send) + SideWord.Commit) & Commit.Closed) !== 0;
 
-export const countAddress = (channel: number, side: Side): number => startOf(channel) + Header.Count + side;
+export const countAddress = (channel: number, side: Side): number => channel * Unit.Words + Header.Count + side;
 
 export const handleCount = (arena: Arena, channel: number, side: Side): number =>
   arena.load(countAddress(channel, side)) & ~SHARED;

@@ -2,13 +2,15 @@
  * A channel's messages: a single-producer single-consumer queue of records, in a chain of units. With a lock on each
  * side it is Michael and Scott's two-lock queue.
  *
- * A side drafts its work where nobody looks, then makes it happen with one compare-exchange on its commit word. That
- * same instruction tells it of waiters and of disconnection, so a message costs each side one atomic operation.
+ * Each side first writes a draft that no other thread reads, and then publishes it with one compare-exchange on its
+ * commit word. The same instruction tells it whether the other side is waiting and whether the channel is
+ * disconnected, so a message costs each side one atomic operation.
  *
- * A record starts with 8 bytes. They are a number, or else a NaN whose spare bits say what follows.
+ * A record starts with 8 bytes. They are either a number, which is the whole message, or a NaN whose spare bits say
+ * what follows.
  */
 import type { Arena } from "../memory/arena.js";
-import { Unit, ownerAddress, partOf, startOf, unitAt } from "../memory/layout.js";
+import { Unit, partOf, startOf, unitAt } from "../memory/layout.js";
 import type { Member } from "../memory/member.js";
 import { copyWords } from "../memory/payload.js";
 import { type HandleRef, NO_HANDLES, discard } from "./attachments.js";
@@ -27,10 +29,10 @@ const enum RecordKind {
 const HIGH = new Uint8Array(Uint16Array.of(1).buffer)[0];
 const LOW = 1 - HIGH;
 
-/** A record's own words, which an encoded value follows. */
+/** The size of a number, and of the words that come before an encoded value. */
 export const RECORD_WORDS = 2;
 
-/** A unit always keeps room for a jump. */
+/** The largest encoded value that a record can hold. A unit always keeps room for a jump. */
 export const MAX_INLINE_WORDS = Unit.Words - 2 * RECORD_WORDS;
 
 const CACHE_LINE_WORDS = 16;
@@ -42,19 +44,21 @@ const MAX_LENGTH = (1 << 28) - 1;
 export const distance = (ahead: number, behind: number): number =>
   ((ahead & Commit.Count) - (behind & Commit.Count)) >>> Commit.Shift;
 
-/** The words of a record that an encoded value of `length` follows. Records start on 8-byte edges. */
+/** The size of a record that holds an encoded value of `length` words. Records are aligned to 8 bytes. */
 export const inlineSize = (length: number): number => (length + 3) & ~1;
 
-/** The last address at which a jump still fits in the unit of `position`. */
-const limitOf = (position: number): number => startOf(unitAt(position)) + Unit.Words - 2;
+/** The last offset in a unit at which a jump still fits. */
+const LAST_OFFSET = Unit.Words - RECORD_WORDS;
 
 export class Queue {
-  /** Set when a commit found the other side waiting. The caller wakes it, after letting go of the lock. */
+  /** Set when a commit found the other side waiting. The caller wakes it, after releasing the lock. */
   owesWake = false;
 
   private readonly member: Member;
   protected readonly arena: Arena;
+  /** The owner word of every unit that belongs to the channel. */
   private readonly part: number;
+  /** The addresses of the senders' words and of the receivers'. Each begins with its commit word. */
   private readonly tail: number;
   private readonly head: number;
   private readonly capacity: number;
@@ -70,7 +74,7 @@ export class Queue {
 
   // For any thread.
 
-  /** True at some instant during the call: the head stood still while the tail was read. */
+  /** The number of messages at some instant during the call: it retries until the head has not moved meanwhile. */
   length(): number {
     const { words } = this.arena;
     for (let head = Atomics.load(words, this.head); ;) {
@@ -81,13 +85,13 @@ export class Queue {
     }
   }
 
-  /** The same, for the holder of both sides. */
+  /** The number of messages, for a thread that holds both sides. */
   get heldLength(): number {
     const { words } = this.arena;
     return distance(words[this.tail], words[this.head]);
   }
 
-  /** How many messages `side` could move. Reading its own word first makes a 0 true at the second read. */
+  /** How many messages `side` could move. It reads its own word first, so a result of 0 was true at the second read. */
   available(side: Side): number {
     const { words } = this.arena;
     if (side === Side.Recv) {
@@ -105,18 +109,20 @@ export class Queue {
   seemsAvailable(side: Side): boolean {
     const { words } = this.arena;
     const { head, tail } = this;
-    if (side === Side.Recv) return distance(words[head + SideWord.Seen], words[head]) > 0;
+    if (side === Side.Recv) return ((words[head + SideWord.Seen] ^ words[head]) & Commit.Count) !== 0;
     return distance(words[tail], words[tail + SideWord.Seen]) < this.capacity;
   }
 
-  /** Where the next record of `side` lies. Another holder of the side may have moved it past this thread's views. */
+  /** Returns the address of the next record of `side`, and extends this thread's views if another thread moved past them. */
   position(side: Side): number {
-    const position = this.positionIn(side === Side.Send ? this.tail : this.head);
-    this.arena.cover(position);
+    const { words } = this.arena;
+    const at = side === Side.Send ? this.tail : this.head;
+    const position = words[at + SideWord.Position + (words[at] & Commit.Toggle)];
+    if (position >= words.length) this.arena.refresh();
     return position;
   }
 
-  // For the holder of the sending side. A push needs `room`, and returns false if the channel is closed.
+  // For the holder of the sending side. Check `room` before a push. A push returns false if the channel is closed.
 
   room(): number {
     const { words } = this.arena;
@@ -139,7 +145,7 @@ export class Queue {
   pushNumbers(values: Float64Array, most: number): number {
     const position = this.reserve(2);
     const { doubles } = this.arena;
-    const count = Math.min(most, (limitOf(position) - position) >> 1);
+    const count = Math.min(most, (LAST_OFFSET - (position % Unit.Words)) >> 1);
     for (let i = 0; i < count; i++) doubles[(position >> 1) + i] = values[i];
     return this.commit(this.tail, count, position + 2 * count) ? count : 0;
   }
@@ -147,8 +153,10 @@ export class Queue {
   pushInline(source: Int32Array, length: number): boolean {
     const size = inlineSize(length);
     const position = this.reserve(size);
-    this.writeRecord(position, RecordKind.Inline, length);
-    copyWords(source, 0, this.arena.words, position + 2, length);
+    const { words } = this.arena;
+    words[position + HIGH] = RecordKind.Inline;
+    words[position + LOW] = length;
+    copyWords(source, 0, words, position + 2, length);
     return this.commit(this.tail, 1, position + size);
   }
 
@@ -156,8 +164,10 @@ export class Queue {
   pushPayload(payload: number): boolean {
     const { journal, self } = this.member;
     const position = this.reserve(2);
-    this.writeRecord(position, RecordKind.Payload, payload);
-    journal.note(payload, self, this.part, this.tail, this.arena.words[this.tail] + (1 << Commit.Shift), Commit.Count);
+    const { words } = this.arena;
+    words[position + HIGH] = RecordKind.Payload;
+    words[position + LOW] = payload;
+    journal.note(payload, self, this.part, this.tail, words[this.tail] + (1 << Commit.Shift), Commit.Count);
     try {
       return this.commit(this.tail, 1, position + 2);
     } finally {
@@ -165,48 +175,44 @@ export class Queue {
     }
   }
 
-  /** Finds a place for `size` words, going on in a new unit if need be. */
+  /** Returns the address for a record of `size` words, which is in a new unit if the current one has no room. */
   private reserve(size: number): number {
-    const position = this.positionIn(this.tail);
-    return position + size <= limitOf(position) ? position : this.extend(position);
+    const { words } = this.arena;
+    const position = words[this.tail + SideWord.Position + (words[this.tail] & Commit.Toggle)];
+    return (position % Unit.Words) + size <= LAST_OFFSET ? position : this.extend(position);
   }
 
   private extend(position: number): number {
     const { heap, journal, self } = this.member;
     const unit = heap.claim(self);
     const next = startOf(unit);
-    // Its cache lines come from the receiver's core. Asking for them together spares each commit a wait for one.
-    for (let at = next; at < next + Unit.Words; at += CACHE_LINE_WORDS) this.arena.words[at] = 0;
-    const current = this.currentPositionAddress(this.tail);
-    this.writeRecord(position, RecordKind.Jump, unit);
+    const { words } = this.arena;
+    // The unit's cache lines come from the receiver's core. Fetching them together saves each commit a wait for one.
+    for (let at = next; at < next + Unit.Words; at += CACHE_LINE_WORDS) words[at] = 0;
+    const current = this.tail + SideWord.Position + (words[this.tail] & Commit.Toggle);
+    words[position + HIGH] = RecordKind.Jump;
+    words[position + LOW] = unit;
     journal.note(unit, self, this.part, current, next);
-    this.arena.words[current] = next;
+    words[current] = next;
     journal.resolve();
     return next;
   }
 
-  private writeRecord(position: number, kind: RecordKind, operand: number): void {
-    const { words } = this.arena;
-    words[position + HIGH] = kind;
-    words[position + LOW] = operand;
-  }
-
-  // For the holder of the receiving side. `front` needs `ready`, and each pop takes what `front` found.
+  // For the holder of the receiving side. Check `ready` before `front`. Each pop takes the message that `front` found.
 
   ready(): number {
     const { words } = this.arena;
     const { head } = this;
-    const ready = distance(words[head + SideWord.Seen], words[head]);
-    if (ready > 0) return ready;
-    const tail = Atomics.load(words, this.tail);
-    words[head + SideWord.Seen] = tail;
-    return distance(tail, words[head]);
+    const seen = head + SideWord.Seen;
+    if (((words[seen] ^ words[head]) & Commit.Count) === 0) words[seen] = Atomics.load(words, this.tail);
+    return distance(words[seen], words[head]);
   }
 
   /** The position of the next message. */
   front(): number {
-    const position = this.positionIn(this.head);
-    return this.arena.words[position + HIGH] === RecordKind.Jump ? this.follow(position) : position;
+    const { words } = this.arena;
+    const position = words[this.head + SideWord.Position + (words[this.head] & Commit.Toggle)];
+    return words[position + HIGH] === RecordKind.Jump ? this.follow(position) : position;
   }
 
   /** NaN unless the message at `position` is a number. */
@@ -234,7 +240,7 @@ export class Queue {
     this.commit(this.head, 1, position + 2);
   }
 
-  /** Pops up to `most` numbers into `values`, as far as they run on in this unit. Returns how many. */
+  /** Pops up to `most` numbers into `values`, as far as they follow each other in this unit. Returns how many. */
   popNumbers(position: number, values: unknown[], most: number): number {
     const { doubles } = this.arena;
     let count = 0;
@@ -253,14 +259,14 @@ export class Queue {
     this.commit(this.head, 1, position + inlineSize(length));
   }
 
-  /** Returns the payload, which is now this thread's. A thread that dies before the commit gives it back. */
+  /** Returns the payload, which is now this thread's. If the thread dies before the commit, the channel keeps it. */
   popPayload(position: number): number {
     const { arena, head } = this;
     const { journal, self } = this.member;
-    const payload = this.payloadAt(position);
-    journal.note(payload, self, this.part, head, arena.words[head], Commit.Count);
+    const payload = arena.words[position + LOW];
+    const owner = journal.note(payload, self, this.part, head, arena.words[head], Commit.Count);
     try {
-      arena.store(ownerAddress(payload), self);
+      Atomics.store(arena.words, owner, self);
       this.commit(head, 1, position + 2);
     } finally {
       journal.resolve();
@@ -268,7 +274,7 @@ export class Queue {
     return payload;
   }
 
-  /** Throws up to `most` messages away. Returns the handles that were in them, which are now this thread's to close. */
+  /** Discards up to `most` messages. Returns the handles that were in them, which are now this thread's to close. */
   drop(most: number): readonly HandleRef[] {
     let handles: HandleRef[] | undefined;
     this.position(Side.Recv);
@@ -287,14 +293,13 @@ export class Queue {
     const { heap, journal, self } = this.member;
     const next = this.jumpAt(position);
     const spent = unitAt(position);
-    const current = this.currentPositionAddress(this.head);
+    const current = this.head + SideWord.Position + (arena.words[this.head] & Commit.Toggle);
     arena.cover(next);
     if (spent === unitAt(this.head)) {
       arena.words[current] = next;
       return next;
     }
-    const owner = ownerAddress(spent);
-    journal.note(spent, self, this.part, current, position);
+    const owner = journal.note(spent, self, this.part, current, position);
     Atomics.store(arena.words, owner, self);
     arena.words[current] = next;
     journal.resolve();
@@ -304,15 +309,7 @@ export class Queue {
 
   // For the holder of either side.
 
-  private currentPositionAddress(side: number): number {
-    return side + SideWord.Position + (this.arena.words[side] & Commit.Toggle);
-  }
-
-  private positionIn(side: number): number {
-    return this.arena.words[this.currentPositionAddress(side)];
-  }
-
-  /** Moves a side on by `count` messages, to `position`. Others change only the flags, so the retries are few. */
+  /** Advances a side by `count` messages, to `position`. Other threads change only the flags, so it seldom retries. */
   protected commit(side: number, count: number, position: number): boolean {
     const { words } = this.arena;
     let word = words[side];
