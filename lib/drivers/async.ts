@@ -1,4 +1,4 @@
-/** The async driver: it turns an operation's end into a promise, and lets signals and timers end it early. It never sleeps. */
+/** The async driver. It turns an operation into a promise, and lets signals and timers end it early. It never sleeps. */
 import { guarded } from "../channels/overflow.js";
 import { RetryLimit } from "../channels/retry.js";
 import { sleepAsync } from "../platform/sleep.js";
@@ -15,17 +15,18 @@ import { cancelOnAbort, onTimer, startTimer } from "./signals.js";
 
 type Undo = () => void;
 
-/** Gives the caller's result of an operation that is over, or throws its error. It does not use the channel. */
+/** Returns the caller's result of an operation that is over, or throws its error. It does not use the channel. */
 export type Read<R> = (operation: Operation) => R;
 
 export const resultOf: Read<unknown> = (operation) => operation.outcome().result();
 
-/** Runs an operation to its end. May throw if that is at once. */
+/** Runs an operation to its end. It may throw rather than reject, if the operation ends at once. */
 export function awaitOperation<R>(operation: Operation, limits: WaitLimits, read: Read<R>): Promise<R> {
   const side = operation.isSelect ? Side.Recv : (operation.first?.endpoint?.side ?? Side.Recv);
-  const { hasExpired } = limits;
-  const status = hasExpired ? operation.poll() : operation.start();
-  if (hasExpired && status === Status.Blocked) {
+  const isLimited = limits !== WaitLimits.NONE;
+  if (!isLimited || !limits.hasExpired) {
+    if (!operation.isKnownBlocked) operation.start();
+  } else if (operation.poll() === Status.Blocked) {
     operation.timeOut();
     onEmptyPoll();
   }
@@ -36,15 +37,15 @@ export function awaitOperation<R>(operation: Operation, limits: WaitLimits, read
   if (operation.isDone) return promise;
   try {
     guarded(startWaiting, operation);
-    if (!operation.isDone && limits !== WaitLimits.NONE) enforce(operation, limits);
+    if (!operation.isDone && isLimited) enforce(operation, limits);
   } catch (error) {
     operation.failure = () => error;
     operation.isAbandoned = true;
     try {
       operation.cancel(operation.failure);
     } catch {
-      // The stack is still full, so nothing is sure to settle the promise. The caller gets the overflow instead, and
-      // the promise must not reject unheard when mending ends the operation.
+      // The stack is still full, so the promise might never settle. The caller gets the overflow instead, and the
+      // promise must not become an unhandled rejection when recovery ends the operation.
       isDisowned = true;
       throw error;
     }
@@ -52,14 +53,15 @@ export function awaitOperation<R>(operation: Operation, limits: WaitLimits, read
   return promise;
 }
 
-function startWaiting(operation: Operation): void {
+/** Makes the operation wait, with the event loop to serve it. */
+export function startWaiting(operation: Operation): void {
   operation.wait();
   if (operation.isDone) return;
   for (let arm = operation.first; arm; arm = arm.sibling) if (arm.await()) listen();
-  if (operation.dueAt !== Infinity) operation.whenDone(serveWhenDue(operation));
+  if (operation.isSelect && operation.dueAt !== Infinity) operation.whenDone(serveWhenDue(operation));
 }
 
-/** For an async method, which must reject rather than throw. */
+/** Turns a throw into a rejection, for a method that returns a promise. */
 export function rejecting<R>(call: () => Promise<R>): Promise<R> {
   try {
     return call();
@@ -68,10 +70,10 @@ export function rejecting<R>(call: () => Promise<R>): Promise<R> {
   }
 }
 
-/** On a shared channel, the handle decides whether the thread stays alive. Otherwise a timer does, as any would. */
+/** On a shared channel the handle decides whether the thread stays alive. Otherwise the timer keeps it alive. */
 function timersKeepAlive({ first }: Operation): boolean {
   for (let arm = first; arm; arm = arm.sibling) {
-    if (arm.endpoint && !(arm.endpoint.channel.isLocal && arm.endpoint.isRefed)) return false;
+    if (arm.endpoint && !(arm.endpoint.isLocal && arm.endpoint.isRefed)) return false;
   }
   return true;
 }
@@ -86,14 +88,14 @@ function enforce(operation: Operation, { signal, deadline, timer }: WaitLimits):
   operation.whenDone(onTimer(operation, promise, () => expire(operation)));
 }
 
-/** Time is up, but an operation that is ready beats that. If another thread is in the way, it takes a moment to tell. */
-function expire(operation: Operation, pause = RETRY_MS): void {
+/** Times the operation out, unless it is ready. While another thread is in the way that is not known, so it retries. */
+function expire(operation: Operation, waited = 0): void {
   if (operation.isDone) return;
-  if (operation.poll() !== Status.Busy || 2 * pause > RetryLimit.Short) operation.timeOut();
-  else void sleepAsync(pause).then(() => expire(operation, 2 * pause));
+  if (operation.poll() !== Status.Busy || waited >= (RetryLimit.Short as number)) operation.timeOut();
+  else void sleepAsync(RETRY_MS).then(() => expire(operation, waited + RETRY_MS));
 }
 
-/** Another operation may take a tick first, and then this one waits for the next. */
+/** Serves the timer arms when they are due. If another select takes a tick first, this one waits for the next. */
 function serveWhenDue(operation: Operation): Undo {
   let cancel: Undo | undefined;
   const arm = (): void => {

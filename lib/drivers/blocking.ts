@@ -1,4 +1,4 @@
-/** The blocking driver: it sleeps on the thread's waker. Async operations of the thread are served meanwhile. */
+/** The blocking driver. It sleeps on the thread's waker, and serves the thread's async operations meanwhile. */
 import { platform } from "#platform";
 import { nameOf } from "../channels/channel.js";
 import { directories, scanArenasIfDue } from "../channels/directory.js";
@@ -15,13 +15,13 @@ import { processAllWakeUps, drain, recheckIfDue, timeToRecheck } from "../waitin
 import type { WaitLimits } from "./wait-limits.js";
 import { pollUntilKnown } from "./poll.js";
 
-/** A thread can sleep on only one arena's waker, so it looks at any other this often. */
+/** A thread can sleep on only one arena's waker, so it checks any other arena this often. */
 const OTHER_ARENA_MS = 1;
 
-/** A wait may be rung more than once before it ends, as a rendezvous is by each side's offer. */
+/** A wait may be woken more than once before it ends. On a rendezvous, for example, each side's offer wakes it. */
 const SPINS = 3;
 
-/** Runs an operation to its end. Gives the arm that happened, or throws. */
+/** Runs an operation to its end. Returns the arm that happened, or throws. */
 export function block(operation: Operation, limits: WaitLimits): Arm {
   checkCanBlock();
   operation.isSynchronous = true;
@@ -36,14 +36,14 @@ export function block(operation: Operation, limits: WaitLimits): Arm {
 
 function runToEnd(operation: Operation, { deadline, hasExpired }: WaitLimits): void {
   if (hasExpired) return expire(operation);
-  if (operation.start() === Status.Done) return;
+  if (!operation.isKnownBlocked && operation.start() === Status.Done) return;
   operation.wait();
   if (deadline === Infinity && !operation.isDone && operation.first?.needsThisThread) warnOfDeadlock(operation);
-  // A lone send or receive on a queue has already spun on the queue itself.
-  let spins = operation.hasManyArms || operation.first?.offer ? SPINS : 0;
+  // A plain send or receive has already spun on the queue itself.
+  let spins = operation.isSimple ? 0 : SPINS;
   while (!operation.isDone) {
-    const { dueAt } = operation;
-    // A wait with no time in it is spared the clock.
+    const dueAt = operation.isSelect ? operation.dueAt : Infinity;
+    // A wait with no time limit need not read the clock.
     const now = deadline === Infinity && dueAt === Infinity ? 0 : platform.now();
     if (now >= deadline) expire(operation);
     else if (now >= dueAt) operation.serveTimers();
@@ -51,13 +51,13 @@ function runToEnd(operation: Operation, { deadline, hasExpired }: WaitLimits): v
   }
 }
 
-/** Time is up, but an operation that is ready beats that. */
+/** Times the operation out, unless it is ready. */
 function expire(operation: Operation): void {
   pollUntilKnown(operation, RetryLimit.Short);
   operation.timeOut();
 }
 
-/** Sleeps for at most `ms`, then serves what was rung for. */
+/** Sleeps for at most `ms`, then serves the channels for which the thread was woken. */
 export function park(ms: number, spins: boolean): void {
   const watched = directories.length > 1 ? directories.filter(({ listenerCount }) => listenerCount > 0) : directories;
   const member = watched.at(0)?.member;
@@ -78,7 +78,7 @@ let hasWarned = false;
 function warnOfDeadlock(operation: Operation): void {
   const { arms } = operation;
   if (hasWarned || !arms.every((arm) => arm.needsThisThread)) return;
-  // A peer may have sent, and then closed its handle, since the last look.
+  // A peer may have sent, and then closed its handle, since the last attempt.
   for (const arm of arms) arm.notify();
   drain();
   if (operation.isDone || arms.some(({ waitQueue }) => waitQueue?.status === Status.Busy)) return;
@@ -90,7 +90,12 @@ function warnOfDeadlock(operation: Operation): void {
   );
 }
 
-/** Blocks this thread for `ms` milliseconds. In a browser, only workers may. */
+/**
+ * Blocks this thread for at least `ms` milliseconds. Its timers and async operations do not run meanwhile.
+ *
+ * @throws `TypeError` or `RangeError` if `ms` is not a number of at least 0.
+ * @throws `ChannelError` with `ERR_CHANNEL_UNSUPPORTED` on a thread that may not block, such as a page's main thread.
+ */
 export function sleepBlocking(ms: number): void {
   const end = platform.now() + checkNumber("ms", ms, 0);
   checkCanBlock();

@@ -1,40 +1,42 @@
 /**
- * Hears the waker through the event loop. One `Atomics.waitAsync` for each arena serves all of the thread's
- * operations: such a wait cannot be cancelled, so one for each operation would pile up.
+ * Receives wake-ups through the event loop. One `Atomics.waitAsync` for each arena serves all of the thread's
+ * operations. Such a wait cannot be cancelled, so one for each operation would pile up.
  */
 import { platform } from "#platform";
 import { type Directory, directories } from "../channels/directory.js";
-import { asyncWaits, drain } from "../waiting/schedule.js";
+import { asyncWaits, drain, fromEmptyStack } from "../waiting/schedule.js";
 import { noteTurn, owedTurn } from "./pace.js";
 
-/** Listens for as long as `asyncWaits` counts any. */
+/** Makes sure that wake-ups are processed for as long as `asyncWaits` is above 0. */
 export function listen(): void {
   for (let index = 0; index < directories.length; index++)
-    if (!directories[index].isListening) startAnswering(directories[index]);
+    if (!directories[index].isListening) startListening(directories[index]);
 }
 
 /**
- * The loop outlives the operation, and must not keep its caller's context alive. It starts from an empty stack, because
- * an async function would turn an overflow into a rejection that nobody hears.
+ * The loop outlives the operation, so it must not keep its caller's async context alive. It starts from an empty stack,
+ * because an async function would turn a stack overflow into an unhandled rejection.
  */
-function startAnswering(directory: Directory): void {
-  void platform.detached(() => Promise.resolve(directory).then(answerWhileAwaited));
+function startListening(directory: Directory): void {
+  void platform.detached(() => Promise.resolve(directory).then(listenWhileAwaited));
   directory.isListening = true;
 }
 
-/** It goes on until a ring finds nothing waiting, so a loop that waits for every message does not start it each time. */
-async function answerWhileAwaited(directory: Directory): Promise<void> {
+/** It stops only when a wake-up finds no waiter, so a loop that waits for every message does not restart it each time. */
+async function listenWhileAwaited(directory: Directory): Promise<void> {
+  const serve = (): void => {
+    directory.processWakeUps();
+    drain();
+  };
   try {
-    for (let isAwaited = directories.includes(directory); isAwaited;) {
+    // The thread may leave the arena at any `await`, or in `runNext`. Its waker may then belong to another thread.
+    for (let isAwaited = true; isAwaited && directory.isJoined;) {
       const sleep = directory.member.waker.listen();
-      // A waker that has always just rung would otherwise keep this loop in microtasks.
+      // Without `owedTurn`, a steady stream of wake-ups would keep this loop in microtasks.
       await (sleep ?? owedTurn());
       if (sleep) noteTurn();
-      // The thread may have left the arena, and its waker be another's.
-      if (!directories.includes(directory)) return;
       isAwaited = asyncWaits > 0;
-      directory.processWakeUps();
-      drain();
+      if (directory.isJoined) fromEmptyStack(serve);
     }
   } finally {
     directory.isListening = false;

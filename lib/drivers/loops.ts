@@ -17,8 +17,7 @@ const finished = (): Step => ({ value: undefined, done: true });
 
 /** A disconnection ends a loop, but one with a cause throws: a cut-off stream must not look complete. */
 function stepOf(arm: Arm): Step {
-  const value = arm.ok || (arm as RecvArm).cause ? arm.result() : undefined;
-  return arm.ok ? { value, done: false } : finished();
+  return arm.ok || (arm as RecvArm).cause ? { value: arm.result(), done: false } : finished();
 }
 
 export class BlockingLoop implements IterableIterator<unknown> {
@@ -41,7 +40,7 @@ export class BlockingLoop implements IterableIterator<unknown> {
     if (source.isClosed) return finished();
     const limits = WaitLimits.ofBlocking(this.wait);
     const value = source.take(limits.hasTime);
-    return isMessage(value) ? { value, done: false } : stepOf(block(recvOperation(source), limits));
+    return isMessage(value) ? { value, done: false } : stepOf(block(recvOperation(source, value), limits));
   }
 
   [Symbol.iterator](): this {
@@ -72,7 +71,7 @@ export class AsyncLoop implements AsyncIterableIterator<unknown> {
       const limits = WaitLimits.of(this.wait);
       const value = source.take(limits.hasTime);
       if (isMessage(value)) return paced({ value, done: false });
-      const operation = recvOperation(source);
+      const operation = recvOperation(source, value);
       this.waiting.push(operation);
       return awaitOperation(operation, limits, this.read);
     } catch (error) {

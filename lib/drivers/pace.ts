@@ -1,7 +1,7 @@
 /**
  * Lets the event loop turn about every millisecond. Promises that are always ready would otherwise starve it.
  *
- * The operation itself has already happened; only its promise waits for the turn.
+ * The operation itself has already happened. Only its promise waits for the turn.
  */
 import { platform } from "#platform";
 import { Side } from "../protocols/header.js";
@@ -9,39 +9,45 @@ import { Side } from "../protocols/header.js";
 const SLICE_MS = 1;
 /**
  * Reading the clock costs half as much as a message, so while results come quickly it is read only for one in this
- * many. With the one that has waited for the turn, at most 8 slow ones can then run between two turns.
+ * many. Counting the result that waited for the turn, at most 8 slow ones can then run between two turns.
  */
 const STRIDE = 7;
 const QUICK_MS = 0.1;
-/** Enough to receive a message and answer it. */
+/** How many results after a wake-up do not read the clock. It is enough to receive a message and answer it. */
 const FREE_RESULTS = 3;
 
 let countdown = 1;
-let lastLook = 0;
+let lastCheck = 0;
+/** When `turn` was requested. */
 let sliceStart = 0;
-/** Resolves when the event loop has turned. Undefined if it has done so since the last look. */
+/** Resolves when the event loop has turned. Undefined if no turn has been requested. */
 let turn: Promise<void> | undefined;
+/** The time of the first check after the latest wake-up, or 0 until that check. */
+let wokenAt = -Infinity;
 
 /** The promise to wait for, if the event loop is owed a turn. */
 export function owedTurn(): Promise<void> | undefined {
-  return --countdown > 0 ? undefined : look();
+  return --countdown > 0 ? undefined : checkClock();
 }
 
-/** The event loop has just called. A thread that has little to do is then spared asking for the next turn. */
+/** Records that the event loop has just delivered a wake-up. */
 export function noteTurn(): void {
-  if (!turn) countdown = FREE_RESULTS + 1;
+  if (turn) return;
+  countdown = FREE_RESULTS + 1;
+  wokenAt = 0;
 }
 
-function look(): Promise<void> | undefined {
+function checkClock(): Promise<void> | undefined {
   const now = platform.now();
-  // The countdown stays spent, so later results also wait, and keep their order.
+  // The countdown stays at zero, so later results also wait, and keep their order.
   if (turn && now - sliceStart >= SLICE_MS) return turn;
-  if (!turn) {
+  // A request costs as much as several messages, so a short burst after a wake-up makes none.
+  if (!turn && now - (wokenAt ||= now) >= SLICE_MS / 2) {
     turn = platform.nextTurn().then(turned);
     sliceStart = now;
   }
-  countdown = now - lastLook < QUICK_MS ? STRIDE : 1;
-  lastLook = now;
+  countdown = now - lastCheck < QUICK_MS ? STRIDE : 1;
+  lastCheck = now;
   return undefined;
 }
 
@@ -52,10 +58,10 @@ function turned(): void {
 
 const DONE = Promise.resolve();
 
-/** For each side: how many results of operations that waited are on their way. */
+/** For each side: how many operations have waited and ended, but have not settled their promises yet. */
 const lagging = [0, 0];
 
-/** A promise of a result that is ready. It settles after those of earlier operations of its side. */
+/** A promise of a result that is ready. It settles after the promises of earlier operations of its side. */
 export function paced<T>(value: T, side = Side.Recv): Promise<T> {
   const owed = lagging[side] > 0 ? (owedTurn()?.then() ?? DONE) : owedTurn();
   return owed ? after(owed, value) : Promise.resolve(value);
@@ -68,19 +74,21 @@ let captured: (() => void) | undefined;
 const capture = (resolve: typeof captured): void => void (captured = resolve);
 
 /**
- * A promise of what `read` gives, or throws, after `settle` is called. It lags by a microtask, which lets a peer on this
- * thread get one message ahead. Otherwise the two would stay in step, one of them waiting for every message, at five
- * times the cost. And in a reaction, the engine adds the frames of whoever awaits it to the stack of a new error.
+ * A promise of what `read` returns or throws after `settle` is called.
+ *
+ * It settles a microtask late, which lets a peer on this thread get one message ahead. Otherwise the two would stay in
+ * step, with one of them waiting for every message, at five times the cost. Also, an error that is made in a promise
+ * reaction gets the stack frames of whoever awaits the promise.
  */
 export function deferred<T>(side: Side, read: () => T): { promise: Promise<T>; settle: () => void } {
-  // The constructor would swallow a stack overflow in its executor, so that is called once from here first.
+  // The constructor would swallow a stack overflow in its executor, so the executor is first called from here.
   capture(undefined);
   const promise = new Promise<void>(capture).then(() => {
     lagging[side]--;
     return read();
   });
   const resolve = captured as () => void;
-  capture(undefined);
+  captured = undefined;
   const settle = (): void => {
     const owed = owedTurn();
     if (owed) void owed.then(resolve);
@@ -96,5 +104,5 @@ export function pacedRejection(error: unknown): Promise<never> {
   });
 }
 
-/** Apart, so that the fast path makes no closure. */
+/** A separate function, so that the fast path makes no closure. */
 const after = <T>(owed: Promise<void>, value: T): Promise<T> => owed.then(() => value);

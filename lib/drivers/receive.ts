@@ -13,18 +13,23 @@ import { attemptOnce, onEmptyPoll } from "./poll.js";
 export type TryRecvResult<T> =
   { readonly ok: true; readonly value: T } | { readonly ok: false; readonly reason: "empty" | "disconnected" };
 
-export const recvOperation = (source: RecvSource): Operation => new Operation(source.arms());
+/** The operation of a receive for which `take` has just returned `miss`. */
+export function recvOperation(source: RecvSource, miss: unknown): Operation {
+  const operation = new Operation(source.arms());
+  operation.isKnownBlocked = miss === BLOCKED;
+  return operation;
+}
 
 export function recvBlocking(source: RecvSource, limits: WaitLimits): unknown {
   const value = source.take(limits.hasTime);
-  return isMessage(value) ? value : block(recvOperation(source), limits).result();
+  return isMessage(value) ? value : block(recvOperation(source, value), limits).result();
 }
 
 export function recvAsync(source: RecvSource, wait: Wait | undefined): Promise<unknown> {
   try {
     const limits = WaitLimits.of(wait);
     const value = source.take(limits.hasTime);
-    return isMessage(value) ? paced(value) : awaitOperation(recvOperation(source), limits, resultOf);
+    return isMessage(value) ? paced(value) : awaitOperation(recvOperation(source, value), limits, resultOf);
   } catch (error) {
     return pacedRejection(error);
   }
@@ -34,8 +39,9 @@ export function recvAsync(source: RecvSource, wait: Wait | undefined): Promise<u
 function tryTake(source: RecvSource): unknown {
   const step = source.take(false);
   if (step === BLOCKED) onEmptyPoll();
-  if (step !== BUSY) return step;
-  const arm = attemptOnce(recvOperation(source));
+  // A disconnection goes through an operation too, because reporting it closes a oneshot.
+  if (step !== BUSY && step !== DISCONNECTED) return step;
+  const arm = attemptOnce(recvOperation(source, step));
   return arm ? (arm.ok ? arm.value : DISCONNECTED) : BLOCKED;
 }
 
@@ -61,8 +67,8 @@ function withMore(source: RecvSource, first: unknown, max: number): unknown[] {
 }
 
 /** The rest of the batch is taken while the operation still holds its handles. */
-function batchOperation(source: RecvSource, max: number): Operation {
-  const operation = recvOperation(source);
+function batchOperation(source: RecvSource, miss: unknown, max: number): Operation {
+  const operation = recvOperation(source, miss);
   operation.onWin = (arm) => {
     if (arm.ok) arm.value = withMore(source, arm.value, max);
   };
@@ -75,7 +81,7 @@ export function recvManyBlocking(source: RecvSource, max: number, limits: WaitLi
   checkMax(max);
   const first = source.take(limits.hasTime);
   if (isMessage(first)) return withMore(source, first, max);
-  return block(batchOperation(source, max), limits).result() as unknown[];
+  return block(batchOperation(source, first, max), limits).result() as unknown[];
 }
 
 export function recvManyAsync(source: RecvSource, max: number, wait: Wait | undefined): Promise<unknown[]> {
@@ -84,6 +90,6 @@ export function recvManyAsync(source: RecvSource, max: number, wait: Wait | unde
     const limits = WaitLimits.of(wait);
     const first = source.take(limits.hasTime);
     if (isMessage(first)) return paced(withMore(source, first, max));
-    return awaitOperation(batchOperation(source, max), limits, resultOf) as Promise<unknown[]>;
+    return awaitOperation(batchOperation(source, first, max), limits, resultOf) as Promise<unknown[]>;
   });
 }

@@ -1,6 +1,7 @@
-/** Sending, for both drivers: first the step by itself, and an operation only if that fails. */
+/** Sending, for both drivers. A send first tries the channel directly, and makes an operation only if that fails. */
 import { BLOCKED, BUSY, type Channel, SENT, type SendStep } from "../channels/channel.js";
 import { guarded } from "../channels/overflow.js";
+import { skipsSpin } from "../platform/spin.js";
 import { Side } from "../protocols/header.js";
 import { isRecordNumber } from "../protocols/queue.js";
 import { type Endpoint, State } from "../waiting/endpoint.js";
@@ -14,7 +15,7 @@ import { type BlockingWait, WaitLimits, type Wait } from "./wait-limits.js";
 import { pacedRejection, pacedVoid } from "./pace.js";
 import { attemptOnce, onEmptyPoll } from "./poll.js";
 
-/** What `trySend` gives. */
+/** The result of `trySend`. If `ok` is false, nothing was sent. */
 export type TrySendResult = { readonly ok: true } | { readonly ok: false; readonly reason: "full" | "disconnected" };
 
 export function pack(endpoint: Endpoint, value: unknown): unknown {
@@ -31,17 +32,23 @@ function sentNumber({ numberPath, state, waitQueue }: Endpoint, value: unknown):
 
 const sendStep = (channel: Channel, message: unknown): SendStep => channel.send(message);
 
-/** The fast path. Gives `BUSY` where it takes an operation to tell, as behind any waiter but the batch `own`. */
-export function sendNow({ channel, waitQueue }: Endpoint, message: unknown, maySpin: boolean, own?: Waiter): SendStep {
+/** The fast path. `BUSY` means that only an operation can find out, as when a waiter other than `own` is ahead. */
+export function sendNow(endpoint: Endpoint, message: unknown, maySpin: boolean, own?: Waiter): SendStep {
+  const { channel, waitQueue, isLocal } = endpoint;
   if (channel.capacity === 0 || (waitQueue.first !== undefined && waitQueue.first !== own)) return BUSY;
-  let step = channel.isLocal ? channel.send(message) : guarded(sendStep, channel, message);
-  if (step === BLOCKED && maySpin && channel.spin(Side.Send)) step = guarded(sendStep, channel, message);
+  let step = isLocal ? channel.send(message) : guarded(sendStep, channel, message);
+  if (step === BLOCKED && maySpin && !isLocal && !skipsSpin() && channel.spin(Side.Send))
+    step = guarded(sendStep, channel, message);
   drain();
   return step;
 }
 
-const sendOperation = (endpoint: Endpoint, value: unknown, message: unknown): Operation =>
-  new Operation([new SendArm(endpoint, value, message)]);
+/** The operation of a send for which `sendNow` has just returned `miss`. */
+function sendOperation(endpoint: Endpoint, value: unknown, message: unknown, miss: SendStep): Operation {
+  const operation = new Operation([new SendArm(endpoint, value, message)]);
+  operation.isKnownBlocked = miss === BLOCKED;
+  return operation;
+}
 
 export function sendBlocking(endpoint: Endpoint, value: unknown, wait: BlockingWait | undefined): void {
   if (wait !== undefined || !sentNumber(endpoint, value)) sendOrBlock(endpoint, value, WaitLimits.ofBlocking(wait));
@@ -49,8 +56,8 @@ export function sendBlocking(endpoint: Endpoint, value: unknown, wait: BlockingW
 
 function sendOrBlock(endpoint: Endpoint, value: unknown, limits: WaitLimits): void {
   const message = pack(endpoint, value);
-  if (sendNow(endpoint, message, limits.hasTime) === SENT) return;
-  block(sendOperation(endpoint, value, message), limits).result();
+  const step = sendNow(endpoint, message, limits.hasTime);
+  if (step !== SENT) block(sendOperation(endpoint, value, message, step), limits).result();
 }
 
 export function sendAsync(endpoint: Endpoint, value: unknown, wait: Wait | undefined): Promise<void> {
@@ -66,8 +73,9 @@ export function sendAsync(endpoint: Endpoint, value: unknown, wait: Wait | undef
 function sendOrAwait(endpoint: Endpoint, value: unknown, limits: WaitLimits): Promise<void> {
   const message = pack(endpoint, value);
   limits.throwIfAborted();
-  if (sendNow(endpoint, message, limits.hasTime) === SENT) return pacedVoid();
-  const operation = sendOperation(endpoint, value, endpoint.channel.keep(message));
+  const step = sendNow(endpoint, message, limits.hasTime);
+  if (step === SENT) return pacedVoid();
+  const operation = sendOperation(endpoint, value, endpoint.channel.keep(message), step);
   return awaitOperation(operation, limits, resultOf) as Promise<void>;
 }
 
@@ -79,7 +87,7 @@ export function trySend(endpoint: Endpoint, value: unknown): TrySendResult {
     onEmptyPoll();
     return { ok: false, reason: step === BLOCKED ? "full" : "disconnected" };
   }
-  const arm = attemptOnce(sendOperation(endpoint, value, message));
+  const arm = attemptOnce(sendOperation(endpoint, value, message, step));
   return arm?.ok
     ? { ok: true }
     : { ok: false, reason: arm || endpoint.channel.isDisconnected ? "disconnected" : "full" };

@@ -68,11 +68,14 @@ export class WaitLimits {
   readonly deadline: number;
   readonly signal: AbortSignalLike | undefined;
   readonly timer: Timer | undefined;
+  /** False only if there was no time to begin with. Unlike `hasExpired`, it does not read the clock. */
+  readonly hasTime: boolean;
 
   private constructor(deadline: number, signal: AbortSignalLike | undefined, timer: Timer | undefined) {
     this.deadline = deadline;
     this.signal = signal;
     this.timer = timer;
+    this.hasTime = deadline !== -Infinity;
   }
 
   /** Throws the reason of a signal that is already aborted. */
@@ -117,11 +120,6 @@ export class WaitLimits {
 
   throwIfAborted(): void {
     if (this.signal?.aborted) throw abortReason(this.signal);
-  }
-
-  /** False only if there was no time to begin with. It does not read the clock. */
-  get hasTime(): boolean {
-    return this.deadline !== -Infinity;
   }
 
   get hasExpired(): boolean {

@@ -1,25 +1,35 @@
 /**
- * Busy-waiting, for waits shorter than a trip through the kernel. It backs off where it does not pay: on one core,
- * with more threads than cores, and on quiet channels.
+ * Busy-waiting, for waits that are shorter than a trip through the kernel. A thread does not spin where that does not
+ * pay: on one core, when its spins keep failing, and when it seldom waits.
  */
 import { platform } from "#platform";
 
-/** Gaps between looks grow from the first to the last, in steps of `idle`; about 50 µs in all. */
+/** The gaps between two reads grow from the first to the last, in steps of `idle`. They add up to about 50 µs. */
 const FIRST_GAP = 16;
 const LAST_GAP = 6000;
-/** Long enough for a thread to wake up and answer. Without that, two threads that once fell asleep would stay so. */
+/** Long enough for a thread to wake up and answer. Otherwise two threads that once fell asleep would never spin again. */
 const LAST_GAP_AFTER_WAKING = 4 * LAST_GAP;
-/** After `n` spins in vain, the next 2^n - 1 waits do not spin. */
+/** After `n` failed spins, the next 2^n - 1 waits do not spin. */
 const MAX_MISSES = 8;
 /** Steps take many times as long until the engine has optimized them, if it ever does. So a long spin reads the clock. */
 const TIMED_FROM_GAP = 256;
 const LONGEST_SPIN_MS = 0.25;
+/**
+ * A thread is quiet if its last `WINDOW` waits were on average more than `QUIET_MS` apart. Its spins may well succeed,
+ * but each would last as long as its peer takes to wake up, which costs more CPU than the message.
+ */
+const WINDOW = 32;
+const QUIET_MS = 0.4;
 
 const idled = new Int32Array(1);
 let manyCores: boolean | undefined;
 let misses = 0;
-let skips = 0;
+/** How many more waits will not spin. A thread counts as quiet to begin with. */
+let skips = WINDOW;
 let lastGap = LAST_GAP;
+/** The number of waits since `windowStart`. */
+let waits = 0;
+let windowStart = 0;
 
 export const hasManyCores = (): boolean => (manyCores ??= platform.cores() > 1);
 
@@ -41,20 +51,35 @@ export function spinUntil(attempt: () => boolean): boolean {
   return false;
 }
 
-/** This thread has woken another, whose answer will be slow. */
+/** Records that this thread has woken another, whose answer will therefore be slow. */
 export function expectSlowAnswer(): void {
   lastGap = LAST_GAP_AFTER_WAKING;
 }
 
-/** Watches the bits `mask` of a word for a moment. True if they stopped being `value`. */
+/** Returns true, and counts the wait, if this wait is not to spin. A caller can ask before it prepares a spin. */
+export function skipsSpin(): boolean {
+  if (skips === 0) return false;
+  waits++;
+  skips--;
+  lastGap = LAST_GAP;
+  return true;
+}
+
+/** Counts a wait, and judges the window if that completes it. */
+function isQuiet(): boolean {
+  if (++waits < WINDOW) return false;
+  const now = platform.now();
+  if (now - windowStart > waits * QUIET_MS || !hasManyCores()) skips = WINDOW;
+  windowStart = now;
+  waits = 0;
+  return skips > 0;
+}
+
+/** Watches the bits `mask` of a word for a moment. Returns true if they stopped being `value`. */
 export function spinWhile(words: Int32Array, address: number, value: number, mask: number): boolean {
+  if (skipsSpin() || isQuiet()) return false;
   const last = lastGap;
   lastGap = LAST_GAP;
-  if (skips > 0) {
-    skips--;
-    return false;
-  }
-  if (!hasManyCores()) return false;
   for (let gap = FIRST_GAP, end = 0; gap < last; gap += gap >> 2) {
     idle(gap);
     if (((Atomics.load(words, address) ^ value) & mask) !== 0) {

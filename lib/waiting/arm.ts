@@ -1,49 +1,64 @@
-import type { Offer } from "../channels/offer.js";
-import type { Endpoint } from "./endpoint.js";
-import { type WaitQueue, type Status, Waiter } from "./wait-queue.js";
+import type { Endpoint, EndpointWaiter } from "./endpoint.js";
+import type { Status, WaitQueue, Waiter } from "./wait-queue.js";
 
-/** Gives the error of an operation. It is called by whoever reads the result, so that its stack is the caller's. */
+/** Makes the error of an operation. Whoever reads the result calls it, so that the error has the caller's stack. */
 export type Failure = () => unknown;
 
-/** An operation, as its arms see it. See operation.ts. */
+/** The rendezvous offers of an operation, while other threads can accept them. See rendezvous.ts. */
+export interface PostedOffers {
+  /** Replaces the attempt of `arm`, because the offers have to be withdrawn before an attempt and posted again after. */
+  serve(arm: Arm): Status;
+  /** Withdraws the offers, and finishes the operation if a peer had accepted one. */
+  withdraw(): void;
+}
+
+/** An operation, as its arms see it. See operation.ts for the members. */
 export interface ArmOwner {
+  readonly first: Arm | undefined;
+  readonly arms: Arm[];
   readonly isDone: boolean;
   readonly isSelect: boolean;
-  /** Its caller cannot wait for a promise. */
   readonly isSynchronous: boolean;
-  /** It will not wait, or not any longer. */
   readonly isPolling: boolean;
-  /** Its driver was cut short by a stack overflow, so nobody would read its result. */
   readonly isAbandoned: boolean;
-  serve(arm: Arm): Status;
-  postOffers(arm: Arm): boolean;
+  offers: PostedOffers | undefined;
+  attempt(arm: Arm): Status;
   withdraw(): boolean;
   finish(winner: Arm): void;
+  fail(failure: Failure): void;
   cancel(failure: Failure): void;
   drop(): void;
 }
 
-/** One of the things that an operation waits for. An operation with several is a select. */
-export abstract class Arm extends Waiter {
+/**
+ * One of the things that an operation waits for. An operation with several arms is a select.
+ *
+ * An arm that has to wait goes through `enter`, `announce`, `await` (if a promise waits for it), any number of calls
+ * of `serve`, and then `leave` and `exit`. An arm that is ready at once only gets `attemptInOrder`.
+ */
+export abstract class Arm implements Waiter, EndpointWaiter {
   operation!: ArmOwner;
   /** The operation's next arm. */
   sibling: Arm | undefined = undefined;
-  /** The handle that it works through, and the line in which it waits, if it waits for a channel. */
+  /** The handle that it works through and the queue that it waits in, if it waits for a channel. */
   readonly endpoint: Endpoint | undefined;
   readonly waitQueue: WaitQueue | undefined;
-  /** Once it has happened: false if that was by disconnection. */
+  /** False if the arm happened because its channel was disconnected. */
   ok = true;
   value: unknown = undefined;
-  /** Which of a select's arms it is. */
+  /** Its name or index in a select. */
   key: string | number = 0;
-  /** From `enter` until `exit`. */
+  /** True from `enter` until `exit`. */
   hasEntered = false;
+  isQueued = false;
+  isIdle = false;
+  previous: Waiter | undefined = undefined;
+  next: Waiter | undefined = undefined;
+  older: EndpointWaiter | undefined = undefined;
+  newer: EndpointWaiter | undefined = undefined;
   private isAwaited = false;
-  /** On a shared rendezvous: what it posts for peers on other threads, while it is at the front of its line. */
-  offer: Offer | undefined = undefined;
 
   constructor(endpoint: Endpoint | undefined, waitQueue: WaitQueue | undefined) {
-    super();
     this.endpoint = endpoint;
     this.waitQueue = waitQueue;
   }
@@ -52,7 +67,11 @@ export abstract class Arm extends Waiter {
     return !this.isIdle && this.operation.isSynchronous;
   }
 
-  /** When it will be ready, if it waits for a time. */
+  get rank(): number {
+    return 0;
+  }
+
+  /** When it will be ready, if it is a timer in a select. */
   get dueAt(): number {
     return Infinity;
   }
@@ -67,23 +86,23 @@ export abstract class Arm extends Waiter {
     return false;
   }
 
-  /** Happens if it can. The operation has no open ticket meanwhile. */
+  /** Makes the arm happen if it can. The operation has no offers posted during the call. */
   abstract attempt(): Status;
 
-  /** Whether `attempt` is worth withdrawing the operation's offers for. */
+  /** Whether `attempt` is likely enough to succeed that the operation's offers should be withdrawn for it. */
   abstract looksReady(): boolean;
 
-  /** Like `attempt`, but it does not pass those that wait ahead of it. */
+  /** Like `attempt`, for an arm that may not be at the front of its queue. It must not overtake earlier waiters. */
   attemptInOrder(): Status {
     return this.attempt();
   }
 
-  /** Has the waiters that bear on it look again. */
+  /** Schedules this arm's wait queue for a retry. */
   notify(): void {
     this.waitQueue?.notify();
   }
 
-  /** Starts to wait. */
+  /** Joins the wait queue and the handle's list of waiters. */
   enter(): void {
     this.hasEntered = true;
     this.isIdle = false;
@@ -91,22 +110,32 @@ export abstract class Arm extends Waiter {
     this.endpoint?.addWaiter(this);
   }
 
-  /** It could not happen on entering, and other threads may now count it as waiting. */
+  /** Called once it is known that the arm has to wait, so that other threads can count it as a waiter. */
   announce(): void {}
 
-  /** A promise waits for it, until it exits. True if it is another thread that it waits for. */
+  /** Records that a promise waits for the arm until it exits. Returns true if it waits for another thread. */
   await(): boolean {
-    if (!this.hasEntered || !this.endpoint) return false;
-    this.endpoint.await(1);
-    this.isAwaited = true;
-    return !this.endpoint.channel.isLocal;
+    const { endpoint } = this;
+    if (!this.hasEntered || !endpoint || endpoint.isLocal) return false;
+    endpoint.await(1);
+    return (this.isAwaited = true);
   }
 
-  /** The operation is over: it leaves its line, and then exits. */
+  serve(): Status {
+    const { operation } = this;
+    return operation.offers ? operation.offers.serve(this) : operation.attempt(this);
+  }
+
+  stay(): boolean {
+    return true;
+  }
+
+  /** Leaves the wait queue, because the operation is over. */
   leave(): void {
     if (this.isQueued) this.waitQueue?.leave(this);
   }
 
+  /** Undoes the rest of `enter`, `announce` and `await`. */
   exit(): void {
     const { isAwaited } = this;
     this.isAwaited = false;
@@ -115,32 +144,27 @@ export abstract class Arm extends Waiter {
     this.endpoint?.removeWaiter(this);
   }
 
-  /** It has happened, and the operation still holds its handles. */
+  /** Called when the arm has happened, while the operation still holds its handles. */
   won(): void {}
 
-  /** What a lone arm that has happened gives its caller. */
+  /** Called when the caller learns that the arm's channel is disconnected. */
+  reportedDisconnection(): void {}
+
+  /** What the caller gets when the only arm of an operation has happened. */
   result(): unknown {
     return this.takeValue();
   }
 
-  /** A finished arm can outlive a collection of the young generation, and would take its message along into the old. */
+  /** Returns the value and forgets it. Otherwise an arm that has reached the old generation would pull it in too. */
   takeValue(): unknown {
     const { value } = this;
     this.value = undefined;
     return value;
   }
 
-  /** Adds what the caller needs to know to the error of a lone arm. */
+  /** Adds details to the error of an operation that has only this arm. */
   annotate<E extends Error>(error: E): E {
     return error;
-  }
-
-  serve(): Status {
-    return this.operation.serve(this);
-  }
-
-  stay(): boolean {
-    return this.operation.postOffers(this);
   }
 
   interrupt(): void {

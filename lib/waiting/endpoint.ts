@@ -23,7 +23,7 @@ import { type Cause, causeValue } from "../protocols/cause.js";
 import { Side } from "../protocols/header.js";
 import { type Collectable, Tracking, collectWith, forget, reviewSoon } from "./collector.js";
 import { holdThread } from "./keep-alive.js";
-import { WaitQueue, type Waiter } from "./wait-queue.js";
+import { WaitQueue } from "./wait-queue.js";
 import { countAsyncWait, drain } from "./schedule.js";
 
 export const enum State {
@@ -51,12 +51,26 @@ const WHY_UNUSABLE = [
 
 const NO_SLOT = -1;
 
+/** An arm, as the handle that it waits on sees it. */
+export interface EndpointWaiter {
+  /** Its neighbours among the arms that wait on the same handle. */
+  older: EndpointWaiter | undefined;
+  newer: EndpointWaiter | undefined;
+  /** Called when the handle is closed. */
+  interrupt(): void;
+  /** Called when the thread is ending. The waiter must never touch the channel again. */
+  drop(): void;
+  /** Finishes whatever a stack overflow interrupted. */
+  recoverFromOverflow(): void;
+}
+
 /** The endpoints of shared channels that have not gone. */
 export const endpoints: Endpoint[] = [];
 
 export class Endpoint implements Attachment, Collectable {
   readonly channel: Channel;
   readonly numberPath: NumberPath | undefined;
+  readonly isLocal: boolean;
   readonly side: Side;
   readonly waitQueue: WaitQueue;
   /** Which public class wraps it. */
@@ -72,7 +86,7 @@ export class Endpoint implements Attachment, Collectable {
 
   private uses = 0;
   /** The newest of the arms that wait on it. */
-  private lastWaiter: Waiter | undefined = undefined;
+  private lastWaiter: EndpointWaiter | undefined = undefined;
   /** What the other side is to be told when the slot is let go. */
   private cause: Cause | undefined = undefined;
   private isShared = false;
@@ -85,6 +99,7 @@ export class Endpoint implements Attachment, Collectable {
   constructor(channel: Channel, side: Side, slot: number, kind: number, predecessor?: Endpoint) {
     this.channel = channel;
     this.numberPath = channel.numberPath;
+    this.isLocal = channel.isLocal;
     this.side = side;
     this.waitQueue = WaitQueue.of(channel, side);
     this.slot = slot;
@@ -95,7 +110,7 @@ export class Endpoint implements Attachment, Collectable {
       if ((this.index = predecessor.index) >= 0) endpoints[this.index] = this;
       predecessor.index = -1;
       predecessor.slot = NO_SLOT;
-    } else if (!channel.isLocal) {
+    } else if (!this.isLocal) {
       channel.attach(side, 1);
       this.index = endpoints.push(this) - 1;
     }
@@ -159,14 +174,14 @@ export class Endpoint implements Attachment, Collectable {
     this.releaseIfUnused();
   }
 
-  addWaiter(waiter: Waiter): void {
+  addWaiter(waiter: EndpointWaiter): void {
     const { lastWaiter } = this;
     if (lastWaiter) lastWaiter.newer = waiter;
     waiter.older = lastWaiter;
     this.lastWaiter = waiter;
   }
 
-  removeWaiter(waiter: Waiter): void {
+  removeWaiter(waiter: EndpointWaiter): void {
     const { older, newer } = waiter;
     if (older) older.newer = newer;
     if (newer) newer.older = older;
@@ -175,14 +190,14 @@ export class Endpoint implements Attachment, Collectable {
   }
 
   /** Newest first. */
-  waiters(): Waiter[] {
-    const waiters: Waiter[] = [];
+  waiters(): EndpointWaiter[] {
+    const waiters: EndpointWaiter[] = [];
     for (let waiter = this.lastWaiter; waiter; waiter = waiter.older) waiters.push(waiter);
     return waiters;
   }
 
+  /** Counts an async operation that waits for another thread. */
   await(change: 1 | -1): void {
-    if (this.channel.isLocal) return;
     this.awaited += change;
     countAsyncWait(change);
     if (this.isRefed) holdThread(change);

@@ -1,41 +1,40 @@
 /**
- * A send, receive or select that could not happen at once. It ends exactly once: one arm happens, or it fails and
- * none does. The blocking and the async driver differ only in how they wait for that.
+ * A send, receive or select that could not happen at once. It ends exactly once: either one arm happens, or it fails
+ * and none does. The blocking and the async driver differ only in how they wait for that.
  *
- * Only this thread makes an arm happen, with one exception: while the operation has an open ticket, a peer may take
- * up one of its rendezvous offers. So it withdraws the ticket before it does anything else, cancelling included.
+ * Only this thread makes an arm happen, so cancelling cannot race with anything. The exception is a rendezvous, where
+ * a peer may accept an offer. An operation therefore withdraws its offers before any attempt, and before it is cancelled.
  */
-import { platform } from "#platform";
 import { nameOf } from "../channels/channel.js";
-import { directories } from "../channels/directory.js";
-import { type Offer, Ticket } from "../channels/offer.js";
 import { guarded } from "../channels/overflow.js";
 import { TimeoutError, timeoutMessage } from "../errors.js";
-import type { Arm, ArmOwner, Failure } from "./arm.js";
-import { Status } from "./wait-queue.js";
+import type { Arm, ArmOwner, Failure, PostedOffers } from "./arm.js";
 import { drain } from "./schedule.js";
+import { Status } from "./wait-queue.js";
 
-/** A select over two arenas has a ticket in one at a time, for this long. */
-const TICKET_SLICE_MS = 5;
 const NAMES_SHOWN = 4;
 
 export class Operation implements ArmOwner {
-  /** The arms are linked, since V8 may come to allocate a list that lasts a whole wait among the old objects. */
+  /** The arms are a linked list, because V8 may start to allocate a long-lived array in the old generation. */
   readonly first: Arm | undefined = undefined;
   readonly isSelect: boolean;
   isDone = false;
+  /** The caller has just found the channel blocked with no waiter ahead, so the driver can skip `start`. */
+  isKnownBlocked = false;
+  /** The caller cannot wait for a promise. */
   isSynchronous = false;
+  /** The operation will not wait, or not any longer. */
   isPolling = false;
+  /** A stack overflow interrupted the driver, so nobody would read the result. */
   isAbandoned = false;
   /** Why it failed, unless an arm happened. */
   failure: Failure | undefined = undefined;
+  offers: PostedOffers | undefined = undefined;
   /** Called with the arm that happened, while the operation still holds its handles. */
   onWin: ((arm: Arm) => void) | undefined = undefined;
 
   private onDone: (() => void) | undefined = undefined;
   private winner: Arm | undefined = undefined;
-  private ticket: Ticket | undefined = undefined;
-  private ticketSince = 0;
 
   /** Earlier arms are preferred. */
   constructor(arms: readonly Arm[], isSelect = false) {
@@ -53,21 +52,10 @@ export class Operation implements ArmOwner {
     return arms;
   }
 
-  get hasManyArms(): boolean {
-    return this.first?.sibling !== undefined;
-  }
-
-  /** Calls `step` when the operation ends, or now if it has. It must not run the program's code. */
-  whenDone(step: () => void): void {
-    const { onDone } = this;
-    if (this.isDone) step();
-    else this.onDone = onDone ? both(onDone, step) : step;
-  }
-
-  /** The arm that happened. Throws if the operation failed. */
-  outcome(): Arm {
-    if (this.winner) return this.winner;
-    throw this.failure?.();
+  /** Whether it has one arm, which is not on a rendezvous. One look at such an operation gives a true answer. */
+  get isSimple(): boolean {
+    const { first } = this;
+    return first?.sibling === undefined && first?.endpoint?.channel.capacity !== 0;
   }
 
   get hasSucceeded(): boolean {
@@ -81,16 +69,31 @@ export class Operation implements ArmOwner {
     return earliest;
   }
 
+  /** Calls `step` when the operation ends, or now if it has ended. `step` must not run the program's code. */
+  whenDone(step: () => void): void {
+    const { onDone } = this;
+    if (this.isDone) step();
+    else this.onDone = onDone ? both(onDone, step) : step;
+  }
+
+  /** The arm that happened. Throws if the operation failed. */
+  outcome(): Arm {
+    const { winner } = this;
+    if (!winner) throw this.failure?.();
+    if (!winner.ok) winner.reportedDisconnection();
+    return winner;
+  }
+
   /** Tries each arm once, without waiting. */
   start(): Status {
-    // Earlier operations go first, even those that have not yet heard of their chance.
+    // Earlier operations go first, even those whose wake-up has not been processed yet.
     for (let arm = this.first; arm; arm = arm.sibling) arm.notify();
     drain();
     let status = Status.Blocked;
     for (let arm = this.first; arm; arm = arm.sibling) {
-      // Serving them may have used up a oneshot.
+      // One of those operations may have used up a oneshot.
       if (arm.endpoint?.isGone) arm.interrupt();
-      else if (this.attempt(arm) === Status.Busy) status = Status.Busy;
+      else if (this.attempt(arm, attemptInOrder) === Status.Busy) status = Status.Busy;
       if (this.isDone) break;
     }
     drain();
@@ -98,16 +101,14 @@ export class Operation implements ArmOwner {
   }
 
   /**
-   * The last look of a call that will not wait. `Blocked` means that at one instant no arm was ready: each was blocked
-   * in its turn, and no peer moved from before the first until after the last.
+   * The last attempt of a call that will not wait. `Blocked` means that at one instant no arm was ready: each arm was
+   * blocked when it was tried, and no peer moved from before the first attempt until after the last.
    */
   poll(): Status {
     this.isPolling = true;
-    // A rendezvous is several places to look too, one for each offer.
-    const isOneLook = !this.hasManyArms && this.first?.endpoint?.channel.capacity !== 0;
     for (let before = NaN; ;) {
       const status = this.start();
-      if (status !== Status.Blocked || isOneLook) return status;
+      if (status !== Status.Blocked || this.isSimple) return status;
       let version = 0;
       for (let arm = this.first; arm; arm = arm.sibling) version += arm.endpoint?.isGone ? 0 : arm.version;
       if (version === before) return status;
@@ -115,68 +116,42 @@ export class Operation implements ArmOwner {
     }
   }
 
-  /** Joins the lines. It may be over when this returns. */
+  /** Joins the wait queues, asks for wake-ups and tries once more. The operation may be over when this returns. */
   wait(): void {
     for (let arm = this.first; arm; arm = arm.sibling) arm.enter();
-    for (let arm = this.first; arm; arm = arm.sibling) arm.notify();
+    for (let arm = this.first; arm; arm = arm.sibling) arm.waitQueue?.watchFor(arm);
     drain();
     if (!this.isDone) for (let arm = this.first; arm; arm = arm.sibling) arm.announce();
   }
 
-  /** Lets a waiting arm happen if it can. */
-  serve(arm: Arm): Status {
-    const { ticket } = this;
-    if (ticket && !this.isAbandoned && !ticket.isDecided && !arm.looksReady()) return Status.Blocked;
-    const status = this.attempt(arm);
-    const offering = ticket && !this.isDone ? this.arms.find(canOffer) : undefined;
-    if (offering && !this.postOffers(offering)) offering.waitQueue?.notify();
-    return status;
-  }
-
-  /** Lets the arms that wait in no line look again. */
+  /** Tries the arms that are in no wait queue. */
   serveTimers(): void {
-    for (let arm = this.first; arm; arm = arm.sibling) if (!arm.waitQueue) this.serve(arm);
+    for (let arm = this.first; arm; arm = arm.sibling) if (!arm.waitQueue) arm.serve();
     drain();
   }
 
-  /** Has the offer of `arm` stand, with those of the other arms in its arena. False if it cannot just now. */
-  postOffers(arm: Arm): boolean {
-    const { offer } = arm;
-    if (!offer?.channel.isExposed || offer.cell !== 0 || this.isPolling) return true;
-    const { member } = offer.channel;
-    const isSliceOfOther =
-      this.ticket && this.ticket.member !== member && platform.now() - this.ticketSince < TICKET_SLICE_MS;
-    if (isSliceOfOther || !this.withdraw()) return false;
-    const offers: Offer[] = [];
-    for (let each = this.first; each; each = each.sibling) {
-      if (!canOffer(each)) continue;
-      if (each.offer.channel.member === member) offers.push(each.offer);
-      else each.waitQueue?.notify();
-    }
-    if (this.hasManyArms && directories.length > 1) this.ticketSince = platform.now();
+  /** Tries one arm, and ends the operation if that arm happens or throws. */
+  attempt(arm: Arm, step = attemptAtFront): Status {
+    // This is outside the `try`: if it overflows the stack, offers may still be posted, so the operation must go on.
+    if (!this.withdraw()) return Status.Done;
     try {
-      if (guarded((ticket: Ticket) => ticket.open(), (this.ticket = new Ticket(offers)))) return true;
-      this.withdraw();
+      const status = guarded(step, arm);
+      if (status === Status.Done && !this.isDone) this.finish(arm);
+      return status;
     } catch (error) {
-      this.cancel(() => error);
+      this.fail(() => error);
+      return Status.Done;
     }
-    return false;
   }
 
-  /** Takes down any offers. False if the operation is over, perhaps because a peer had taken one up. */
+  /** Withdraws any offers. Returns false if the operation is over, perhaps because a peer had accepted one. */
   withdraw(): boolean {
-    const { ticket } = this;
-    if (ticket) {
-      const taken = ticket.close();
-      const winner = taken && (this.arms.find((arm) => arm.offer === taken) as Arm);
-      this.ticket = undefined;
-      if (winner) this.accept(winner, ticket, taken);
-    }
+    this.offers?.withdraw();
     if (this.isDone || this.isAbandoned) this.end();
     return !this.isDone;
   }
 
-  /** Fails, unless it is too late because an arm has happened. */
+  /** Fails the operation, unless an arm has already happened. */
   cancel(failure: Failure): void {
     if (!this.isDone) this.failure = failure;
     if (this.withdraw()) this.end();
@@ -184,7 +159,7 @@ export class Operation implements ArmOwner {
   }
 
   timeOut(): void {
-    const arm = this.isSelect || this.hasManyArms ? undefined : this.first;
+    const arm = this.isSelect || this.first?.sibling ? undefined : this.first;
     const names = new Set(this.arms.map(({ endpoint }) => (endpoint ? nameOf(endpoint.channel) : "")));
     names.delete("");
     this.cancel(() => {
@@ -195,53 +170,33 @@ export class Operation implements ArmOwner {
     });
   }
 
-  /** Stops without an outcome, leaving its ticket and offers to the thread's reaper. */
+  /** Stops with no outcome, because the thread is ending. The thread's reaper removes any offers. */
   drop(): void {
     this.isDone = true;
-    this.ticket = this.onDone = undefined;
+    this.offers = this.onDone = undefined;
     for (let arm = this.first; arm; arm = arm.sibling) {
       arm.waitQueue?.unlink(arm);
       arm.hasEntered = false;
     }
   }
 
+  /** Ends the operation with `winner` as the arm that happened. No offers may be posted. */
   finish(winner: Arm): void {
     this.winner = winner;
     this.end();
   }
 
+  /** Ends the operation with an error. No offers may be posted. */
   fail(failure: Failure): void {
     if (!this.isDone) this.failure = failure;
     this.end();
   }
 
-  private attempt(arm: Arm): Status {
-    // Should this overflow the stack, the operation must go on, since its ticket may still be open.
-    if (!this.withdraw()) return Status.Done;
-    try {
-      const status = guarded(attemptInOrder, arm);
-      if (status === Status.Done && !this.isDone) this.finish(arm);
-      return status;
-    } catch (error) {
-      this.fail(() => error);
-      return Status.Done;
-    }
-  }
-
-  private accept(winner: Arm, ticket: Ticket, offer: Offer): void {
-    try {
-      if (!offer.message) winner.value = ticket.receive(offer);
-    } catch (error) {
-      return this.fail(() => error);
-    }
-    this.finish(winner);
-  }
-
-  /** Safe to repeat. */
+  /** Safe to repeat, which is how recovery from a stack overflow completes it. */
   private end(): void {
     const wasDone = this.isDone;
     this.isDone = true;
-    // Leave every line before any handle is let go, since that may free its channel.
+    // Leave every queue before any handle is released, because releasing one may free its channel.
     for (let arm = this.first; arm; arm = arm.sibling) arm.leave();
     if (this.winner && !wasDone) {
       this.winner.won();
@@ -254,6 +209,5 @@ export class Operation implements ArmOwner {
 }
 
 const both = (first: () => void, second: () => void) => (): void => (first(), second());
-const canOffer = (arm: Arm): arm is Arm & { offer: Offer } =>
-  arm.offer?.channel.isExposed === true && arm.waitQueue?.front === arm;
+const attemptAtFront = (arm: Arm): Status => arm.attempt();
 const attemptInOrder = (arm: Arm): Status => arm.attemptInOrder();

@@ -1,27 +1,28 @@
-/** What messages are received from: one handle, or several. */
+/** What messages are received from: one handle, or a merge of several. */
 import { BLOCKED, BUSY, isMessage } from "../channels/channel.js";
 import { guarded } from "../channels/overflow.js";
+import { skipsSpin } from "../platform/spin.js";
 import { Flavor, Side } from "../protocols/header.js";
 import { Endpoint, State } from "./endpoint.js";
 import { drain } from "./schedule.js";
 import { TransferArm } from "./transfer.js";
 
 export interface RecvSource {
-  /** Closed, as opposed to moved: what ends a loop quietly. */
+  /** Whether it was closed, as opposed to moved. Only closing ends a loop without an error. */
   readonly isClosed: boolean;
   /** Throws unless it may be used. */
   open(): unknown;
-  /** The fast path. Gives a message or a `Miss`: `BUSY` where it takes an operation to tell. */
+  /** The fast path. Returns a message or a `Miss`. `BUSY` means that only an operation can find out. */
   take(maySpin: boolean): unknown;
-  /** Adds what is ready to `values`, until that has `most`. It never throws, as that would lose them. */
+  /** Adds the messages that are ready to `values`, until that has `most`. It never throws, which would lose them. */
   takeMore(values: unknown[], most: number): void;
   /** The arms of one receive. */
   arms(): RecvArm[];
 }
 
 export class RecvEndpoint extends Endpoint implements RecvSource {
-  /** Why a message was lost in the middle of a batch. The batch was delivered, so the next receive reports it. */
-  private failure: { readonly error: unknown } | undefined = undefined;
+  /** The error of a message that was lost in the middle of a batch. The next receive throws it. */
+  failure: { readonly error: unknown } | undefined = undefined;
 
   take(maySpin: boolean): unknown {
     const { numberPath } = this;
@@ -31,9 +32,9 @@ export class RecvEndpoint extends Endpoint implements RecvSource {
   }
 
   takeMore(values: unknown[], most: number): void {
-    const { channel } = this;
+    const { channel, waitQueue } = this;
     try {
-      while (values.length < most && this.isDirect && !this.failure) {
+      while (values.length < most && !waitQueue.first && channel.capacity !== 0 && !this.isGone && !this.failure) {
         if (channel.flavor === Flavor.Queue && channel.recvRun(values, most - values.length) > 0) {
           drain();
           continue;
@@ -52,58 +53,53 @@ export class RecvEndpoint extends Endpoint implements RecvSource {
     return [new RecvArm(this)];
   }
 
-  /** The channel's own step, whoever waits. */
-  step(): unknown {
-    const { failure } = this;
-    if (!failure) return this.channel.recv();
-    this.failure = undefined;
-    throw failure.error;
-  }
-
   closeIfOneshot(): void {
     if (this.channel.flavor === Flavor.Oneshot) this.close(undefined, State.Used);
   }
 
-  /** Whether a step needs no operation: there is a queue, and no earlier receive of this thread is waiting. */
-  private get isDirect(): boolean {
-    return this.waitQueue.first === undefined && this.channel.capacity !== 0 && !this.isGone;
+  private takeAny(maySpin: boolean): unknown {
+    const channel = this.open();
+    if (this.waitQueue.first !== undefined) return BUSY;
+    if (channel.capacity === 0) {
+      // If a sender's offer comes within a moment, this thread need not post one of its own.
+      if (maySpin) channel.spin(Side.Recv);
+      return BUSY;
+    }
+    const step = this.takeDirectly();
+    if (step !== BLOCKED || !maySpin || this.isLocal || skipsSpin()) return step;
+    return channel.spin(Side.Recv) ? this.takeDirectly() : step;
   }
 
+  /** Receives with no operation. The channel must have a queue, and no earlier receive may be waiting. */
   private takeDirectly(): unknown {
-    const step = this.channel.isLocal ? this.step() : guarded(stepOf, this);
+    const step = this.isLocal ? recvStep(this) : guarded(recvStep, this);
     if (!isMessage(step)) return step;
     drain();
     this.closeIfOneshot();
     return step;
   }
-
-  private takeAny(maySpin: boolean): unknown {
-    const channel = this.open();
-    if (!this.isDirect) {
-      // On a rendezvous, an offer that comes within a moment spares this thread making its own.
-      if (maySpin && this.waitQueue.first === undefined) channel.spin(Side.Recv);
-      return BUSY;
-    }
-    const step = this.takeDirectly();
-    return step === BLOCKED && maySpin && channel.spin(Side.Recv) ? this.takeDirectly() : step;
-  }
 }
 
-const stepOf = (endpoint: RecvEndpoint): unknown => endpoint.step();
+function recvStep(endpoint: RecvEndpoint): unknown {
+  const { failure } = endpoint;
+  if (!failure) return endpoint.channel.recv();
+  endpoint.failure = undefined;
+  throw failure.error;
+}
 
 export class RecvArm extends TransferArm {
   declare readonly endpoint: RecvEndpoint;
 
   protected step(): unknown {
-    return this.endpoint.step();
+    return recvStep(this.endpoint);
   }
 
   override won(): void {
     if (this.ok) this.endpoint.closeIfOneshot();
   }
 
-  override result(): unknown {
+  /** This comes later than `won`, so that the handle's other pending receives get the disconnection too. */
+  override reportedDisconnection(): void {
     this.endpoint.closeIfOneshot();
-    return super.result();
   }
 }

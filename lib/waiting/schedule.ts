@@ -1,8 +1,8 @@
 /**
- * What this thread has to look at: now, and after a while.
+ * The wait queues that this thread has to serve, now or after a while.
  *
- * Serving runs none of the program's code and never nests: what one operation sets off is scheduled, and served in
- * turn by the same `drain`.
+ * Serving runs none of the program's code and never nests. If serving one queue affects another, the other is
+ * scheduled, and the same `drain` serves it next.
  */
 import { platform } from "#platform";
 import { directories, scanArenasIfDue } from "../channels/directory.js";
@@ -20,7 +20,7 @@ const due: Task[] = [];
 let done = 0;
 let isDraining = false;
 
-/** Has the next `drain` run `task`. */
+/** Makes the next `drain` run `task`. */
 export function schedule(task: Task): void {
   if (task.isDue) return;
   task.isDue = true;
@@ -45,23 +45,46 @@ function runDue(): void {
   }
 }
 
-/** Serves whatever the wakers have rung for. */
+/** Serves the channels for which this thread has been woken, in every arena. */
 export function processAllWakeUps(): void {
-  for (const directory of directories) directory.processWakeUps();
+  for (let index = 0; index < directories.length; index++) directories[index].processWakeUps();
   drain();
 }
 
-/** The tasks that no waker is sure to ring for. They all run when the first is due. */
-const rechecks = new Set<Task>();
+/** Whether `runNext` may be called: the library is running with none of the program's code on the stack. */
+export let canRunNext = false;
+let next: (() => void) | undefined;
+
+/** Has `step` called as soon as the library has finished its present work. `step` may run the program's code. */
+export function runNext(step: () => void): void {
+  canRunNext = false;
+  next = step;
+}
+
+/** Runs `work`, and then the one step that it may have given to `runNext`. Call it only from a promise reaction. */
+export function fromEmptyStack(work: () => void): void {
+  canRunNext = true;
+  try {
+    work();
+  } finally {
+    const step = next;
+    canRunNext = false;
+    next = undefined;
+    step?.();
+  }
+}
+
+/** The tasks that cannot rely on a wake-up. They all run when the first is due. */
+export const rechecks = new Set<Task>();
 let recheckAt = Infinity;
-/** When the earliest sleep that the event loop has under way will end. */
+/** When the earliest pending `sleepAsync` will end. */
 let sleepsUntil = Infinity;
 
 /** How long a blocked thread may sleep before it has to call `recheckIfDue`. */
 export const timeToRecheck = (): number =>
   recheckAt === Infinity ? Infinity : Math.max(recheckAt - platform.now(), 0);
 
-/** Runs `task` within `ms`, by the event loop or by the blocking driver. */
+/** Runs `task` within `ms`, from the event loop or from the blocking driver. */
 export function recheckWithin(ms: number, task?: Task): void {
   if (task) rechecks.add(task);
   const at = platform.now() + ms;
@@ -77,15 +100,11 @@ export function recheckWithin(ms: number, task?: Task): void {
   });
 }
 
-export function cancelRecheck(task: Task): void {
-  if (rechecks.size > 0) rechecks.delete(task);
-}
-
 export function recheckIfDue(): void {
   if (recheckAt !== Infinity && platform.now() >= recheckAt) recheck();
 }
 
-/** How many operations on shared channels rely on the event loop to hear the waker, and to look for dead threads. */
+/** How many waits on shared channels need the event loop to process wake-ups and to scan for dead threads. */
 export let asyncWaits = 0;
 
 export function countAsyncWait(change: 1 | -1): void {

@@ -1,4 +1,4 @@
-/** The arms that move a message. */
+/** The arms that move a message. Where `peers` is set the channel is a rendezvous; see rendezvous.ts. */
 import { BLOCKED, BUSY, type Channel, DISCONNECTED, SENT } from "../channels/channel.js";
 import { Message } from "../channels/message.js";
 import { Offer } from "../channels/offer.js";
@@ -7,16 +7,17 @@ import type { Cause } from "../protocols/cause.js";
 import { opposite } from "../protocols/header.js";
 import { Arm } from "./arm.js";
 import type { Endpoint } from "./endpoint.js";
-import { WaitQueue, Status, type Waiter } from "./wait-queue.js";
+import { type Party, mayOvertake, meet, nearPeer, postOffers } from "./rendezvous.js";
+import { Status, WaitQueue } from "./wait-queue.js";
 
-export abstract class TransferArm extends Arm {
+export abstract class TransferArm extends Arm implements Party {
   declare readonly endpoint: Endpoint;
   declare readonly waitQueue: WaitQueue;
-  /** Why the channel was cut off, if the arm ended by that. */
+  /** The cause of the disconnection, if the arm ended by one that had a cause. */
   cause: Cause | undefined = undefined;
+  readonly peers: WaitQueue | undefined;
+  offer: Offer | undefined = undefined;
   protected readonly channel: Channel;
-  /** On a rendezvous: the line of the other side, whose waiters it can meet with no shared memory in between. */
-  private readonly peers: WaitQueue | undefined;
   private isAnnounced = false;
 
   constructor(endpoint: Endpoint) {
@@ -25,8 +26,17 @@ export abstract class TransferArm extends Arm {
     this.peers = channel.capacity === 0 ? WaitQueue.of(channel, opposite(endpoint.side)) : undefined;
   }
 
-  /** Gives the message or `SENT`, or a `Miss`. */
+  /** Returns the message, `SENT`, or a `Miss`. */
   protected abstract step(): unknown;
+
+  get acceptsPeers(): boolean {
+    return true;
+  }
+
+  /** The message to send, if it is one that shared memory has to carry. */
+  protected get outgoing(): Message | undefined {
+    return undefined;
+  }
 
   override get version(): number {
     return this.channel.version(this.endpoint.side);
@@ -37,7 +47,7 @@ export abstract class TransferArm extends Arm {
   }
 
   attempt(): Status {
-    const met = this.meet();
+    const met = this.peers ? meet(this) : Status.Blocked;
     if (met === Status.Done) return met;
     const step = this.step();
     if (step === BLOCKED || step === BUSY) return step === BUSY ? Status.Busy : met;
@@ -51,19 +61,14 @@ export abstract class TransferArm extends Arm {
   }
 
   override attemptInOrder(): Status {
-    const { first, front, last, status } = this.waitQueue;
-    const { isSynchronous } = this.operation;
-    if (front === this || (front === undefined && (first === undefined || first === this || isSynchronous)))
-      return this.attempt();
-    if (front === undefined) return this.channel.isDisconnected ? this.attempt() : Status.Blocked;
-    // A select that waits on both sides of a rendezvous cannot meet itself, so it does not hold this arm up.
-    const ahead = operationOf(front);
-    const passes = ahead === operationOf(this.peers?.front) && (isSynchronous || ahead === operationOf(last));
-    return passes ? this.meet() : status;
+    const { first, front, status } = this.waitQueue;
+    if (front && front !== this) return mayOvertake(this) ? meet(this) : status;
+    const isBehindBatch = !front && first !== undefined && first !== this && !this.operation.isSynchronous;
+    return isBehindBatch && !this.channel.isDisconnected ? Status.Blocked : this.attempt();
   }
 
   looksReady(): boolean {
-    return this.nearPeer() !== undefined || this.channel.looksReady(this.endpoint.side);
+    return nearPeer(this) !== undefined || this.channel.looksReady(this.endpoint.side);
   }
 
   override notify(): void {
@@ -72,15 +77,13 @@ export abstract class TransferArm extends Arm {
   }
 
   override enter(): void {
-    this.endpoint.use();
+    const { endpoint, peers } = this;
+    endpoint.use();
     super.enter();
-    const { channel } = this;
-    if (this.peers && !channel.isLocal) this.offer = new Offer(channel as RendezvousChannel, this.outgoing);
-  }
-
-  /** The message, if it is one for shared memory to carry. */
-  protected get outgoing(): Message | undefined {
-    return undefined;
+    if (!peers) return;
+    peers.notify();
+    if (!endpoint.isLocal && this.acceptsPeers)
+      this.offer = new Offer(this.channel as RendezvousChannel, this.outgoing);
   }
 
   override announce(): void {
@@ -89,8 +92,12 @@ export abstract class TransferArm extends Arm {
     this.isAnnounced = true;
   }
 
+  override stay(): boolean {
+    return !this.offer || postOffers(this.operation, this.offer);
+  }
+
   override leave(): void {
-    super.leave();
+    if (this.isQueued) this.waitQueue.leave(this);
     this.peers?.notify();
   }
 
@@ -105,46 +112,12 @@ export abstract class TransferArm extends Arm {
     if (this.ok) return this.takeValue();
     throw this.annotate(this.endpoint.disconnectedError(this.cause));
   }
-
-  /** The first arm of this thread that waits on the other side of a rendezvous, other than this operation's own. */
-  protected nearPeer(): TransferArm | undefined {
-    const { peers } = this;
-    let peer = peers?.front;
-    while (peers && peer && operationOf(peer) === this.operation) peer = peers.from(peer.next);
-    return peer as TransferArm | undefined;
-  }
-
-  /** Passes the message to or from such an arm, and finishes that one. */
-  private meet(): Status {
-    const { channel } = this;
-    for (let peer; (peer = this.nearPeer()) && !channel.isDisconnected;) {
-      if (!channel.mayHandOver()) return Status.Busy;
-      const { waitQueue, operation } = peer;
-      if (!operation.withdraw()) continue;
-      // Should it go on waiting after all, this has it offer again.
-      waitQueue.notify();
-      const [sender, receiver] = this instanceof SendArm ? [this, peer] : [peer as SendArm, this];
-      try {
-        const value = channel.handOver(sender.message);
-        if (value === BUSY) return Status.Busy;
-        receiver.value = value;
-      } catch (error) {
-        if (sender !== peer) throw error;
-        operation.cancel(() => error);
-        continue;
-      }
-      operation.finish(peer);
-      return Status.Done;
-    }
-    return Status.Blocked;
-  }
 }
 
-const operationOf = (waiter: Waiter | undefined): unknown => (waiter as Arm | undefined)?.operation;
-
 export class SendArm extends TransferArm {
-  /** As the channel packed it, and as the caller gave it. */
+  /** The value as the channel packed it. */
   message: unknown;
+  /** The value as the caller gave it, for the `value` field of an error. */
   unsent: unknown;
 
   constructor(endpoint: Endpoint, value: unknown, message: unknown) {
@@ -154,12 +127,12 @@ export class SendArm extends TransferArm {
   }
 
   /**
-   * A lone send that can wait lets a receiver come and take its offer, so that no message goes to one that has just
-   * died. Any other has to know now.
+   * On a rendezvous, a plain send posts an offer and lets a receiver accept it, so that no message goes to a receiver
+   * that has just died. A select or a try call needs its answer now, so it fills a receiver's offer.
    */
   protected step(): unknown {
     const { channel, operation } = this;
-    if (channel.capacity !== 0 || operation.isSelect || operation.isPolling) return channel.send(this.message);
+    if (!this.peers || operation.isSelect || operation.isPolling) return channel.send(this.message);
     return channel.isDisconnected ? DISCONNECTED : BLOCKED;
   }
 
@@ -167,9 +140,9 @@ export class SendArm extends TransferArm {
     return this.message instanceof Message ? this.message : undefined;
   }
 
-  /** Once it has made its offer, it is for a receiver on another thread to act. */
+  /** Once the offer is posted, a receiver on another thread has to act, not this arm. */
   override looksReady(): boolean {
-    return this.offer?.cell ? this.nearPeer() !== undefined || this.channel.isDisconnected : super.looksReady();
+    return this.offer?.cell ? nearPeer(this) !== undefined || this.channel.isDisconnected : super.looksReady();
   }
 
   override enter(): void {
@@ -187,7 +160,7 @@ export class SendArm extends TransferArm {
     if (this.ok) this.unsent = undefined;
   }
 
-  /** Only a receive can be cut off by its own handle's closing. */
+  /** Closing a sender lets its pending sends go on. */
   override interrupt(): void {
     if (this.endpoint.isGone) super.interrupt();
   }

@@ -1,56 +1,39 @@
 /** This thread's waiters for one topic of one channel, in call order. Only the one at the front looks at the channel. */
 import type { Channel, Topic, Watcher } from "../channels/channel.js";
-import { type Task, cancelRecheck, recheckWithin, schedule } from "./schedule.js";
+import { type Task, recheckWithin, rechecks, schedule } from "./schedule.js";
 
-/** How an attempt went. */
+/** The result of an attempt. */
 export const enum Status {
   Blocked,
-  /** Another thread was in the way, so whether it is blocked is not known. */
+  /** Another thread was in the way, so it is not known whether the attempt would be blocked. */
   Busy,
   Done,
 }
 
-/** How soon to look again when no wake-up will come. */
+/** How soon to try again when no wake-up will come. */
 export const RETRY_MS = 1;
 
-export abstract class Waiter {
-  isQueued = false;
-  previous: Waiter | undefined = undefined;
-  next: Waiter | undefined = undefined;
-  /** Its neighbours among those that wait on the same handle. */
-  older: Waiter | undefined = undefined;
-  newer: Waiter | undefined = undefined;
-  /** A batch between two of its values. It keeps its place, and holds up every async waiter behind it. */
-  isIdle = false;
-
-  /** Its caller cannot wait for a promise, and so for no batch. */
-  abstract get isSynchronous(): boolean;
-
-  /** Those of a higher rank go first, since they are ready sooner. */
-  get rank(): number {
-    return 0;
-  }
-
-  /** Tries to get on. */
-  abstract serve(): Status;
-
-  /** It has to stay at the front. False if no wake-up will tell it when to look again. */
-  abstract stay(): boolean;
-
-  /** Its handle was closed. */
-  abstract interrupt(): void;
-
-  /** The thread is ending: it must never touch the channel again. */
-  abstract drop(): void;
-
-  /** Finishes whatever a stack overflow cut short. */
-  abstract recoverFromOverflow(): void;
+/** An entry of a wait queue. */
+export interface Waiter {
+  isQueued: boolean;
+  previous: Waiter | undefined;
+  next: Waiter | undefined;
+  /** True for a batch that is between two values. It keeps its place, and every async waiter behind it has to wait. */
+  isIdle: boolean;
+  /** Whether its caller is synchronous. Such a caller cannot wait for an idle batch, which needs a promise to go on. */
+  readonly isSynchronous: boolean;
+  /** Waiters of a higher rank go first, because they become ready sooner. */
+  readonly rank: number;
+  /** Makes an attempt. If that ends the wait, the waiter has left the queue when this returns. */
+  serve(): Status;
+  /** Called when it has to go on waiting at the front. Returns false if it cannot rely on a wake-up. */
+  stay(): boolean;
 }
 
 export class WaitQueue implements Watcher, Task {
   first: Waiter | undefined = undefined;
   last: Waiter | undefined = undefined;
-  /** How the front waiter's last attempt went. */
+  /** The result of the front waiter's last attempt. */
   status = Status.Blocked;
   isDue = false;
   private readonly channel: Channel;
@@ -65,11 +48,13 @@ export class WaitQueue implements Watcher, Task {
     this.topic = topic;
   }
 
+  /** The waiter to serve next. */
   get front(): Waiter | undefined {
-    return this.from(this.first);
+    const { first } = this;
+    return first?.isIdle ? this.from(first) : first;
   }
 
-  /** The first that may be served from `waiter` on. Nothing can join behind a synchronous caller, so that is last. */
+  /** The first that may be served from `waiter` on. Only synchronous waiters pass an idle batch, and they are last. */
   from(waiter: Waiter | undefined): Waiter | undefined {
     if (!waiter?.isIdle) return waiter;
     let found: Waiter | undefined;
@@ -90,7 +75,7 @@ export class WaitQueue implements Watcher, Task {
     else this.last = waiter;
   }
 
-  /** Takes a waiter out, and sets nothing off. */
+  /** Removes a waiter without telling the channel or the other waiters. */
   unlink(waiter: Waiter): void {
     const { previous, next } = waiter;
     if (!waiter.isQueued) return;
@@ -102,32 +87,41 @@ export class WaitQueue implements Watcher, Task {
     else this.first = next;
   }
 
-  /** Takes a waiter out, or leaves it idle in its place. Its handle must still hold the channel. */
+  /** Removes a waiter, or leaves it idle in its place. Its handle must still hold the channel. */
   leave(waiter: Waiter, keepsPlace = false): void {
     const wasFront = waiter === this.front;
     if (keepsPlace) waiter.isIdle = true;
     else this.unlink(waiter);
-    const isLast = this.front === undefined;
-    if (isLast) cancelRecheck(this);
+    const isLast = this.first === undefined || this.front === undefined;
+    if (isLast && rechecks.size > 0) rechecks.delete(this);
     if (wasFront) this.channel.served(this.topic, isLast);
-    this.notify();
+    if (!isLast) schedule(this);
   }
 
+  /** Schedules the front waiter for another attempt. */
   notify(): void {
     if (this.first !== undefined) schedule(this);
   }
 
+  /** Serves the waiters in order, until one has to go on waiting. */
   run(): void {
-    for (let waiter; (waiter = this.front);) {
+    for (let waiter = this.front; waiter; waiter = this.first && this.front) {
       waiter.serve();
-      if (waiter !== this.front) continue;
-      // Watch before the last look, or a change between the two would go unseen.
-      const recheckMs = this.channel.watch(this.topic);
-      this.status = waiter.serve();
-      const isWatched = waiter === this.front && waiter.stay() && this.status === Status.Blocked;
-      if (waiter !== this.front) continue;
-      if (!isWatched || recheckMs !== Infinity) recheckWithin(isWatched ? recheckMs : RETRY_MS, this);
-      return;
+      if (waiter.isQueued && this.watchFor(waiter)) return;
     }
+  }
+
+  /**
+   * If `waiter` is at the front, asks the channel for a wake-up and then makes one more attempt. In the other order, a
+   * change between the two would be missed. Returns true if the waiter is still at the front.
+   */
+  watchFor(waiter: Waiter): boolean {
+    if (waiter !== this.front) return false;
+    const recheckMs = this.channel.watch(this.topic);
+    this.status = waiter.serve();
+    const isWatched = waiter === this.front && waiter.stay() && this.status === Status.Blocked;
+    if (!waiter.isQueued || waiter.isIdle) return false;
+    if (!isWatched || recheckMs !== Infinity) recheckWithin(isWatched ? recheckMs : RETRY_MS, this);
+    return true;
   }
 }

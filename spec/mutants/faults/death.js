@@ -63,7 +63,7 @@ export default {
     "$& return;",
   ]),
   "a plain send fills a dead receiver's offer": fault(spec("guarantees", "that has stopped for good"), [
-    "channel.capacity !== 0 || operation.isSelect || operation.isPolling",
+    "!this.peers || operation.isSelect || operation.isPolling",
     "true",
   ]),
 };

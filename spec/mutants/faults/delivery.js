@@ -26,7 +26,7 @@ export default {
     "previous && previous.rank <= waiter.rank",
   ]),
   "a select on both sides holds up the send that it waits for": fault(spec("model", "nothing waiting that could"), [
-    "return passes ? this.meet() : status;",
+    "return mayOvertake(this) ? meet(this) : status;",
     "return status;",
   ]),
   "a pending operation is no use of its handle": fault(spec("garbage", "under a pending operation"), [

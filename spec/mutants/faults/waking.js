@@ -32,7 +32,7 @@ export default {
   ),
   "patience is endless": fault(spec("guarantees", "comes in the end"), ["waited < limit;", ";"]),
   "an async timeout sleeps on a lock": fault(spec("guarantees", "without ever sleeping"), [
-    "(operation, pause = RETRY_MS) {",
+    "(operation, waited = 0) {",
     "$& if (!operation.isDone) pollUntilKnown(operation, 20);",
   ]),
 };
