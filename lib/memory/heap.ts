@@ -10,7 +10,7 @@
  */
 import { ChannelError } from "../errors.js";
 import type { Arena } from "./arena.js";
-import { Region, ThreadWord, isTableUnit, labelAddress, ownerAddress, startOf, threadAddress } from "./layout.js";
+import { Region, ThreadWord, Unit, isTableUnit, ownerAddress, threadAddress } from "./layout.js";
 
 /** A lap over the table ends early once it has gone this far, so that traffic keeps to memory that is in cache. */
 const SHORTEST_LAP = 1024;
@@ -19,7 +19,7 @@ const SHORTEST_LAP = 1024;
 const SURPLUS = 256;
 
 const regionStart = (unit: number): number => unit & -Region.Units;
-const usedCountAddress = (unit: number): number => startOf(regionStart(unit)) + Region.UsedCount;
+const usedCountAddress = (unit: number): number => (unit & -Region.Units) * Unit.Words + Region.UsedCount;
 const fullAddress = (arena: Arena, unit: number): number => arena.fullRegions + (unit >> (Region.Shift + 5));
 const fullBit = (unit: number): number => 1 << (unit >> Region.Shift);
 
@@ -36,10 +36,14 @@ export class Heap {
     this.cursor = arena.firstUnit;
   }
 
-  /** Claims some unit for `owner`. Returns 0 if `maxMemory` is used up. */
-  tryClaim(owner: number): number {
+  /**
+   * Claims some unit for `owner`. Returns 0 if `maxMemory` is used up. A caller that will `extend` the claim says how
+   * many adjacent units it would like in all.
+   */
+  tryClaim(owner: number, wanted = 1): number {
     const { arena } = this;
     if (this.cursor > SHORTEST_LAP + 8 * this.skipped) this.startLap();
+    if (wanted > 1) this.skipShortRemainder(wanted);
     for (let wholeLap = false; ;) {
       for (; this.cursor < arena.units; this.skipped++) {
         if (isTableUnit(this.cursor)) this.enterRegion();
@@ -63,19 +67,29 @@ export class Heap {
   /** Claims up to `most` of the units that directly follow the one just claimed. Returns how many. */
   extend(owner: number, most: number): number {
     const first = this.cursor;
-    const end = Math.min(first + most, regionStart(first - 1) + Region.Units, this.arena.units);
-    while (this.cursor < end && this.take(this.cursor, owner)) this.cursor++;
-    return this.cursor - first;
+    const { words, units } = this.arena;
+    const end = Math.min(first + most, regionStart(first - 1) + Region.Units, units);
+    if (end <= first) return 0;
+    this.account(first, end - first);
+    let unit = first;
+    for (let at = ownerAddress(first); unit < end && Atomics.compareExchange(words, at, 0, owner) === 0; at += 2)
+      unit++;
+    this.cursor = unit;
+    if (unit < end) this.account(first, unit - end);
+    return unit - first;
   }
 
   /** Frees `count` adjacent units. Only the first may have a label. */
   free(unit: number, count = 1): void {
     const { arena } = this;
-    if (arena.get(labelAddress(unit)) !== 0) arena.store(labelAddress(unit), 0);
-    const { words } = arena;
-    for (let each = unit; each < unit + count; each++) Atomics.store(words, ownerAddress(each), 0);
+    const first = ownerAddress(unit);
+    const words = arena.cover(first);
+    // The label follows the owner word.
+    if (words[first + 1] !== 0) Atomics.store(words, first + 1, 0);
+    for (let at = first; at < first + 2 * count; at += 2) Atomics.store(words, at, 0);
     const full = fullAddress(arena, unit);
-    if (Atomics.load(words, full) & fullBit(unit)) Atomics.and(words, full, ~fullBit(unit));
+    const bit = fullBit(unit);
+    if (Atomics.load(words, full) & bit) Atomics.and(words, full, ~bit);
     this.account(unit, -count);
   }
 
@@ -98,6 +112,18 @@ export class Heap {
   private startLap(): void {
     this.cursor = this.arena.firstUnit;
     this.skipped = 0;
+  }
+
+  /** If `wanted` units would fit in a region but not in the rest of this one, moves on to the next if that looks free. */
+  private skipShortRemainder(wanted: number): void {
+    const { words, units } = this.arena;
+    const end = regionStart(this.cursor - 1) + Region.Units;
+    if (this.cursor + wanted <= end || wanted > Region.Units - Region.TableUnits) return;
+    // The thread records fill most of the first region, so a new lap starts at the second.
+    const start = (end < units ? end : Region.Units) + Region.TableUnits;
+    if (start + wanted > units || words[ownerAddress(start)] || words[ownerAddress(start + wanted - 1)]) return;
+    if (end >= units) this.skipped = 0;
+    this.cursor = start;
   }
 
   /** Marks the region just left if it is full, and moves on to the first unit of the next one that is not. */

@@ -20,7 +20,7 @@ export default {
   ]),
   "a region that was full stays so": fault(
     spec("limits", "give freed memory"),
-    without("Atomics.and(words, full, ~fullBit(unit));"),
+    without("Atomics.and(words, full, ~bit);"),
   ),
   "a region stays full if a thread dies as it frees": fault(
     spec("limits", "freeing when it died"),
