@@ -1,6 +1,6 @@
 /**
- * The entry point of every thread that `spawn` or a pool starts. It adopts the handles before it loads the module, so that even a failure to
- * load reaches their channels with no help from the parent's event loop.
+ * The entry point of every thread that `spawn` or a pool starts. It adopts the handles before it loads
+ * the program's module, so that even a failure to load reaches their channels while the parent is blocked.
  */
 import { servePool } from "./calls/pool-thread.js";
 import type { Endpoint } from "./waiting/endpoint.js";
@@ -11,18 +11,19 @@ import type { TokenData } from "./handles/token.js";
 import { blockedChecks } from "./platform/blocked-checks.js";
 import { builtin } from "./platform/node-builtins.js";
 import { die, exitThread } from "./platform/node-lifetimes.js";
-import { type Loaded, loadModule } from "./threads/load.js";
+import { loadModule } from "./threads/load.js";
 import type { Envelope } from "./threads/start.js";
 import { Substitution } from "./threads/substitute.js";
 
 /** A module that was compiled to CommonJS has its default export one level down, or is the function itself. */
-function mainOf({ exports }: Loaded, url: string): (data: unknown) => unknown {
+function mainOf(exports: object, url: string): (data: unknown) => unknown {
   const defaultOf = (module: unknown): unknown => (module as { default?: unknown } | undefined)?.default;
   const main = [defaultOf(exports), defaultOf(defaultOf(exports)), exports].find((each) => typeof each === "function");
   if (!main) throw new TypeError(`${url} has no function as its default export, so spawn has nothing to run.`);
   return main as (data: unknown) => unknown;
 }
 
+/** Follows `intoBlocking` and `intoAsync` to the endpoint that now owns the handle. */
 const current = (endpoint: Endpoint): Endpoint => (endpoint.converted ? current(endpoint.converted) : endpoint);
 
 async function run(envelope: Envelope, result: OneshotTx<unknown>): Promise<void> {
@@ -32,20 +33,20 @@ async function run(envelope: Envelope, result: OneshotTx<unknown>): Promise<void
   );
   const handles = swap.targets.map((token) => adopt<Resource>(token));
   const data = tokens.size > 0 ? swap.apply(handles) : envelope.data;
-  const module = await loadModule(envelope.module);
+  const { exports } = await loadModule(envelope.module);
   const value = await (envelope.role === "pool"
-    ? servePool(data as never, module.exports)
-    : mainOf(module, envelope.module.url)(data));
-  // The other handles close first, so that the parent finds them closed when it has the result.
+    ? servePool(data as never, exports)
+    : mainOf(exports, envelope.module.url)(data));
+  // The handles that are not part of the result close first, so that the parent finds them closed when it has the result.
   const returned = new Substitution(value, (each) => each instanceof Resource).targets;
   const kept = new Set(returned.map((handle) => handle[ENDPOINT]));
   for (const handle of handles) if (!kept.has(current(handle[ENDPOINT]))) current(handle[ENDPOINT]).close();
   if (!result.isDisconnected) result.send(value);
 }
 
-/** Node ends a thread that has nothing left to wait for, and not always with a code that says so. */
+/** Node ends a thread whose event loop is empty, even with the function unfinished, and may report that as success. */
 function failIfStalled(): void {
-  // Other listeners may still find it some work.
+  // Other "beforeExit" listeners may start more work, so the thread fails only at the second such event.
   setImmediate(() =>
     once("beforeExit", () => hasFinished || die(new Error("The function's promise can never settle."))),
   );
@@ -58,7 +59,7 @@ const once = process.once.bind(process);
 const envelope = builtin("node:worker_threads").workerData as Envelope;
 const { stop } = envelope;
 if (stop) blockedChecks.add(() => Atomics.load(stop, 0) !== 0 && exitThread(1));
-// A failure here has no channel to go by, so it is left to Node to report.
+// If this fails there is no channel to report it through, so Node reports it as an uncaught error.
 const result = adopt<OneshotTx<unknown>>(envelope.tokens[0]);
 let hasFinished = false;
 once("beforeExit", failIfStalled);

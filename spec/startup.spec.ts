@@ -43,6 +43,32 @@ describe("a blocked parent", () => {
     expect(spawn("data:text/javascript,export default () => 1", undefined, slow).joinBlocking()).to.equal(1);
   });
 
+  describe("whose listings of /proc/self/task", () => {
+    const FAULTS = {
+      "fail while it spawns": "throw Object.assign(new Error(), { code: 'EMFILE' })",
+      "fail once the thread exists": "if (tasks.length > usual) throw Object.assign(new Error(), { code: 'EMFILE' })",
+      "leave out the new thread": "return tasks.slice(0, usual)",
+    };
+    const programWith = (fault, preload) => ({
+      "preload.cjs": preload,
+      "main.mjs": `import fs from "node:fs";
+        import { spawn } from "crosslane/node";
+        const { readdirSync } = fs, usual = readdirSync("/proc/self/task").length;
+        fs.readdirSync = (path) => { const tasks = readdirSync(path); ${fault}; return tasks };
+        const thread = spawn("data:text/javascript,export default () => 'ran'", 0, { execArgv: ["-r", "./preload.cjs"] });
+        fs.readdirSync = readdirSync;
+        try { console.log(thread.joinBlocking()) } catch (error) { console.log(error.code) }`,
+    });
+
+    for (const [name, fault] of Object.entries(FAULTS)) {
+      (isLinux ? it : it.skip)(`${name} tells a slow thread from a dead one`, async () => {
+        const preloads = ["Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 400)", "process.exit(0)"];
+        const runs = preloads.map((code) => runNode(["main.mjs"], { cwd: folderWith(programWith(fault, code)) }));
+        expect((await Promise.all(runs)).map(({ stdout }) => stdout)).to.deep.equal(["ran\n", `${DIED}\n`]);
+      });
+    }
+  });
+
   it("learns of a preload that the thread inherits", async () => {
     const cwd = folderWith({
       "preload.cjs": "process.chdir('.')",

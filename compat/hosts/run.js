@@ -6,6 +6,7 @@ import { ROOT, run, temporaryFolder } from "../shell.js";
 import { BUNDLES } from "./bundles.js";
 import { fixtures } from "./files.js";
 import { RUNNERS } from "./runners.js";
+import { TYPESCRIPT } from "./typescript.js";
 
 const FIRST_RELEASE = "5592860";
 
@@ -20,7 +21,7 @@ function versions() {
   run(process.execPath, ["versions.mjs"], { cwd, timeout: 60_000 });
 }
 
-const CHECKS = { ...RUNNERS, ...BUNDLES, versions };
+const CHECKS = { ...RUNNERS, ...TYPESCRIPT, ...BUNDLES, versions };
 
 for (const name of process.argv.length > 2 ? process.argv.slice(2) : Object.keys(CHECKS)) {
   CHECKS[name]();

@@ -102,7 +102,7 @@ const observer: LifetimeObserver = {
     processAllWakeUps();
   },
 
-  patrol() {
+  scan() {
     for (const { member } of directories) scanForDeadThreads(member);
   },
 };

@@ -144,8 +144,7 @@ function format(buffer: SharedArrayBuffer): SharedArrayBuffer {
   const root = new Int32Array(buffer, 0, Root.NextStamp);
   const threads = Math.floor(buffer.maxByteLength / BYTES_PER_THREAD);
   root[Root.Version] = LAYOUT_VERSION;
-  root[Root.Id] = platform.randomWord();
-  root[Root.Id + 1] = platform.randomWord();
+  root.set(platform.newArenaId(), Root.Id);
   root[Root.MaxThreads] = Math.min(Math.max(threads, MIN_THREADS), MAX_THREADS);
   return buffer;
 }

@@ -1,9 +1,9 @@
 import type { Abortable } from "./platform.js";
 
-/** One for each signal, since a host may keep a dependent signal for as long as its source. */
+/** Each signal gets only one dependent signal, since a host may keep a dependent signal for as long as its source. */
 const dependents = new WeakMap<Abortable, Abortable>();
 
-/** The web's way: a dependent signal aborts with its source, whatever that one's listeners do to their event. */
+/** Also listens to a dependent signal, which aborts even if a listener of the source stops the event. */
 export function onAbort(signal: Abortable, listener: () => void): () => void {
   const canDepend = typeof AbortSignal === "function" && signal instanceof AbortSignal && "any" in AbortSignal;
   if (canDepend && !dependents.has(signal)) dependents.set(signal, AbortSignal.any([signal]));

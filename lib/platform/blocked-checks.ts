@@ -1,6 +1,6 @@
 /**
  * Checks that stand in for events while this thread's event loop is not turning. A thread that blocks or polls runs
- * them as often as it patrols, at a point where any channel may be used.
+ * them whenever it scans for dead threads, at a point where any channel may be used.
  */
 export const blockedChecks = new Set<() => void>();
 

@@ -1,10 +1,10 @@
 /**
- * Sees Web Workers end. Browsers have no event for it, but they release a worker's Web Locks once it has stopped.
+ * Detects the end of Web Workers. Browsers have no event for it, but they release a worker's Web Locks once it stops.
  *
- * Each worker asks for a lock of its own and never gives it back. That a lock is free proves nothing by itself: the
- * request may be on its way, or have gone to another lock manager, such as a credentialless frame's. So a thread
- * believes only in locks that it knows its own manager to have held. Either it has seen them there, or their workers
- * have said so on a `BroadcastChannel`, which browsers partition by the same storage key as locks.
+ * Each worker requests a lock of its own and never releases it. A free lock proves nothing by itself: the request may
+ * still be pending, or may have gone to another lock manager, such as a credentialless frame's. So a thread draws
+ * conclusions only from locks that it knows its own manager has held. Either it has seen them in a query, or their
+ * workers announced them on a `BroadcastChannel`, which browsers partition by the same storage key as locks.
  */
 import { type HostState, addObserver, findHostState, storeHostState, retireOthers } from "./copies.js";
 import type { LifetimeObserver } from "./platform.js";
@@ -13,13 +13,17 @@ const DEATH_SCAN_MS = 100;
 const NAME = "crosslane.lifetimes";
 
 interface BrowserHostState extends HostState {
-  /** The number in this worker's lock name; 0 on a page, where a held lock would cost the back/forward cache. */
+  /** The number in this worker's lock name; it is 0 on a page, which a lock would keep out of the back/forward cache. */
   readonly probe: number;
+  /** The probes whose locks this thread's lock manager is known to have held. */
   readonly onceHeld: Set<number>;
 }
 
-/** A worklet has next to none of the web's globals. */
+/** A worklet has almost none of the web's globals. */
 const host = globalThis as Partial<typeof globalThis>;
+
+/** A worker may have a stand-in for `document` or `window`, so those do not tell it from a page. */
+const isWorker = "WorkerGlobalScope" in host;
 
 const locks = (): LockManager | undefined => host.navigator?.locks;
 const lockName = (probe: number): string => `${NAME}:${probe}`;
@@ -35,12 +39,12 @@ export const makeRoom = (): void => retireOthers(findHostState(host));
 
 export function observeLifetimes(observer: LifetimeObserver): void {
   addObserver(hostState(), observer);
-  observer.patrol();
+  observer.scan();
 }
 
 function watchHost(): BrowserHostState {
   const manager = locks();
-  const probe = manager && !host.document ? randomWord() >>> 1 : 0;
+  const probe = manager && isWorker ? randomWord() >>> 1 : 0;
   const [observers, onceHeld] = [new Set<LifetimeObserver>(), new Set<number>()];
   if (manager) {
     const news = new BroadcastChannel(NAME);
@@ -48,11 +52,11 @@ function watchHost(): BrowserHostState {
     const holdForever = (): Promise<never> => new Promise(() => news.postMessage(probe));
     // A refused lock is never known to have been held, so the worker is never taken for dead.
     if (probe) manager.request(lockName(probe), { mode: "shared" }, holdForever).catch(() => undefined);
-    // Blocked workers cannot hear from the lock manager, so every thread with an event loop looks for them.
-    setInterval(() => observers.forEach((observer) => observer.patrol()), DEATH_SCAN_MS);
+    // Blocked workers get no answers from the lock manager, so every thread with an event loop scans on their behalf.
+    setInterval(() => observers.forEach((observer) => observer.scan()), DEATH_SCAN_MS);
   }
-  // The code of a removed frame can still be called, so it has to let go of its handles itself.
-  if (host.document && host.parent !== host.self) {
+  // The code of a removed frame can still be called, so the frame has to release its handles itself.
+  if (!isWorker && host.document && host.parent !== host.self) {
     addEventListener("pagehide", ({ persisted }) => {
       if (!persisted) for (const observer of observers) observer.exiting({ how: "was unloaded with its frame" });
     });
@@ -60,7 +64,7 @@ function watchHost(): BrowserHostState {
   return { observers, probe, onceHeld };
 }
 
-/** A blocked worker gets no answers, and must not pile up questions. A patrol asks one for each arena. */
+/** A blocked worker gets no answers, so its queries must not pile up. A scan makes one query for each arena. */
 const MAX_QUERIES = 8;
 let queries = 0;
 
@@ -68,7 +72,7 @@ export function findEnded(probes: readonly number[], report: (probe: number) => 
   const manager = locks();
   if (!manager || probes.length === 0 || queries === MAX_QUERIES) return;
   const { onceHeld } = hostState();
-  // The answer may be older than what this thread learns while it waits for it.
+  // The answer may predate a lock that is announced while the query is pending, so only locks known now count.
   const known = probes.filter((probe) => onceHeld.has(probe));
   const compare = ({ held = [] }: LockManagerSnapshot): void => {
     const names = new Set(held.map((lock) => lock.name));

@@ -10,9 +10,9 @@ const SHORTEST_SLEEP_MS = 0.01;
 let turns: MessageChannel | undefined;
 const awaitingTurn: (() => void)[] = [];
 
-/** A message is a task that, unlike a timer's, is neither clamped nor faked. */
+/** Uses a port's message, because browsers delay nested timers and test runners fake them. */
 function nextTurn(): Promise<void> {
-  // A worklet can make no port.
+  // A worklet has no `MessageChannel`.
   if (typeof MessageChannel === "undefined") return sleepAsync(SHORTEST_SLEEP_MS) as Promise<void>;
   if (!turns) {
     turns = new MessageChannel();
@@ -23,9 +23,9 @@ function nextTurn(): Promise<void> {
 }
 
 function realClock(): Pick<Performance, "now" | "timeOrigin"> {
-  // A worklet has only the date.
+  // A worklet has no clock but `Date`.
   if (typeof Performance === "undefined") return { now: Date.now, timeOrigin: 0 };
-  // Fake timers that came before the import have replaced `performance`. An event is still stamped with the real time.
+  // Fake timers installed before the import have replaced `performance`, but an event's time stamp is still real.
   return performance instanceof Performance ? performance : { now: () => new Event("").timeStamp, timeOrigin: 0 };
 }
 
@@ -38,13 +38,13 @@ export const platform: Platform = {
   now: clock.now.bind(clock),
   timeOrigin: clock.timeOrigin,
   cores: () => (typeof navigator === "undefined" ? 1 : navigator.hardwareConcurrency),
-  randomWord,
+  newArenaId: () => [randomWord(), randomWord()],
   addressSpace: () => Infinity,
   nextTurn,
   detached: (run) => run(),
   onAbort,
   warn: (text) => console.warn(text),
-  // Pages and workers stay until they are closed.
+  // Pages and workers stay alive until they are closed.
   keepAlive: () => undefined,
   // Only a token brings an arena to a Web Worker.
   inheritedArena: () => undefined,

@@ -1,6 +1,6 @@
 /**
  * One thread may load the library many times: it may be installed twice, or be loaded afresh for each test. The
- * copies share one watch on the host, so that no listener piles up and none competes with another.
+ * copies share one set of listeners on the host, so that listeners neither pile up nor compete to run last.
  */
 import type { LifetimeObserver } from "./platform.js";
 
@@ -11,10 +11,10 @@ export interface HostState {
 
 const KEY = Symbol.for("crosslane.commons.1");
 
-/** This copy's own. */
+/** This copy's observer. */
 let own: LifetimeObserver | undefined;
 
-/** What `home` holds for the copies, if any of them has begun to watch. */
+/** Gives the state that is stored on `home`, if any copy has stored it yet. */
 export const findHostState = <C extends HostState>(home: object): C | undefined => (home as { [KEY]?: C })[KEY];
 
 export function storeHostState<C extends HostState>(home: object, hostState: C): C {
@@ -26,7 +26,7 @@ export function addObserver({ observers }: HostState, observer: LifetimeObserver
   observers.add((own = observer));
 }
 
-/** Forgets the other copies that hold no handle, once they have given up their places. */
+/** Makes the other copies that hold no handle leave their arenas, and stops reporting to them. */
 export function retireOthers(hostState: HostState | undefined): void {
   hostState?.observers.forEach((observer, _, observers) => {
     if (observer !== own && observer.retire?.()) observers.delete(observer);

@@ -4,15 +4,15 @@ type Listener = (...args: unknown[]) => void;
 type Adder = (event: unknown, listener: Listener) => unknown;
 
 /**
- * The listener moves behind each new one within the call that adds it, since the thread may exit in the same tick.
- * No event comes late enough for that, so the methods are wrapped. Wrapping `emit` instead would not do: Bun does not
- * call it, and signal-exit undoes other wrappers of it.
+ * The thread may exit in the same tick in which the program adds an exit listener, so ours must move behind the new
+ * one within that call. The "newListener" event comes too early for that, so the methods that add listeners are
+ * wrapped. Wrapping `emit` would not work: Bun does not call it, and signal-exit removes other wrappers of it.
  */
 export function onLastExit(listener: (code: number) => void): void {
   const emitter = process as NodeJS.EventEmitter;
   const append = emitter.on.bind(emitter);
 
-  /** Unannounced, or a library that also wants to be last would answer each move with one of its own. */
+  /** Emits no "newListener" event, or another library that wants to be last would move its listener in turn. */
   function moveToEnd(): void {
     const watchers = emitter.rawListeners("newListener") as Listener[];
     emitter.removeAllListeners("newListener").off("exit", listener);

@@ -10,9 +10,10 @@ import type { Death, LifetimeObserver } from "./platform.js";
 
 type EndListener = (death: Death | undefined) => void;
 
+/** What this thread knows about one of its workers. */
 interface WorkerWatch {
   readonly listeners: EndListener[];
-  /** A worker that is terminated before it starts has the exit code 0. */
+  /** This tells a normal exit from that of a worker terminated before it started, which also has the code 0. */
   hasStarted: boolean;
   ending?: { readonly death: Death | undefined };
 }
@@ -34,7 +35,7 @@ export const exitEventIsProof = runtime !== "deno";
 /** The main thread's `threadId` is 0, and ids are positive. */
 export const idOf = (threadId: number): number => threadId + 1;
 
-/** Test runners give each file its own `globalThis` and `process`, but the one real `Worker`. */
+/** The object that holds the shared state. Test runners give each file its own `globalThis` and `process`, but not `Worker`. */
 const home = (): object => builtin("node:worker_threads").Worker;
 
 const hostState = (): NodeHostState => findHostState(home()) ?? storeHostState(home(), watchHost());
@@ -56,8 +57,10 @@ function watchHost(): NodeHostState {
 }
 
 function watchOwnEnd(shared: NodeHostState): void {
+  const listenerCount = process.listenerCount.bind(process);
+  const hasCaptureCallback = process.hasUncaughtExceptionCaptureCallback?.bind(process);
   process.on("uncaughtExceptionMonitor", (error) => {
-    const isHandled = process.listenerCount("uncaughtException") > 0 || process.hasUncaughtExceptionCaptureCallback();
+    const isHandled = listenerCount("uncaughtException") > 0 || hasCaptureCallback?.();
     if (!isHandled) shared.fatal = { error };
   });
   // When a top-level await never settles, listeners are given 0 although the exit code is 13.
@@ -114,7 +117,7 @@ function startWatching(worker: Worker): WorkerWatch {
   watches.set(worker, watch);
   if (worker.threadId < 0) {
     watch.ending = { death: { how: "ended before it was supervised" } };
-    for (const observer of observers) observer.patrol();
+    for (const observer of observers) observer.scan();
     return watch;
   }
   let thrown: Death["thrown"];
@@ -125,7 +128,7 @@ function startWatching(worker: Worker): WorkerWatch {
     watch.ending = { death };
     for (const observer of observers) {
       if (exitEventIsProof) observer.ended(id, death);
-      else observer.patrol();
+      else observer.scan();
     }
     for (const listener of watch.listeners.splice(0)) listener(death);
   });

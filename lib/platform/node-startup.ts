@@ -1,49 +1,86 @@
 /**
- * Finds out, with no help from the event loop, that a worker has failed before it could run any code of ours: a
- * preload threw or exited, or there was no memory or file descriptor for it.
+ * Finds out, without the event loop, that a worker failed before it could run any of the library's code: a preload
+ * threw or exited, or there was no memory or file descriptor for the thread.
  *
- * Nothing here is proof that the thread has stopped. It serves only to release handles that it has not adopted.
+ * The answer is used only to release the handles that the worker has not adopted, and never to reap the thread.
  */
 import type { MessagePort, Worker } from "node:worker_threads";
 import { builtin } from "./node-builtins.js";
-import { haveAllEnded, listTasks } from "./node-probe.js";
+import { countTasks, hasEnded, listTasks } from "./node-proc.js";
 import type { Death } from "./platform.js";
 
 export interface Startup {
   readonly worker: Worker;
-  /** How the worker died, if it is known to have. */
+  /** How the worker died, if it is known to have. Call it about ten times a second. */
   readonly findDeath: () => Death | undefined;
 }
 
+/** How many calls of `findDeath` in a row must see no sign of a worker whose task is unknown. */
+const MAX_CHECKS_UNSEEN = 10;
+
+const { queueMicrotask } = globalThis;
+
 export function watchStartup(start: () => Worker): Startup {
   const before = listTasks();
+  const countBefore = before?.length ?? countTasks();
   const worker = start();
-  // A runtime makes the thread within the constructor, so its task is one of these, or has ended already.
-  const newTasks = before && listTasks()?.filter((task) => !before.includes(task));
+  // The constructor makes the thread, so its task is in any complete list of new tasks, unless it has ended.
+  const listNewTasks = (): number[] | undefined => {
+    const old = new Set(before);
+    return before && listTasks()?.filter((task) => !old.has(task));
+  };
+  let newTasks = listNewTasks();
+  let checksUnseen = 0;
   let thrown: Death["thrown"];
   worker.on(builtin("node:events").errorMonitor, (error: unknown) => (thrown = { error }));
+
+  /**
+   * With no descriptor to list the tasks by, there is no proof either way, and the thread probably had none to start
+   * with. It is given up once the process has had no more tasks than before, and Node no event loop for it, for a
+   * second. It is terminated then, so that the report of its death is true in any case.
+   */
+  function giveUpIfUnseen(): boolean {
+    const isUnseen = (countTasks() ?? Infinity) <= (countBefore ?? 0) && !hasEventLoop(worker);
+    checksUnseen = isUnseen ? checksUnseen + 1 : 0;
+    if (checksUnseen < MAX_CHECKS_UNSEEN) return false;
+    void worker.terminate();
+    return true;
+  }
+
   return {
     worker,
     findDeath() {
-      const hasEnded = newTasks !== undefined && haveAllEnded(newTasks);
+      newTasks ??= listNewTasks();
+      const isGone = newTasks ? newTasks.every(hasEnded) : giveUpIfUnseen();
       deliverReports(worker);
       if (thrown) return { how: "died of an error", thrown };
-      return hasEnded ? { how: "ended before it could start" } : undefined;
+      return isGone ? { how: "ended before it could start" } : undefined;
     },
   };
 }
 
-/** Does now what the event loop would do with the worker's reports, if Node keeps their port where it has so far. */
+/** Reads a private field of Node's `Worker`. It gives undefined on a runtime that has no such field. */
+function privateField(worker: Worker, name: string): unknown {
+  const key = Object.getOwnPropertySymbols(worker).find(({ description }) => description === name);
+  return key && Reflect.get(worker, key);
+}
+
+/** The idle time is -1 until the thread has set up its event loop, and again once it has stopped. */
+function hasEventLoop(worker: Worker): boolean {
+  const handle = privateField(worker, "kHandle") as { loopIdleTime?(): number } | null | undefined;
+  return (handle?.loopIdleTime?.() ?? -1) >= 0;
+}
+
+/** Emits the worker's queued reports, such as of an uncaught error, which the event loop would otherwise do later. */
 function deliverReports(worker: Worker): void {
-  const key = Object.getOwnPropertySymbols(worker).find(({ description }) => description === "kPort");
-  const port = key && (Reflect.get(worker, key) as MessagePort | null);
+  const port = privateField(worker, "kPort") as MessagePort | null | undefined;
   if (!port) return;
   const { receiveMessageOnPort } = builtin("node:worker_threads");
   for (let report; (report = receiveMessageOnPort(port));) {
     try {
       port.emit("message", report.message);
     } catch (error) {
-      // A listener's error is not for the call that happens to be blocked.
+      // An error from the program's listener must not be thrown from an unrelated blocking call.
       queueMicrotask(() => {
         throw error;
       });

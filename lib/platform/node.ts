@@ -3,8 +3,7 @@ import type { MessageChannel } from "node:worker_threads";
 import { onAbort } from "./abort.js";
 import { builtin, runtime } from "./node-builtins.js";
 import { idOf, makeRoom, observeLifetimes } from "./node-lifetimes.js";
-import { findEnded, ownProbe } from "./node-probe.js";
-import { addressSpace } from "./node-proc.js";
+import { addressSpace, findEnded, ownProbe } from "./node-proc.js";
 import { inspection, text } from "./node-values.js";
 import type { Identity, Platform } from "./platform.js";
 
@@ -12,6 +11,7 @@ const INHERITED_KEY = "crosslane.heritage";
 
 interface InheritedArena {
   readonly buffer: SharedArrayBuffer;
+  /** The ids of the thread that passed the arena on and of its ancestors, nearest first. */
   readonly lineage: readonly number[];
 }
 
@@ -24,7 +24,7 @@ const ownId = (): number => idOf(builtin("node:worker_threads").threadId);
 const ancestors = (): number[] =>
   runtime === "node" ? (inherited()?.lineage ?? []).filter((id) => id !== ownId()) : [];
 
-/** Above every id that comes from a `threadId`. */
+/** Ids for threads that have no `threadId` start here, above every id that comes from one. */
 const FIRST_MADE_UP_ID = 2 ** 30;
 
 function identify(unique: number): Identity {
@@ -33,17 +33,18 @@ function identify(unique: number): Identity {
   return { id: hasNoId ? FIRST_MADE_UP_ID | unique : ownId(), probe: ownProbe(), ancestors: ancestors() };
 }
 
-/** Made while the library loads, so that it belongs to no request. */
+/** This is made while the library loads, so that it belongs to no request's async context. */
 const background = new (builtin("node:async_hooks").AsyncResource)("crosslane");
 
 const detached = <T>(run: () => T): T => background.runInAsyncScope(run);
 
 /**
- * A pending `Atomics.waitAsync` does not hold a thread open. A listening port does, and no test runner fakes it.
- * Both ports are kept, because on Bun one whose twin was collected holds nothing open.
+ * A pending `Atomics.waitAsync` does not keep a thread alive. A listening port does, and no test runner fakes it.
+ * Both ports are kept, because on Bun a port whose other end was garbage collected keeps nothing alive.
  */
 let anchor: MessageChannel | undefined;
 
+/** Gives a channel whose `port1` keeps this thread alive until it is closed or unref'd. */
 export function makeAnchor(): MessageChannel {
   const channel = new (builtin("node:worker_threads").MessageChannel)();
   channel.port1.on("message", () => undefined);
@@ -58,7 +59,10 @@ function keepAlive(alive: boolean): void {
 
 let unstoppable: AddEventListenerOptions | undefined;
 
-/** The options with which `addAbortListener` listens. It makes them anew each time, which slows every wait. */
+/**
+ * Finds the private options that `addAbortListener` uses so that `stopImmediatePropagation` cannot skip its listener.
+ * Calling that function for every wait would be slower, since it builds the options each time.
+ */
 function unstoppableOptions(): AddEventListenerOptions {
   let found: AddEventListenerOptions = {};
   const spy = {
@@ -69,37 +73,47 @@ function unstoppableOptions(): AddEventListenerOptions {
   return found;
 }
 
-/** A worker's `console` and `process.stderr` need event loops to turn. */
+/** Writes to the descriptor, because a worker's `console` and `process.stderr` need running event loops. */
 function warn(text: string): void {
   try {
     builtin("node:fs").writeSync(2, `${text}\n`);
   } catch {
-    // With stderr closed or full, there is nowhere to say it.
+    // If stderr is closed or full, the warning is dropped.
   }
 }
 
 /** Fake timers replace the global `performance`, and not this one. */
 const clock = builtin("node:perf_hooks").performance;
-const timers = builtin("node:timers/promises").scheduler;
+const now = clock.now.bind(clock);
+const { scheduler } = builtin("node:timers/promises");
+const yieldToEventLoop = scheduler.yield.bind(scheduler);
 
-/** It asks from an empty stack: near an overflow `yield` rejects, and Node prints that it could not track that. */
-const nextTurn = (): Promise<void> => Promise.resolve().then(() => timers.yield());
+/** `yield` is called from an empty stack, because near a stack overflow it rejects and Node prints a warning. */
+const nextTurn = (): Promise<void> => Promise.resolve().then(yieldToEventLoop);
+
+/**
+ * On Node, the thread's id and the time in nanoseconds are unique within the process, and cost far less than loading
+ * `node:crypto`. Other runtimes have coarser clocks, or threads that share an id.
+ */
+function newArenaId(): ArrayLike<number> {
+  return runtime === "node" ? [ownId(), (now() * 1e6) | 0] : crypto.getRandomValues(new Int32Array(2));
+}
 
 export const platform: Platform = {
   text,
   inspection,
 
-  now: clock.now.bind(clock),
+  now,
   timeOrigin: clock.timeOrigin,
   cores: () => builtin("node:os").availableParallelism(),
-  randomWord: () => builtin("node:crypto").randomBytes(4).readInt32LE(),
+  newArenaId,
   addressSpace,
   nextTurn,
   detached,
   warn,
   keepAlive,
   onAbort(signal, listener) {
-    // The Node way has no effect on Bun and Deno, where a dependent signal does the job.
+    // Those options have no effect on Bun and Deno, where a dependent signal does the job.
     if (runtime !== "node") return onAbort(signal, listener);
     (signal as AbortSignal).addEventListener("abort", listener, (unstoppable ??= unstoppableOptions()));
     return () => signal.removeEventListener("abort", listener);

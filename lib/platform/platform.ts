@@ -1,36 +1,36 @@
-/** All that differs between Node-like runtimes and browsers. The `#platform` import picks one implementation. */
+/** Everything that differs between Node-like runtimes and browsers. The `#platform` import picks one implementation. */
 import type { Inspection, Text } from "./values.js";
 
-/** Who a thread is, as its survivors will need to know it. */
+/** What other threads need to know about a thread to detect its death. */
 export interface Identity {
   /** Positive, and never used by another thread of this program. */
   readonly id: number;
-  /** Lets `Platform.findEnded` look for the thread; 0 if it cannot. */
+  /** What `Platform.findEnded` looks for: a Linux task id or the number of a Web Lock. It is 0 if there is none. */
   readonly probe: number;
-  /** The ids of the threads that take this one with them when they end, nearest first. */
+  /** The ids of the threads whose end also stops this one, nearest first. */
   readonly ancestors: readonly number[];
 }
 
-/** How a thread died. A thread that ended well has none. */
+/** How a thread died. A thread that ended normally has no `Death`. */
 export interface Death {
-  /** Completes "A thread …". */
+  /** The rest of a sentence that starts "A thread …". */
   readonly how: string;
   /** Absent or negative where it is not known. */
   readonly threadId?: number;
   readonly thrown?: { readonly error: unknown };
 }
 
-/** Told of thread ends. A report is made only once that thread can no longer touch shared memory. */
+/** Receives reports of threads that end. Another thread is reported only once it can no longer touch shared memory. */
 export interface LifetimeObserver {
   /** This thread is ending by itself, and can still run code. */
   exiting(death: Death | undefined): void;
   /** The thread `id` has stopped, and so have its descendants. */
   ended(id: number, death: Death | undefined): void;
-  /** Some thread may have stopped: look. */
-  patrol(): void;
+  /** Some thread may have stopped, so the observer should scan for dead threads. */
+  scan(): void;
   /**
-   * Another copy of the library is starting in this thread. If this one holds no handle, it gives up its place in
-   * each arena and returns true. It is then told nothing more, until it asks to observe again.
+   * Another copy of the library is starting in this thread. If this one holds no handle, it leaves every arena
+   * and returns true. It then gets no more reports, until it calls `observeLifetimes` again.
    */
   retire?(): boolean;
 }
@@ -48,8 +48,8 @@ export interface Platform {
   /** What to add to `now()` to compare it with another thread's. */
   readonly timeOrigin: number;
   cores(): number;
-  /** 32 random bits, which owe nothing to `Math.random` or its seed. */
-  randomWord(): number;
+  /** Two words that no other arena of this program has, even if `Math.random` is seeded. */
+  newArenaId(): ArrayLike<number>;
   /** How many bytes an arena may reserve and still leave room for threads. `Infinity` if there is no limit. */
   addressSpace(): number;
   /** Resolves after the event loop has run its timers and I/O, unaffected by fake timers. */
@@ -58,15 +58,15 @@ export interface Platform {
   detached<T>(run: () => T): T;
   /** Shows one line at once, even if this thread then blocks. It never throws. */
   warn(text: string): void;
-  /** Listens so that no earlier listener can stop the event, where the host allows. Gives the function that stops. */
+  /** Adds a listener that earlier ones cannot suppress, where the host allows. Gives a function that removes it. */
   onAbort(signal: Abortable, listener: () => void): () => void;
-  /** Holds the thread open, or lets it end. */
+  /** Keeps the thread's event loop alive, or lets it end. */
   keepAlive(alive: boolean): void;
-  /** The arena that an ancestor of this thread left for it. */
+  /** The arena that an ancestor of this thread passed on. */
   inheritedArena(): SharedArrayBuffer | undefined;
-  /** Leaves an arena for the threads that this one starts from now on. */
+  /** Passes an arena on to the threads that this one starts from now on. */
   passArenaToChildren(buffer: SharedArrayBuffer): void;
-  /** `unique` is an id to use if the runtime has none of its own. */
+  /** Describes this thread. `unique` is the id to use if the runtime has none of its own. */
   identify(unique: number): Identity;
   /** The number by which programs know the thread `id`: its `threadId`, where the runtime gives one. */
   threadIdOf(id: number): number;

@@ -1,37 +1,65 @@
-/** Loads the program's module on a spawned thread. */
-import { builtin } from "../platform/node-builtins.js";
+/** Loads the program's module on a new thread, and makes its errors say which file is at fault. */
+import { builtin, runtime } from "../platform/node-builtins.js";
 import type { ModuleLocation } from "./locate.js";
+import { type Loaded, findSource, prepareLoader } from "./typescript.js";
 
-/** A module's exports in a box, because a promise would treat a module that exports `then` as another promise. */
-export interface Loaded {
-  readonly exports: object;
-}
+const TYPESCRIPT_ADVICE = 'To run TypeScript, install tsx and pass the worker option execArgv: ["--import", "tsx"].';
 
-export async function loadModule({ url, advice, tsNode }: ModuleLocation): Promise<Loaded> {
+export async function loadModule(location: ModuleLocation): Promise<Loaded> {
+  const url = findSource(location.url);
   try {
-    return await importBoxed(url);
+    return (runtime === "node" ? await prepareLoader({ ...location, url }) : undefined) ?? (await importBoxed(url));
   } catch (error) {
-    // Node may fail on TypeScript in several ways; under ts-node's CommonJS hook, that is the loader to use.
-    const isOfLoader = error instanceof SyntaxError || "code" in Object(error);
-    if (!tsNode || !/\.c?tsx?$/.test(url) || !isOfLoader) throw advised(error, url, advice);
-    const load = builtin("node:module").createRequire(url);
-    load("ts-node/register");
-    return { exports: load(builtin("node:url").fileURLToPath(url)) as object };
+    if (error instanceof Error) explain(error, url, location.advice);
+    throw error;
   }
 }
 
 /**
  * `import()` would call a module's `then` export, so a one-line module imports it instead. If that fails, a direct
- * import either works, under a loader that dislikes `data:` URLs, or gives the plainer error.
+ * import either works, under a loader that refuses `data:` URLs, or gives the plainer error.
  */
-async function importBoxed(url: string): Promise<Loaded> {
+function importBoxed(url: string): Promise<Loaded> {
   const importer = `data:text/javascript,${encodeURIComponent(`export * as exports from ${JSON.stringify(url)}`)}`;
   return (import(importer) as Promise<Loaded>).catch(async () => ({ exports: (await import(url)) as object }));
 }
 
-/** Adds `advice` to the error of a module that is not there, rather than to one about something that it imports. */
-function advised(error: unknown, url: string, advice: string | undefined): unknown {
-  if (!advice || !(error instanceof Error) || builtin("node:fs").existsSync(new URL(url))) return error;
-  const message = `${error.message.replace(/ imported from .*/, ".")} ${advice}`;
-  return Object.assign(error, { stack: error.stack?.replace(error.message, () => message), message });
+/** Adds to the message of an error from loading. An error that the program's own code threw is left as it is. */
+function explain(error: NodeJS.ErrnoException, url: string, advice: string | undefined): void {
+  if (!url.startsWith("file:")) return;
+  const withoutImporter = error.message.replace(/ imported from .*/, "");
+  if (advice && !builtin("node:fs").existsSync(new URL(url))) {
+    setMessage(error, `${withoutImporter}. ${advice}`);
+  } else if (error.code === "ERR_UNKNOWN_FILE_EXTENSION" && /"\.[cm]?tsx?"/.test(error.message)) {
+    setMessage(error, `${withoutImporter}. ${TYPESCRIPT_ADVICE}`);
+  } else if (error instanceof SyntaxError && isFromCompiler(error)) {
+    const place = findPlace(error);
+    setMessage(error, `${error.message} (${place ? `at ${place}, ` : ""}while loading ${url})`);
+  }
+}
+
+/** The runtime's compiler throws from a frame of its own. `JSON.parse` and `throw` in the program do not. */
+const isFromCompiler = ({ stack = "" }: Error): boolean =>
+  /(\(|at )(node|ext):|^$/.test(/^ +at .*/m.exec(stack)?.[0] ?? "");
+
+/**
+ * Gives the file and line of a syntax error. For an ES module, Node keeps them in a hidden field, and puts them at the
+ * top of the stack only when the error is thrown through `vm`.
+ */
+function findPlace(error: Error): string | undefined {
+  const placeIn = ({ stack = "" }: Error): string | undefined => /^(.+:\d+)\n/.exec(stack)?.[1];
+  if (placeIn(error) || runtime !== "node") return placeIn(error);
+  const { stack } = error;
+  try {
+    builtin("node:vm").runInNewContext("throw error", { error }, { filename: "unknown" });
+  } catch {
+    if (placeIn(error) === "unknown:1") Reflect.set(error, "stack", stack);
+  }
+  return placeIn(error);
+}
+
+function setMessage(error: Error, message: string): void {
+  const stack = error.stack?.replace(`: ${error.message}`, () => `: ${message}`);
+  Reflect.set(error, "stack", stack);
+  Reflect.set(error, "message", message);
 }

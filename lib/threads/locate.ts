@@ -1,21 +1,41 @@
 /** Finds the files that a thread runs: the program's module, and the library's own entry point. */
 import { ChannelError, describe } from "../errors.js";
-import { builtin } from "../platform/node-builtins.js";
+import { builtin, runtime } from "../platform/node-builtins.js";
 
 /** @internal Where the program's module is, and what a thread needs to know to load it. */
 export interface ModuleLocation {
   readonly url: string;
   /** What to add to the error if there is no module at `url`. */
   readonly advice: string | undefined;
-  /** Whether the parent runs under ts-node's CommonJS hook, which a worker does not inherit. */
+  /** The parent's loaders. */
+  readonly loaders: Loaders;
+}
+
+/** @internal The TypeScript loaders that a thread runs under. */
+export interface Loaders {
+  /** The name or path by which the command line or `NODE_OPTIONS` loads tsx. */
+  readonly tsx: string | undefined;
+  /** Whether ts-node's CommonJS hook is installed. */
   readonly tsNode: boolean;
+}
+
+/** Matches `tsx`, `tsx/esm` and `tsx/cjs`, and the path that the `tsx` command passes. */
+const TSX = /^(tsx(\/esm|\/cjs)?|.*[\\/]tsx[\\/]dist[\\/](loader|esm[\\/]index)\.mjs)$/;
+
+/** @internal */
+export function findLoaders(): Loaders {
+  const words = [...process.execArgv, ...((runtime === "node" && process.env.NODE_OPTIONS) || "").split(" ")];
+  return {
+    tsx: words.map((word) => word.replace(/^--(import|require)=|"/g, "")).find((word) => TSX.test(word)),
+    tsNode: Symbol.for("ts-node.register.instance") in process,
+  };
 }
 
 /** @internal Throws a `TypeError` unless `url` is a URL or a path. It does not check that the module exists. */
 export const locateModule = (url: URL | string): ModuleLocation => ({
   url: hrefOf(url),
   advice: adviceOn(url),
-  tsNode: Symbol.for("ts-node.register.instance") in process,
+  loaders: findLoaders(),
 });
 
 const isUrl = (text: string): boolean => /^(file|data):/.test(text);

@@ -10,9 +10,22 @@ export interface ThreadModule {
 }
 
 /**
- * Runs the default export of the module at `url` on a new thread. The module's type checks `data` and gives the result's.
+ * Runs the default export of the module at `url` on a new thread, with `data` as its argument. Given the module's type,
+ * it checks `data` against the function's parameter, and types the result.
  *
- * @example const thread = spawn<typeof import("./squares.js")>(new URL("./squares.js", import.meta.url), { out });
+ * `data` is cloned as `workerData` is. Handles anywhere in it move to the thread, and close when the function has
+ * finished. `spawn` returns as soon as `data` is cloned. An error in loading or running the module is thrown by `join`.
+ *
+ * @param url The module's URL or path. A relative path is resolved against the working directory.
+ * @throws {TypeError} If `url` is neither a URL nor a path, or if `workerOptions` has `workerData` or `eval`.
+ * @throws {ChannelError} `ERR_CHANNEL_ENCODE` if a part of `data` cannot be cloned, `ERR_CHANNEL_HANDLE_CLOSED` if it
+ * holds a closed handle, `ERR_CHANNEL_LIMIT` if there is no room for another thread, or `ERR_CHANNEL_UNSUPPORTED` if
+ * it holds a local channel's handle or crosslane was bundled. After any error, the caller still owns the handles.
+ * @example
+ * const [tx, rx] = bounded<number>(16);
+ * const thread = spawn<typeof import("./squares.js")>(new URL("./squares.js", import.meta.url), { out: tx });
+ * for await (const square of rx) console.log(square);
+ * await thread.join();
  */
 export function spawn<M extends ThreadModule = never>(
   // With no type argument, the next signature applies.
@@ -22,15 +35,22 @@ export function spawn<M extends ThreadModule = never>(
     : [data: Parameters<M["default"]>[0], workerOptions?: SpawnOptions]
 ): Thread<Awaited<ReturnType<M["default"]>>>;
 /**
- * Runs the default export of the module at `url` on a new thread, with `data` as its argument. `data` is cloned as
- * `workerData` is. Handles anywhere in it move to the thread, and close when the function has finished.
+ * Runs the default export of the module at `url` on a new thread, with `data` as its argument. `R` is its result.
  *
+ * `data` is cloned as `workerData` is. Handles anywhere in it move to the thread, and close when the function has
+ * finished. `spawn` returns as soon as `data` is cloned. An error in loading or running the module is thrown by `join`.
+ *
+ * @param url The module's URL or path. A relative path is resolved against the working directory.
+ * @throws {TypeError} If `url` is neither a URL nor a path, or if `workerOptions` has `workerData` or `eval`.
+ * @throws {ChannelError} `ERR_CHANNEL_ENCODE` if a part of `data` cannot be cloned, `ERR_CHANNEL_HANDLE_CLOSED` if it
+ * holds a closed handle, `ERR_CHANNEL_LIMIT` if there is no room for another thread, or `ERR_CHANNEL_UNSUPPORTED` if
+ * it holds a local channel's handle or crosslane was bundled. After any error, the caller still owns the handles.
  * @example
  * const thread = spawn(new URL("./squares.js", import.meta.url), { out: tx.intoBlocking() });
  * await thread.join();
  */
 export function spawn<R = unknown>(
-  // Refuses a module whose data the first signature has refused. Unlike a bare condition, the index lets a generic R by.
+  // This rejects a module type whose data the first signature rejected. The index lets a generic R through.
   url: ([R] extends [never] ? [URL | string] : R extends ThreadModule ? [never] : [URL | string])[0],
   data?: unknown,
   workerOptions?: SpawnOptions,

@@ -1,4 +1,4 @@
-/** Swaps some objects for others throughout a value, copying only the containers that lead to one. */
+/** Swaps handles for tokens, or tokens for handles, throughout a thread's data. It copies only the containers above them. */
 import { platform } from "#platform";
 import { Length, isLongList } from "../codec/arrays.js";
 import { define } from "../codec/builders.js";
@@ -10,6 +10,8 @@ import { withArticle } from "../errors.js";
 /** A property's key, an array's index, or a position among the items of a map or a set. */
 type Place = string | number;
 
+const { structuredClone } = globalThis;
+
 const isObject = (value: unknown): value is object => typeof value === "object" && value !== null;
 
 /** Arrays count as plain, and views as buffers. */
@@ -19,7 +21,7 @@ function sortOf(value: object): Sort {
   return Array.isArray(value) || plainKeys(value) ? Sort.Plain : classify(value).sort;
 }
 
-/** Makes no copy of a collection, since `spawn` blocks its caller meanwhile. */
+/** Iterates in place, because `spawn` blocks its caller for as long as this walk takes. */
 function forEachChild(value: object, sort: Sort, visit: (child: unknown, place: Place) => void): void {
   if (sort === Sort.Map || sort === Sort.Set) forEachItem(value, sort, visit);
   else if (isLong(value)) Array.prototype.forEach.call(value, visit);
@@ -38,14 +40,14 @@ function forEachItem(collection: object, sort: Sort, visit: (item: unknown, plac
 const isLong = (value: object): value is unknown[] =>
   Array.isArray(value) && value.length > Length.Listed && isLongList(value, value.length, false);
 
-/** Node copies such an array in one move, so even a call for each element would take several times as long. */
+/** Node clones such an array very quickly, so even one call for each element would make `spawn` several times slower. */
 function holdsOnlyNumbers(array: readonly unknown[]): boolean {
   // See arrays.ts for why this is not `array[i]`.
   for (let i = 0; i < array.length; i++) if (typeof Array.prototype.at.call(array, i) !== "number") return false;
   return true;
 }
 
-/** Something that a channel would refuse. */
+/** A value that a channel would refuse, and that `workerData` may or may not be able to clone. */
 interface Suspect {
   readonly value: unknown;
   readonly parent?: object;
@@ -83,7 +85,7 @@ export class Substitution<T extends object> {
     else this.otherParents.set(value, [parent as object]);
   }
 
-  /** Throws, with its path, at a part that `workerData` would refuse or turn into a plain object. */
+  /** Throws if `workerData` would refuse a part of the value, or turn it into a plain object. The error gives its path. */
   checkCloneable(transferList: Iterable<unknown> = []): void {
     const transferred = new Set(transferList);
     const culprit = this.suspects.find(({ value }) => !transferred.has(value) && !survivesCloning(value));
@@ -116,7 +118,7 @@ export class Substitution<T extends object> {
 
 /**
  * Node clones some of its own classes, such as a `KeyObject`, and shared memory. Of others it keeps only the fields,
- * which will do for a program's own class that merely has a tag like the host's.
+ * which is acceptable for a program's own class that only has a `Symbol.toStringTag` like a built-in's.
  */
 function survivesCloning(value: unknown): boolean {
   try {

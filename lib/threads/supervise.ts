@@ -11,7 +11,7 @@ import { encodeCause } from "../protocols/cause.js";
 import { removeHandle } from "../protocols/handle-table.js";
 import { redeem } from "../protocols/token.js";
 
-/** The tokens of workers that are still running. Those workers end with this thread, unannounced. */
+/** The tokens of workers that are still running. If this thread ends, they stop without an exit event. */
 const outstanding = new Set<readonly TokenData[]>();
 
 function releaseOutstanding(): void {
@@ -37,9 +37,14 @@ export function holdTokens(tokens: readonly TokenData[]): void {
 }
 
 /**
- * Watches a worker that was not made by `spawn`. When it ends, its handles are released, and so are any of `tokens`
- * that nobody has adopted. Workers started after their parent's first channel need this call only for their tokens.
+ * Watches a worker that `spawn` did not start. When the worker ends, its handles are released, and so are those of
+ * `tokens` that no thread has adopted. Otherwise a worker that failed to load would leave its channels open for ever.
  *
+ * A worker that was started after its parent's first shared channel is already watched, and needs this call only for
+ * its tokens. The call does not block, does not keep the process alive, and does not handle the worker's "error" event.
+ *
+ * @throws {TypeError} If `worker` is not a `Worker`.
+ * @throws {ChannelError} `ERR_CHANNEL_TOKEN` if one of `tokens` is not a token, or is from an incompatible version.
  * @example
  * const token = tx.transfer();
  * supervise(new Worker(url, { workerData: token }), token);

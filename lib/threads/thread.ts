@@ -19,38 +19,56 @@ import { scanForDeadThreads, scanIfDue } from "../protocols/dead-threads.js";
 import { isOutstanding } from "../protocols/token.js";
 import { holdTokens, releaseTokens } from "./supervise.js";
 
-/** A thread started by `spawn`, whose function returns `R`. */
+/** A thread started by `spawn`, whose function returns `R`. It keeps the process alive until it ends or is unref'd. */
 export interface Thread<R = unknown> {
-  /** The underlying worker. */
+  /** Node's `Worker`, for its `threadId`, its streams and its events. */
   readonly worker: Worker;
   /**
-   * Waits until the thread has ended. Gives its function's result, or throws the thread's error. If `wait` ends
-   * first, the thread goes on, and can be joined again.
+   * Waits until the thread has exited, and gives its function's result. Every call gives the same outcome, and a
+   * pending call keeps the process alive. Cancelling is safe: the thread goes on, and can be joined again.
+   *
+   * @throws The error that the module or its function threw.
+   * @throws {ChannelError} `ERR_CHANNEL_THREAD_DIED` if the thread was terminated or exited with a code other than 0.
+   * @throws {TimeoutError} If `wait` runs out of time. If its signal aborts, the signal's reason is thrown.
+   * @example const total = await thread.join({ timeout: 5000 });
    */
   join(wait?: Wait): Promise<R>;
   /**
-   * Blocks until the function has finished, and gives its result or throws the thread's error. It does not wait for
-   * the thread to end, which a thread that has written to the console cannot do while its parent is blocked.
+   * Blocks the calling thread until the function has finished, and gives its result. It does not wait for the thread
+   * to exit, because a thread that has written to the console cannot exit while its parent is blocked.
+   *
+   * @throws The same errors as {@link join}. After a timeout the thread goes on, and can be joined again.
    */
   joinBlocking(wait?: BlockingWait): R;
-  /** Stops the thread, and resolves once its handles are released. Its channels are cut off, and `join` throws. */
+  /**
+   * Stops the thread, and resolves once it has exited and its handles are released. This counts as a death: its
+   * channels report `ERR_CHANNEL_THREAD_DIED` as their cause, and `join` throws it unless the function had returned.
+   * A thread that is in native code stops only when that code returns. It is safe to call more than once.
+   */
   terminate(): Promise<void>;
-  /** Lets the process exit while this thread still runs. A pending `join` or `terminate` keeps it alive even so. */
+  /**
+   * Lets the process exit while this thread is still running, and gives the thread. A pending `join` or `terminate`
+   * still keeps the process alive.
+   *
+   * @example const logger = spawn(new URL("./logger.js", import.meta.url), rx).unref();
+   */
   unref(): this;
-  /** Undoes `unref`, so that the running thread keeps the process alive, as it does by default. */
+  /** Undoes {@link unref}, so that the running thread keeps the process alive again, and gives the thread. */
   ref(): this;
 }
 
 /** @internal How a thread ended. After `process.exit(0)`, the value is undefined. */
 export type Outcome = { readonly value: unknown } | { readonly error: unknown };
 
+const { scheduler } = builtin("node:timers/promises");
+
 const TERMINATED: Death = { how: "was terminated" };
 
 /** The longest wait for the rest of a failed thread's handles to be released. */
 const CLEAN_UP_MS = 1000;
 
-/** How often a parent that hears no events asks whether a thread that is starting has failed. */
-const STARTUP_LOOK_MS = 100;
+/** How often a blocked parent checks whether a thread that is starting has failed. */
+const STARTUP_CHECK_MS = 100;
 
 const failureOf = (death: Death): Outcome => ({ error: death.thrown ? death.thrown.error : causeValue({ death }) });
 
@@ -59,14 +77,14 @@ export class SpawnedThread<R = unknown> implements Thread<R> {
   readonly worker: Worker;
   readonly #id: number;
   readonly #member: Member;
-  /** Carries the function's result. If the thread dies first, it is cut off with the error. */
+  /** Carries the function's result. If the thread dies first, it is disconnected with the error as its cause. */
   readonly #result: Rx<unknown>;
   readonly #tokens: readonly TokenData[];
   readonly #stop: Int32Array | undefined;
   /** A local channel that carries nothing, and is disconnected when the thread has exited. */
   readonly #life = bounded<never>(0, { local: true });
   readonly #findDeath: Startup["findDeath"];
-  #nextLook = platform.now() + STARTUP_LOOK_MS;
+  #nextCheck = platform.now() + STARTUP_CHECK_MS;
   #outcome: Outcome | undefined;
   #isTerminated = false;
   /** How many joins are waiting for the outcome, or have reported it. */
@@ -91,7 +109,7 @@ export class SpawnedThread<R = unknown> implements Thread<R> {
   async join(wait?: Wait): Promise<R> {
     this.#observers++;
     try {
-      await this.#exited(wait);
+      await this.#waitForExit(wait);
     } catch (error) {
       this.#observers--;
       throw error;
@@ -100,25 +118,26 @@ export class SpawnedThread<R = unknown> implements Thread<R> {
   }
 
   joinBlocking(wait?: BlockingWait): R {
-    // Where this thread could not see the other stop, the request to stop it has to do.
-    const cannotSee =
+    // Where a blocked thread cannot detect a death, having called `terminate` is taken as the outcome.
+    const isUndetectable =
       this.#isTerminated &&
       !(exitEventIsProof && this.#member.canDetectDeaths) &&
       this.#outcome === undefined &&
       this.#result.isEmpty;
-    if (!cannotSee && this.#outcome === undefined) this.#result.disconnected(wait);
-    this.#outcome ??= cannotSee ? failureOf(this.#named(TERMINATED)) : this.#receive();
+    if (!isUndetectable && this.#outcome === undefined) this.#result.disconnected(wait);
+    this.#outcome ??= isUndetectable ? failureOf(this.#withThreadId(TERMINATED)) : this.#receive();
     if ("error" in this.#outcome) {
       this.#observers++;
-      for (let ms = 0; !cannotSee && ms < CLEAN_UP_MS && this.#member.threads.has(this.#id); ms++) sleepBlocking(1);
+      for (let ms = 0; !isUndetectable && ms < CLEAN_UP_MS && this.#member.threads.has(this.#id); ms++)
+        sleepBlocking(1);
     }
     return this.#report();
   }
 
   async terminate(): Promise<void> {
     this.stop();
-    await this.#exited();
-    if (!exitEventIsProof) await this.#released();
+    await this.#waitForExit();
+    if (!exitEventIsProof) await this.#waitForRelease();
   }
 
   unref(): this {
@@ -137,7 +156,7 @@ export class SpawnedThread<R = unknown> implements Thread<R> {
     void this.worker.terminate();
     this.#askToStop();
     // A thread that has not started yet never will, and the caller may block before the exit event says so.
-    releaseTokens(this.#tokens, this.#named(TERMINATED));
+    releaseTokens(this.#tokens, this.#withThreadId(TERMINATED));
   }
 
   /**
@@ -164,7 +183,7 @@ export class SpawnedThread<R = unknown> implements Thread<R> {
   }
 
   /** Waits for the exit event. A port keeps the process alive meanwhile, since the program may unref the worker. */
-  async #exited(wait?: Wait): Promise<void> {
+  async #waitForExit(wait?: Wait): Promise<void> {
     const anchor = makeAnchor();
     try {
       await this.#life[1].disconnected(wait);
@@ -177,23 +196,23 @@ export class SpawnedThread<R = unknown> implements Thread<R> {
     if (this.#stop) Atomics.store(this.#stop, 0, 1);
   }
 
-  /** A thread that neither blocks nor lets its event loop turn runs on, and rightly keeps its handles. */
-  async #released(): Promise<void> {
+  /** Waits for a limited time. On Deno, a thread that neither blocks nor yields keeps running, and so keeps its handles. */
+  async #waitForRelease(): Promise<void> {
     const end = platform.now() + CLEAN_UP_MS;
     while (this.#member.threads.has(this.#id) && platform.now() < end) {
-      await builtin("node:timers/promises").scheduler.wait(5);
+      await scheduler.wait(5);
       scanForDeadThreads(this.#member);
     }
   }
 
-  /** Until it has adopted its handles, the thread cannot use them to tell of its failure. */
+  /** Until it has adopted its handles, the thread cannot report a failure through them. */
   readonly #checkStartup = (): void => {
-    if (platform.now() < this.#nextLook) return;
-    this.#nextLook = platform.now() + STARTUP_LOOK_MS;
+    if (platform.now() < this.#nextCheck) return;
+    this.#nextCheck = platform.now() + STARTUP_CHECK_MS;
     const isStarting = this.#tokens.some((token) => isOutstanding(directoryOfToken(token).member, token));
     const death = isStarting ? this.#findDeath() : undefined;
     if (death || !isStarting) blockedChecks.delete(this.#checkStartup);
-    if (death) releaseTokens(this.#tokens, this.#named(death));
+    if (death) releaseTokens(this.#tokens, this.#withThreadId(death));
   };
 
   #receive(): Outcome {
@@ -211,19 +230,20 @@ export class SpawnedThread<R = unknown> implements Thread<R> {
   #end(death: Death | undefined): void {
     blockedChecks.delete(this.#checkStartup);
     this.#askToStop();
-    releaseTokens(this.#tokens, this.#named(death ?? TERMINATED));
+    releaseTokens(this.#tokens, this.#withThreadId(death ?? TERMINATED));
     const isReleased = this.#outcome !== undefined || this.#result.isDisconnected || !this.#result.isEmpty;
-    this.#outcome ??= isReleased ? this.#receive() : failureOf(this.#named(death ?? TERMINATED));
+    this.#outcome ??= isReleased ? this.#receive() : failureOf(this.#withThreadId(death ?? TERMINATED));
     this.#result.close();
     // The thread may fail after its function has returned, or in a way that only the event describes.
-    const saysMore = "value" in this.#outcome ? !this.#isTerminated : death?.thrown && !isThrown(this.#outcome.error);
-    if (death && saysMore) this.#outcome = failureOf(this.#named(death));
+    const prefersDeath =
+      "value" in this.#outcome ? !this.#isTerminated : death?.thrown && !isThrown(this.#outcome.error);
+    if (death && prefersDeath) this.#outcome = failureOf(this.#withThreadId(death));
     if ("error" in this.#outcome && this.#observers === 0 && !this.#isTerminated) warn(this.#outcome.error);
     this.#life[0].close();
     this.#onExit?.(this.#outcome);
   }
 
-  #named(death: Death): Death {
+  #withThreadId(death: Death): Death {
     return { ...death, threadId: platform.threadIdOf(this.#id) };
   }
 
@@ -234,7 +254,7 @@ export class SpawnedThread<R = unknown> implements Thread<R> {
   }
 }
 
-/** Whether an error is the thread's own, rather than our account of its death. */
+/** Whether an error is the thread's own, rather than the library's report of its death. */
 const isThrown = (error: unknown): boolean =>
   !(error instanceof ChannelError && error.code === "ERR_CHANNEL_THREAD_DIED");
 

@@ -58,6 +58,12 @@ export const contextChecks = {
       return () => {};
     }),
 
+  "a worker that has a stand-in for document is reaped once it is terminated": () =>
+    isReapedOnlyOnceStopped((handles, counter) => {
+      const worker = start("keepCountingWithDocument", handles, counter);
+      return () => worker.terminate();
+    }),
+
   async "an audio worklet imports the library, and sends a number"() {
     const context = new OfflineAudioContext(1, 128, 44_100);
     await context.audioWorklet.addModule("/worklet.js");
