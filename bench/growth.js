@@ -6,7 +6,7 @@
 import { execFileSync } from "node:child_process";
 import { fileURLToPath } from "node:url";
 import { isMainThread } from "node:worker_threads";
-import { bounded, configure, sleepBlocking, unbounded } from "../dist/index.js";
+import { bounded, broadcast, configure, sleepBlocking, unbounded, watch } from "../dist/index.js";
 import { spawn } from "../dist/node.js";
 import { duration, median, printTable, ratioText } from "./report.js";
 
@@ -119,6 +119,87 @@ function rendezvous(clones) {
   return nsEach(10_000, (n) => tx.send(n));
 }
 
+const KILOBYTE = new Uint8Array(1024);
+
+const FAN_OUTS = {
+  broadcast: () => broadcast(4),
+  "skipping broadcast": () => broadcast(4, { lag: "skip" }),
+  "local broadcast": () => broadcast(4, { local: true }),
+  watch: () => watch(0),
+  "local watch": () => watch(0, { local: true }),
+};
+
+const receiveOnEach = (subscribers) => Promise.allSettled(subscribers.map((rx) => rx.recv()));
+const fill = (tx) => range(tx.capacity).forEach(() => tx.trySend(KILOBYTE));
+
+/** Each sets its scene on a sender and its subscribers, and gives the work to time, which involves them all. */
+const FAN_OUT_WORK = {
+  "a message": (tx, subscribers) => () => {
+    tx.trySend(KILOBYTE);
+    for (const rx of subscribers.reverse()) rx.tryRecv();
+  },
+  "a message that all await"(tx, subscribers) {
+    const receives = receiveOnEach(subscribers);
+    return () => (tx.trySend(KILOBYTE), receives);
+  },
+  "reads that a sender awaits"(tx, subscribers) {
+    fill(tx);
+    const send = tx.send(KILOBYTE);
+    return () => (subscribers.forEach((rx) => rx.tryRecv()), send);
+  },
+  "as many waiting sends"(tx, subscribers) {
+    const [rx, ...others] = subscribers;
+    const senders = others.map((other) => (other.close(), tx.clone()));
+    return () => Promise.all(senders.map((each) => each.send(1).then(() => (each.close(), rx.tryRecv()))));
+  },
+  "subscribing and cloning": (tx, subscribers) => () => subscribers.flatMap((rx) => [tx.subscribe(), rx.clone()]),
+  "closing while behind": (tx, subscribers) => (fill(tx), () => subscribers.forEach((rx) => rx.close())),
+  "closing while waiting"(_tx, subscribers) {
+    const receives = receiveOnEach(subscribers);
+    return () => (subscribers.forEach((rx) => rx.close()), receives);
+  },
+  "reading the counts": (tx, subscribers) => () => [
+    [tx.length, tx.isFull, tx.waiterCount],
+    subscribers.map((rx) => [rx.length, rx.missed, rx.current, rx.receiverCount]),
+  ],
+  disconnecting(tx, subscribers) {
+    const receives = receiveOnEach(subscribers);
+    return () => (tx.disconnect(), receives);
+  },
+};
+
+const fanOut = (make, scene) => (count) => {
+  const prepare = () => {
+    const tx = make();
+    const subscribers = range(count).map(() => tx.subscribe());
+    // A watch's subscribers start with a value to read.
+    for (const rx of subscribers) rx.tryRecv();
+    return scene(tx, subscribers);
+  };
+  return nsOf((work) => work(), { prepare });
+};
+
+const fanOutToThreads = (make) => (threads) => {
+  const tx = make().intoBlocking();
+  startReceivers(threads, tx, { clone: () => tx.subscribe() });
+  const send = () => {
+    tx.send(KILOBYTE);
+    do sleepBlocking(0.2);
+    while (tx.length > 0);
+  };
+  return nsEach(50, send, { clock: cpuNs });
+};
+
+const FAN_OUT_ROWS = Object.entries(FAN_OUTS).flatMap(([kind, make]) => [
+  ...Object.entries(FAN_OUT_WORK).map(([work, scene]) => [
+    `A ${kind}: ${work}`,
+    [fanOut(make, scene), 400, 4000, "subscribers", "about 10x"],
+  ]),
+  ...(kind.startsWith("local")
+    ? []
+    : [[`A ${kind}: CPU for a message`, [fanOutToThreads(make), 3, 30, "subscribing threads", "about 10x"]]]),
+]);
+
 /** Each has its measure, two sizes, their unit and the target for the ratio. */
 const ROWS = {
   "CPU for a message, buffered": [besideIdleThreads(16), 1, 48, "idle receiving threads", "at most 3x"],
@@ -128,6 +209,7 @@ const ROWS = {
   "A message on another channel": [besideFullMemory, 16, 1024, "MiB used up", "at most 4x"],
   "Cleaning up after a death": [cleanUp, 0, 1024, "MiB once queued", "no stall"],
   "A rendezvous": [rendezvous, 0, 10_000, "clones made and closed", "about 1x"],
+  ...Object.fromEntries(FAN_OUT_ROWS),
 };
 
 function report(filter) {

@@ -331,26 +331,33 @@ describe("a broadcast between threads", () => {
     expect(received + rx.missed).to.equal(await sender.join());
   });
 
-  it("lets a reader finish, though two sends overtake each of its copies", () => {
-    for (const tx of [watch(0), broadcast(4, { lag: "skip" })]) {
-      const rx = tx.subscribe();
-      const sendTwo = ({ tx }) => range(2).forEach(() => tx.trySend(new Uint8Array(1000)));
-      peers[0].hold({ tx });
-      range(2).forEach(() => peers[0].call(sendTwo));
-      let copies = 0;
-      Int32Array.prototype.set = function (...args) {
-        if (++copies < 100) peers[0].call(sendTwo);
-        Uint8Array.prototype.set.apply(this, args);
-      };
-      try {
-        expect(rx.tryRecv().value).to.have.length(1000);
-      } finally {
-        delete Int32Array.prototype.set;
-      }
-      expect(copies).to.be.within(2, 20);
-      rx.close();
-    }
-  });
+  // It sees a copy by its call of `set`. A message in fragmented memory is copied without one, so it needs fresh memory.
+  it("lets a reader finish, though two sends overtake each of its copies", () =>
+    inProcess(
+      async (peerModule) => {
+        const peers = [new (await import(peerModule)).Peer()];
+        for (const tx of [watch(0), broadcast(4, { lag: "skip" })]) {
+          const rx = tx.subscribe();
+          const sendTwo = ({ tx }) => range(2).forEach(() => tx.trySend(new Uint8Array(1000)));
+          peers[0].hold({ tx });
+          range(2).forEach(() => peers[0].call(sendTwo));
+          let copies = 0;
+          Int32Array.prototype.set = function (...args) {
+            if (++copies < 100) peers[0].call(sendTwo);
+            Uint8Array.prototype.set.apply(this, args);
+          };
+          try {
+            expect(rx.tryRecv().value).to.have.length(1000);
+          } finally {
+            delete Int32Array.prototype.set;
+          }
+          expect(copies).to.be.within(2, 20);
+          rx.close();
+        }
+        await peers[0].terminate();
+      },
+      new URL("./support/peer.js", import.meta.url).href,
+    ));
 
   it("keeps no sender waiting while another copies a large message in", () => {
     const tx = watch(0);

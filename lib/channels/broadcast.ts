@@ -9,6 +9,8 @@ import {
   advanceEpoch,
   backlog,
   cursorAddress,
+  hasRoom,
+  isUnread,
   loadCursor,
   slackAddress,
   storeCursor,
@@ -19,30 +21,32 @@ import {
 import { Queue } from "../protocols/queue.js";
 import { lock, lockAddress, unlock } from "../protocols/side-lock.js";
 import { wakeAll } from "../protocols/waiters.js";
+import { BatchDelay } from "./batch-delay.js";
 import { BLOCKED, BUSY, type Broadcasting, DISCONNECTED, SENT, type SendStep } from "./channel.js";
 import { Message, decoder } from "./message.js";
 import { guarded } from "./overflow.js";
-import { SharedChannel, type SharedMessage } from "./shared.js";
-import { BatchDelay } from "./batch-delay.js";
+import { LONG_COPY_BYTES, SharedChannel, type SharedMessage } from "./shared.js";
 
 /** Asking every subscriber how far it has read costs a cache miss for each, so small messages are trimmed in groups. */
 const TRIM_EVERY = 64;
 
-/** The senders' view. */
+/** The channel as its senders use it. Each subscriber has a `Subscription` instead. */
 export class BroadcastChannel extends SharedChannel implements Broadcasting {
   readonly reader = new LogReader(this.member, this.unit, this.capacity);
   private readonly queue = new Queue(this.member, this.unit, Infinity);
   private readonly lockAt = lockAddress(this.unit, Side.Send);
   private readonly delay = new BatchDelay(this.capacity);
-  /** This thread's sends since its last trim, and since its last large message. */
+  /** The payload of the message that is being sent, once it is written. */
+  private payload = 0;
+  /** How many messages this thread has sent since its last trim, and since its last payload. */
   private sinceTrim = 0;
   private sinceLarge = Infinity;
-  /** A watch's value as this thread last decoded it, and the log's version just before. */
+  /** A watch's value as this thread last decoded it, and the log's `tailVersion` just before that. */
   private value: unknown = undefined;
   private valueVersion = -1;
 
   get length(): number {
-    // Where no send depends on it, one look at each subscriber will do.
+    // Where senders never wait, the answer need not be exact, so one read of each cursor is enough.
     return Math.min(backlog(this.member.arena, this.unit, this.waits ? undefined : () => true), this.capacity);
   }
 
@@ -76,39 +80,40 @@ export class BroadcastChannel extends SharedChannel implements Broadcasting {
     const message = packed as SharedMessage;
     if (this.isDisconnected) return DISCONNECTED;
     if (this.delay.isDue[Side.Send] && this.seemsFull) this.delay.pause(Side.Send);
-    return typeof message !== "number" && message.needsPayload ? this.sendPayload(message) : this.append(message, 0);
+    return typeof message !== "number" && message.needsPayload ? this.sendPayload(message) : this.append(message);
   }
 
-  /** The payload is written before the lock is taken, so that other senders never wait for a long copy. */
+  /** The payload is written before the lock is taken, so that other senders need not wait, unless `hasLostCopy`. */
   private sendPayload(message: Message): SendStep {
     const { payloads, self } = this.member;
-    if (!this.looksReady(Side.Send)) return BLOCKED;
-    let payload = payloads.tryWrite(self, message);
-    if (payload === 0) {
-      this.trimIfFree();
-      payload = payloads.write(self, message);
+    if (!this.looksReady()) return BLOCKED;
+    this.payload = 0;
+    if (!this.hasLostCopy && (this.payload = payloads.tryWrite(self, message)) === 0) {
+      this.trimIfUnlocked();
+      this.payload = payloads.write(self, message);
     }
     let step: SendStep = BUSY;
     try {
-      return (step = this.append(message, payload));
+      return (step = this.append(message));
     } finally {
-      if (step !== SENT) payloads.free(payload);
+      if (step !== SENT && this.payload !== 0) payloads.free(this.payload);
+      this.hasLostCopy = step !== SENT && this.waits && message.byteLength >= LONG_COPY_BYTES;
     }
   }
 
-  private append(message: SharedMessage, payload: number): SendStep {
+  private append(message: SharedMessage): SendStep {
     const { arena, index } = this.member;
     let step: SendStep = BUSY;
     try {
       try {
-        if (!lock(arena, this.lockAt, index)) return this.looksReady(Side.Send) ? BUSY : BLOCKED;
-        if ((step = this.push(message, payload)) === SENT) guarded(finishPush, this);
+        if (!lock(arena, this.lockAt, index)) return this.looksReady() ? BUSY : BLOCKED;
+        if ((step = this.push(message)) === SENT) guarded(finishPush, this);
       } finally {
         unlock(arena, this.lockAt, index);
       }
       if (step === SENT) guarded(wakeSubscribers, this);
     } catch (error) {
-      // A send that has happened must say so. The next one, or mending, makes up for the rest.
+      // A send that has happened must report that. The next send, or recovery from the overflow, does the rest.
       if (step === SENT) return step;
       // Memory may have run out only because the log holds more than it must.
       this.sinceTrim = TRIM_EVERY;
@@ -117,29 +122,33 @@ export class BroadcastChannel extends SharedChannel implements Broadcasting {
     return step;
   }
 
-  /** By all that the log holds, of which a trim may drop some. */
+  /** Whether the log has at most one free place, counting messages that a trim might drop. */
   private get seemsFull(): boolean {
     return this.waits && this.queue.heldLength >= this.capacity - 1;
   }
 
   /** For the holder of the lock. It drops nothing that is unread, so a send that fails has no effect. */
-  private push(message: SharedMessage, payload: number): SendStep {
+  private push(message: SharedMessage): SendStep {
     const { queue, capacity, seemsFull } = this;
-    if (payload !== 0) this.sinceLarge = 0;
+    const needsPayload = typeof message !== "number" && message.needsPayload;
+    if (needsPayload) this.sinceLarge = 0;
     if (seemsFull || ++this.sinceTrim >= TRIM_EVERY || queue.heldLength > this.sinceLarge) this.trim();
     const room = this.waits ? capacity - queue.heldLength : Infinity;
     if (seemsFull) this.delay.found(Side.Send, room);
     if (room <= 0) return BLOCKED;
     if (room === 1 && this.hasRivals(Side.Send) && this.priority(Side.Send).shouldDefer()) return BUSY;
     queue.position(Side.Send);
-    if (payload !== 0) return queue.pushPayload(payload) ? SENT : DISCONNECTED;
+    if (needsPayload) {
+      this.payload ||= this.member.payloads.write(this.member.self, message);
+      return queue.pushPayload(this.payload) ? SENT : DISCONNECTED;
+    }
     this.sinceLarge++;
     const sent =
       typeof message === "number" ? queue.pushNumber(message) : queue.pushInline(message.words, message.length);
     return sent ? SENT : DISCONNECTED;
   }
 
-  /** For the holder of the lock. */
+  /** For the holder of the lock: drops the messages that subscribers have lost, except for the newest `slack`. */
   dropLost(slack: number): void {
     const lost = this.queue.heldLength - this.capacity - slack;
     if (lost > 0) this.queue.drop(lost);
@@ -147,12 +156,14 @@ export class BroadcastChannel extends SharedChannel implements Broadcasting {
 
   /** For the holder of the lock: drops what every subscriber has read. */
   private trim(): void {
+    const { queue, unit } = this;
+    const { arena } = this.member;
     this.sinceTrim = 0;
-    if (this.flavor !== Flavor.Watch) this.queue.drop(this.queue.heldLength - backlog(this.member.arena, this.unit));
+    if (this.flavor !== Flavor.Watch && !isUnread(arena, unit)) queue.drop(queue.heldLength - backlog(arena, unit));
   }
 
-  /** Gives back all the memory that it can. A subscriber may call it only where it could hold the senders up anyway. */
-  trimIfFree(): void {
+  /** Frees all the memory that it can. It takes the senders' lock, which a subscriber may do only if `waits`. */
+  trimIfUnlocked(): void {
     const { arena, index } = this.member;
     try {
       if (!lock(arena, this.lockAt, index)) return;
@@ -176,11 +187,11 @@ export class BroadcastChannel extends SharedChannel implements Broadcasting {
     return this.flavor === Flavor.Broadcast;
   }
 
-  looksReady(_side: Side): boolean {
-    return !this.waits || this.length < this.capacity || this.isDisconnected;
+  looksReady(): boolean {
+    return !this.waits || hasRoom(this.member.arena, this.unit, this.capacity) || this.isDisconnected;
   }
 
-  /** The slowest subscriber's place. */
+  /** Changes when the slowest subscriber advances. */
   override version(): number {
     return totalSent(this.member.arena, this.unit) - this.length + Number(this.isDisconnected);
   }
@@ -191,7 +202,7 @@ export class BroadcastChannel extends SharedChannel implements Broadcasting {
     else this.notifyViews();
   }
 
-  /** Every wake-up goes to all, so none needs passing on. */
+  /** Every wake-up goes to all the waiters, so none needs to be passed on. */
   protected relay(): void {}
 }
 
@@ -203,21 +214,21 @@ function finishPush(channel: BroadcastChannel): void {
   if (channel.waits) return;
   const slack = member.arena.get(slackAddress(unit));
   channel.dropLost(slack);
-  // Whoever asked for it may have died.
+  // The reader that asked for the slack may have died, so the request expires.
   if (slack > 0 && totalSent(member.arena, unit) % TRIM_EVERY === 0) member.arena.set(slackAddress(unit), 0);
 }
 
-/** One subscriber's view. */
+/** The channel as one subscriber uses it. */
 class Subscription extends SharedChannel implements Broadcasting {
   private readonly broadcast: BroadcastChannel;
   private readonly slot: number;
   private readonly cursor: Cursor;
   private readonly cursorAt: number;
   private readonly delay = new BatchDelay(this.capacity);
-  /** How many messages had been sent at its last look. */
+  /** How many messages had been sent when it last checked. */
   private sent = 0;
-  /** How much memory it has read since it last trimmed the log. */
-  private unitsLeft = 0;
+  /** How many units it has passed since it last tried to trim the log. */
+  private unitsPassed = 0;
 
   constructor(broadcast: BroadcastChannel, slot: number) {
     super(broadcast.directory, broadcast.unit);
@@ -259,7 +270,7 @@ class Subscription extends SharedChannel implements Broadcasting {
     const { broadcast, cursor } = this;
     if (cursor.next >= this.sent) {
       if (this.delay.isDue[Side.Recv] && this.isHeldElsewhere(Side.Send)) this.delay.pause(Side.Recv);
-      // The flag is read first: once it is set no message can come.
+      // Disconnection is read first, because no message can arrive after it.
       const wasDisconnected = this.isDisconnected;
       this.sent = totalSent(this.member.arena, this.unit);
       if (this.delay.found(Side.Recv, this.sent - cursor.next) === 0) return wasDisconnected ? DISCONNECTED : BLOCKED;
@@ -270,21 +281,26 @@ class Subscription extends SharedChannel implements Broadcasting {
     return broadcast.decode(found);
   }
 
+  /** After a read: wakes the senders if that made room, and frees memory if this subscriber has caught up. */
   private makeRoom(): void {
     const { broadcast, cursor } = this;
     // A sender trims up to the slowest subscriber before it waits, so only one that was at the head can unblock it.
-    if (wasAtHead(this.member.arena, this.unit, cursor)) broadcast.wake(Side.Send);
-    this.unitsLeft += broadcast.reader.unitsLeft;
-    if (this.unitsLeft < TRIM_EVERY || cursor.next < this.sent || this.behind > 0) return;
-    this.unitsLeft = 0;
-    broadcast.trimIfFree();
+    if (wasAtHead(this.member.arena, this.unit, cursor) && broadcast.looksReady()) broadcast.wake(Side.Send);
+    this.unitsPassed += broadcast.reader.unitsPassed;
+    if (this.unitsPassed >= TRIM_EVERY && cursor.next >= this.sent && this.behind === 0) this.trimIfSlowest();
+  }
+
+  /** The next send may be a long time away, so the last subscriber to pass a message frees it. */
+  private trimIfSlowest(): void {
+    this.unitsPassed = 0;
+    if (!isUnread(this.member.arena, this.unit)) this.broadcast.trimIfUnlocked();
   }
 
   override removeHandle(slot: number, side: Side, cause: Cause | undefined, mayWait: boolean): void {
-    if (slot === this.slot && this.broadcast.waits && this.behind + this.unitsLeft > 0) {
+    if (slot === this.slot && this.broadcast.waits && this.behind + this.unitsPassed > 0) {
       this.cursor.next += this.behind;
       storeCursor(this.member.arena, this.cursorAt, this.cursor);
-      this.broadcast.trimIfFree();
+      this.trimIfSlowest();
     }
     super.removeHandle(slot, side, cause, mayWait);
   }
@@ -301,7 +317,7 @@ class Subscription extends SharedChannel implements Broadcasting {
     return false;
   }
 
-  /** This thread's other subscribers share its place on the list of waiters. */
+  /** The thread stays on the list of waiters, because its other subscribers share that entry. */
   protected override stopWaiting(): void {}
 
   protected relay(): void {}

@@ -17,7 +17,7 @@ import {
 } from "./channel.js";
 import { type Message, decoder, openPayload } from "./message.js";
 import { guarded } from "./overflow.js";
-import { LONG_COPY_WORDS, SharedChannel, type SharedMessage } from "./shared.js";
+import { LONG_COPY_BYTES, SharedChannel, type SharedMessage } from "./shared.js";
 
 const NUMBERS_PER_UNIT = MAX_INLINE_WORDS / 2 + 1;
 const BOTH_SIDES = (1 << Side.Send) | (1 << Side.Recv);
@@ -98,7 +98,7 @@ export class BufferedChannel extends SharedChannel implements NumberPath {
       this.exit(Side.Send);
       if (step === SENT) message.delivered();
       else if (payload !== 0) message.recall(payload);
-      this.hasLostCopy = step !== SENT && message.length + (message.borrowed?.length ?? 0) >= LONG_COPY_WORDS;
+      this.hasLostCopy = step !== SENT && message.byteLength - message.externalBytes >= LONG_COPY_BYTES;
     }
   }
 

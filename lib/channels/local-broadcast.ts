@@ -12,11 +12,11 @@ import {
 } from "./channel.js";
 import { LocalChannel } from "./local.js";
 
-/** The senders' view. */
+/** The channel as its senders use it. Each subscriber has a `LocalSubscription` instead. */
 export class LocalBroadcast extends LocalChannel implements Broadcasting {
   readonly missed = 0;
   current: unknown = undefined;
-  /** By their number, from `head` up to `tail`. */
+  /** The messages by number, from `head` up to `tail`. */
   readonly messages = new Map<number, { readonly value: unknown; unread: number }>();
   head = 0;
   tail = 0;
@@ -38,6 +38,7 @@ export class LocalBroadcast extends LocalChannel implements Broadcasting {
     if (this.flavor === Flavor.Watch) this.current = value;
     this.messages.set(this.tail++, { value, unread: this.handleCount(Side.Recv) });
     this.trim();
+    this.notifyAll();
     return SENT;
   }
 
@@ -51,10 +52,11 @@ export class LocalBroadcast extends LocalChannel implements Broadcasting {
     for (let left; (left = this.tail - this.head) > kept && (left > this.capacity || this.length === 0);) {
       this.messages.delete(this.head++);
     }
-    this.notifyAll();
+    // A trim matters only to the senders.
+    super.notifyAll();
   }
 
-  /** One more, or one fewer, subscriber has yet to read the messages `from` one number on. */
+  /** Adds or removes a subscriber that has yet to read the messages numbered `from` and later. */
   countReader(from: number, change: 1 | -1): void {
     for (let number = Math.max(from, this.head); number < this.tail; number++) {
       (this.messages.get(number) as { unread: number }).unread += change;
@@ -73,7 +75,7 @@ export class LocalBroadcast extends LocalChannel implements Broadcasting {
   }
 }
 
-/** One subscriber's view. */
+/** The channel as one subscriber uses it. */
 class LocalSubscription extends LocalChannel implements Broadcasting {
   private readonly broadcast: LocalBroadcast;
   private next: number;

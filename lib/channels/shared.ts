@@ -39,8 +39,8 @@ export type SharedMessage = number | Message;
  */
 const RECHECK_MS_PER_RIVAL = 20;
 
-/** A payload of this many words takes so long to write that other senders may fill the channel meanwhile. */
-export const LONG_COPY_WORDS = 64 * 1024;
+/** A payload of this size takes so long to write that other senders may fill the channel meanwhile. */
+export const LONG_COPY_BYTES = 256 * 1024;
 
 /** Adds a handle to the channel that `stamp` names, waiting for the slots lock if need be. 0 if that side is gone. */
 export function addHandleWithRetry(member: Member, unit: number, stamp: number, side: Side, origin: number): number {

@@ -5,6 +5,7 @@ import { overflow } from "../channels/overflow.js";
 import { RetryLimit, retryUntil } from "../channels/retry.js";
 import { ChannelError, checkNumber, describe } from "../errors.js";
 import { Arena, MAX_MEMORY, MIN_MEMORY, arenaId, createArenaBuffer } from "../memory/arena.js";
+import { Unit } from "../memory/layout.js";
 import { Member } from "../memory/member.js";
 import { checkOptions } from "../options.js";
 import type { Death, LifetimeObserver } from "../platform/platform.js";
@@ -40,7 +41,12 @@ export function configure(configuration: Configuration): void {
       "Shared memory is already reserved. Call configure() before the first channel.",
     );
   }
+  if (bytes > MAX_MEMORY) warnOfLowerCap(bytes, MAX_MEMORY, "which is the most that crosslane can address");
   maxMemory = bytes;
+}
+
+function warnOfLowerCap(wanted: number, cap: number, reason: string): void {
+  platform.warn(`crosslane: maxMemory is ${wanted}, but shared memory is capped at ${cap} bytes, ${reason}.`);
 }
 
 /** The cap of an arena that this thread would make. */
@@ -52,8 +58,7 @@ export function homeDirectory(revive: Revive): Directory {
   if (directories.length > 0) return directories[0];
   const inherited = platform.inheritedArena();
   const directory = inherited && directoryOf(inherited, revive);
-  if (directory) return directory;
-  return directoryOf(createArenaBuffer(memoryCap()), revive) as Directory;
+  return directory ?? (directoryOf(createArenaBuffer(memoryCap()), revive) as Directory);
 }
 
 /** Joins the arena if need be. Undefined if it is of another version. */
@@ -65,7 +70,12 @@ export function directoryOf(buffer: SharedArrayBuffer, revive: Revive): Director
     if (directories.length === 0) platform.makeRoom();
     directory = new Directory(new Member(new Arena(buffer)), revive);
     byArenaId.set(id, directory);
-    if (directories.push(directory) === 1) platform.passArenaToChildren(buffer);
+    if (directories.push(directory) === 1) {
+      platform.passArenaToChildren(buffer);
+      // An arena is a whole number of units, so it may be a little smaller than the cap.
+      if (maxMemory !== undefined && buffer.maxByteLength + Unit.Bytes <= memoryCap())
+        warnOfLowerCap(maxMemory, buffer.maxByteLength, "by the system or by the thread that made the first channel");
+    }
     overflow.recoverFromOverflow = recoverIfPending;
     platform.observeLifetimes(observer);
   }

@@ -8,8 +8,9 @@
  * over; a thread that stops may leave one set wrongly, so its reaper clears them. A region's *census* lets the reaper
  * pass it over; it rises before a claim and falls after a free, so a thread that stops can only leave it too high.
  */
+import { platform } from "#platform";
 import { ChannelError } from "../errors.js";
-import type { Arena } from "./arena.js";
+import { type Arena, MAX_MEMORY } from "./arena.js";
 import { Region, ThreadWord, Unit, isTableUnit, ownerAddress, threadAddress } from "./layout.js";
 
 /** A lap over the table ends early once it has gone this far, so that traffic keeps to memory that is in cache. */
@@ -22,6 +23,9 @@ const regionStart = (unit: number): number => unit & -Region.Units;
 const usedCountAddress = (unit: number): number => (unit & -Region.Units) * Unit.Words + Region.UsedCount;
 const fullAddress = (arena: Arena, unit: number): number => arena.fullRegions + (unit >> (Region.Shift + 5));
 const fullBit = (unit: number): number => 1 << (unit >> Region.Shift);
+
+/** The most that a new arena could have. It is read once, because that is slow and a refused send should not be. */
+let largestCap: number | undefined;
 
 export class Heap {
   private readonly arena: Arena;
@@ -101,11 +105,15 @@ export class Heap {
     }
   }
 
+  /** The error for a claim that found no free unit. It advises a higher cap only where that can help. */
   exhausted(): ChannelError {
+    const { maxByteLength } = this.arena.buffer;
+    const canRaise = maxByteLength + Unit.Bytes <= (largestCap ??= Math.min(MAX_MEMORY, platform.addressSpace()));
     return new ChannelError(
       "ERR_CHANNEL_LIMIT",
-      `Shared memory is used up (maxMemory is ${this.arena.buffer.maxByteLength} bytes). ` +
-        "Receive queued messages, close unused channels, or raise it with configure({ maxMemory }).",
+      `Shared memory is used up (maxMemory is ${maxByteLength} bytes${canRaise ? "" : ", and raising it cannot help"}). ` +
+        "Receive queued messages, close unused channels, or limit queues with { maxBytes }." +
+        (canRaise ? " Or raise it with configure({ maxMemory }), before the program's first channel." : ""),
     );
   }
 

@@ -45,6 +45,8 @@ export const enum SideWord {
   Slack = 5,
   /** In a lock's sending side: how many milliseconds to wait for the thread that has priority; see permits.ts. */
   Grace = 5,
+  /** In a broadcast's receiving side: the slot of the subscriber that was last found to be the slowest; see log.ts. */
+  Slowest = 6,
   /** In a rendezvous: the first further unit of this side's offers; see offers.ts. */
   MoreOffers = 6,
   /** With `maxBytes`: two words for the total size that has passed this side, chosen as a `Position` is. */

@@ -1,11 +1,12 @@
 /**
  * A broadcast's messages: a queue that its subscribers read without taking from it.
  *
- * The holder of the senders' lock works both ends. It pushes at the tail, and trims at the head whatever every
- * subscriber has read or has lost. A subscriber has a cursor of its own, and takes no lock to read.
- * Where senders wait for the slowest, its cursor keeps its next message safe. Where they do not, it copies
- * the message out, and believes the copy only if the head has not passed the message meanwhile: a sequence lock, with
- * the head as its counter.
+ * The holder of the senders' lock moves both ends. It pushes at the tail, and *trims* the head: it drops the messages
+ * that every subscriber has read or has lost. Each subscriber has a cursor of its own, and takes no lock to read.
+ *
+ * Where senders wait for the slowest subscriber, a cursor keeps its next message from being trimmed. Where they do not,
+ * a subscriber copies the message out, and uses the copy only if the head has not passed the message meanwhile. That
+ * is a sequence lock, with the head as its counter.
  */
 import type { Decoder } from "../codec/decoder.js";
 import type { Arena } from "../memory/arena.js";
@@ -14,10 +15,10 @@ import type { Member } from "../memory/member.js";
 import { copyWords } from "../memory/payload.js";
 import { Commit, Flavor, Header, SideWord, Side, capacityOf, flavorOf, sideAddress } from "./header.js";
 import { Queue, RECORD_WORDS, distance, inlineSize } from "./queue.js";
-import { Slot, forEachHandle } from "./slots.js";
+import { Slot, forEachHandle, inlineSlot, isOpen, nextSlot } from "./slots.js";
 import { wakeAll } from "./waiters.js";
 
-/** A cursor's unit. Other threads read only its first word. */
+/** The words of the unit in which a cursor is stored. Other threads read only the first. */
 const enum Stored {
   /** `Next`, as a commit word would count it. */
   Count = 0,
@@ -27,12 +28,12 @@ const enum Stored {
   Missed = 4,
 }
 
-/** A commit word's count wraps within a minute, and a subscriber may be idle for longer. An epoch is 2^20 messages. */
+/** A commit word's count can wrap within a minute, and a subscriber may be idle for longer. So epochs are counted too. */
 const EPOCH = 2 ** 20;
 
 const MOST_SLACK = 15;
 
-/** How many lost messages senders are asked to leave in the log. Only a hint. */
+/** The *slack* is how many lost messages senders should leave in the log, so that a reader can finish. It is a hint. */
 export const slackAddress = (channel: number): number => sideAddress(channel, Side.Recv) + SideWord.Slack;
 
 export interface Cursor {
@@ -50,7 +51,7 @@ export const loadCursor = (arena: Arena, at: number): Cursor => {
   return { next: arena.doubles[(at + Stored.Next) >> 1], position, missed: arena.doubles[(at + Stored.Missed) >> 1] };
 };
 
-/** From here on, senders may trim what the cursor has passed. */
+/** Publishes a cursor, after which senders may trim the messages that it has passed. */
 export function storeCursor(arena: Arena, at: number, { next, position, missed }: Cursor): void {
   arena.set(at + Stored.Position, position);
   arena.doubles[(at + Stored.Next) >> 1] = next;
@@ -62,7 +63,7 @@ export function storeCursor(arena: Arena, at: number, { next, position, missed }
 export function totalSent(arena: Arena, channel: number): number {
   const tail = sideAddress(channel, Side.Send);
   for (;;) {
-    // The epoch is raised after the commit, so it is a little behind at worst.
+    // The epoch is raised after the commit, so at worst it is a little behind.
     const epoch = arena.load(tail + SideWord.Epoch);
     const base = (epoch >>> 0) * EPOCH;
     const total = base + distance(arena.load(tail), base << Commit.Shift);
@@ -70,7 +71,7 @@ export function totalSent(arena: Arena, channel: number): number {
   }
 }
 
-/** Changes with every send, at the cost of one atomic read. The epoch tells apart counts that have wrapped. */
+/** A number that changes with every send, and costs one atomic read. The epoch tells apart counts that have wrapped. */
 export function tailVersion({ words }: Arena, channel: number): number {
   const tail = sideAddress(channel, Side.Send);
   return (Atomics.load(words, tail) >>> Commit.Shift) + (words[tail + SideWord.Epoch] >>> 0) * 2 ** 29;
@@ -80,7 +81,7 @@ export function tailVersion({ words }: Arena, channel: number): number {
 export const wasAtHead = (arena: Arena, channel: number, cursor: Cursor): boolean =>
   distance(cursor.next << Commit.Shift, arena.load(sideAddress(channel, Side.Recv))) <= 1;
 
-/** For the holder of the senders' lock, after a push. */
+/** The holder of the senders' lock calls it after each push. */
 export function advanceEpoch(arena: Arena, channel: number): void {
   const tail = sideAddress(channel, Side.Send);
   const epoch = arena.get(tail + SideWord.Epoch);
@@ -102,13 +103,13 @@ function cursorAtTail(arena: Arena, channel: number): Cursor {
   }
 }
 
-/** What its origin has lost, and has yet to count, is not the copy's loss. */
+/** The cursor of a clone. Messages that its origin has lost, but not yet counted, do not count as missed by the clone. */
 function copyOfCursor(arena: Arena, channel: number, origin: number): Cursor {
   const cursor = loadCursor(arena, cursorAddress(arena, origin));
   return { ...cursor, missed: Math.min(cursor.next + capacityOf(arena, channel) - totalSent(arena, channel), 0) };
 }
 
-/** Before a subscriber's slot is published: starts it at the cursor of `origin`, or else at the tail. */
+/** Starts a new subscriber at the cursor of `origin`, or else at the tail. Call it before the slot is published. */
 export function prepareCursor(
   { arena, heap, journal, self }: Member,
   channel: number,
@@ -126,8 +127,9 @@ export function prepareCursor(
 }
 
 /**
- * After it is published. A sender that has just missed the slot may trim up to the tail that it saw, so a new
- * subscriber moves on to the tail again. A clone is covered by its origin, which cannot move on before `Joins` has.
+ * Call it after the slot is published. A sender that has just missed the slot may trim up to the tail that it saw, so a
+ * new subscriber moves to the tail again. A clone need not: its origin protects the same messages, and cannot advance
+ * before `Joins` has changed, which makes such a sender look again.
  */
 export function finishSubscribing(member: Member, channel: number, slot: number, origin: number): void {
   member.arena.add(startOf(channel) + Header.Joins, 1);
@@ -158,6 +160,31 @@ export function backlog(arena: Arena, channel: number, isIntact?: () => boolean)
   }
 }
 
+/**
+ * Whether some subscriber has yet to read the message at `head`, a value of the receivers' commit word. If so, a trim
+ * would drop nothing. The search starts where the last one stopped, and a subscriber that it passes stays ahead of that
+ * message. So all the searches for one message together visit each slot about once, however many threads make them.
+ */
+export function isUnread(arena: Arena, channel: number, head = arena.load(sideAddress(channel, Side.Recv))): boolean {
+  const slowest = sideAddress(channel, Side.Recv) + SideWord.Slowest;
+  const start = arena.load(slowest) || inlineSlot(channel, 0);
+  let slot = start;
+  while (
+    !isOpen(arena, slot, Side.Recv) ||
+    ((arena.load(cursorAddress(arena, slot) + Stored.Count) - (head & Commit.Count)) | 0) > 0
+  ) {
+    if ((slot = nextSlot(arena, channel, slot)) === start) return false;
+  }
+  if (slot !== start) arena.store(slowest, slot);
+  return true;
+}
+
+/** False if the slowest subscriber was `capacity` behind at some instant during the call. */
+export function hasRoom(arena: Arena, channel: number, capacity: number): boolean {
+  const head = arena.load(sideAddress(channel, Side.Recv));
+  return distance(arena.load(sideAddress(channel, Side.Send)), head) < capacity || !isUnread(arena, channel, head);
+}
+
 /** What `LogReader.read` found. */
 export const enum Found {
   Nothing,
@@ -169,8 +196,8 @@ export const enum Found {
 export class LogReader {
   /** The message, after `Found.Number`. */
   number = 0;
-  /** What the last read has left behind it for a trim to free, in units, or `Infinity` for a payload. */
-  unitsLeft = 0;
+  /** How many units the last read has passed, which a trim could free. A payload counts as `Infinity`. */
+  unitsPassed = 0;
   private readonly member: Member;
   private readonly channel: number;
   private readonly queue: Queue;
@@ -208,7 +235,7 @@ export class LogReader {
       const isLost = total - cursor.next > this.capacity;
       if (cursor.next >= total) continue;
       const found = this.step(cursor, isLost ? undefined : decoder);
-      // A quick sender could overtake every copy, so each that is in vain asks it for more time.
+      // A fast sender could overwrite the message during every copy, so each failed copy asks for more slack.
       if (found === Found.Nothing) arena.set(slackAddress(this.channel), (slack = Math.min(2 * slack + 1, MOST_SLACK)));
       else if (isLost) cursor.missed++;
       else {
@@ -218,7 +245,7 @@ export class LogReader {
     }
   }
 
-  /** Moves `cursor` past its message, which goes to `decoder` if there is one. `Nothing` if it was trimmed meanwhile. */
+  /** Moves `cursor` past its message, and copies it to any `decoder`. Returns `Nothing` if it was trimmed meanwhile. */
   step(cursor: Cursor, decoder: Decoder | undefined): Found {
     const { queue, isIntact } = this;
     const { arena, payloads } = this.member;
@@ -240,7 +267,7 @@ export class LogReader {
       else if (isIntact()) payloads.read(payload, 0, length, decoder.prepare(length), isIntact);
       if (!isIntact()) return Found.Nothing;
     }
-    this.unitsLeft = number !== number && inline === 0 ? Infinity : Number(next !== 0);
+    this.unitsPassed = number !== number && inline === 0 ? Infinity : Number(next !== 0);
     cursor.next++;
     cursor.position = position + (number === number ? RECORD_WORDS : inlineSize(inline));
     return number === number ? Found.Number : Found.Encoded;
@@ -252,7 +279,7 @@ export class LogReader {
   private isAheadOfHead(): boolean {
     const { arena, index } = this.member;
     const head = sideAddress(this.channel, Side.Recv);
-    // This keeps the plain reads before it from being made after the reads below.
+    // This atomic write is a fence: it keeps the earlier plain reads from being made after the reads below.
     arena.store(threadAddress(index) + ThreadWord.Fence, 0);
     const commit = arena.load(head);
     const ahead = (this.count - (commit & Commit.Count)) | 0;

@@ -1,12 +1,15 @@
-/** Each handle of a channel has a slot, in the header or in a further unit. The slots are the truth; counts follow. */
+/**
+ * Each handle of a channel has a slot, in the header or in a further unit. The slots say which handles exist, and the
+ * counts in the header are derived from them.
+ */
 import type { Arena } from "../memory/arena.js";
-import { Unit, startOf } from "../memory/layout.js";
-import { Header, SideWord, type Side, sideAddress } from "./header.js";
+import { Unit, startOf, unitAt } from "../memory/layout.js";
+import { Header, SideWord, Side, sideAddress } from "./header.js";
 
 export const enum Slot {
   /** A `Holder`, or the owner word of the thread that has the handle. */
   Holder,
-  /** The handle's side, below the number of operations that wait on it. In a free slot: `~` the next free one. */
+  /** The handle's side, in the lowest bit, and how many operations wait on it. In a free slot: `~` the next free one. */
   Use,
   /** In a broadcast: the unit with the subscriber's cursor. It stays with the slot until the channel is freed. */
   Cursor,
@@ -15,27 +18,27 @@ export const enum Slot {
 
 export const enum Holder {
   Nobody = 0,
-  /** Let go, but still counted until the holder of the slots lock collects it. */
+  /** The handle is closed, but is still counted until the holder of the slots lock frees the slot. */
   Closed = -1,
-  /** In a payload, whose owner answers for it. */
+  /** The handle is in a payload, and belongs to whoever owns that. */
   Payload = -2,
 }
 
 export const INLINE_SLOTS = 6;
 
-/** A further unit starts with its link. */
+/** The first word of a further unit links to the unit that was added before it. */
 export const SLOTS_PER_UNIT = Math.floor((Unit.Words - 1) / Slot.Size);
 
-/** They lie in the two lanes by turns, so a channel's first two handles each share a cache line with their side. */
+/** The header's slots alternate between the sides, so each of the first two handles shares a cache line with its side. */
 export const inlineSlot = (channel: number, index: number): number =>
   sideAddress(channel, index & 1) + SideWord.Slots + (index >> 1) * Slot.Size;
 
 export const furtherSlot = (unit: number, index: number): number => startOf(unit) + 1 + index * Slot.Size;
 
-/** For a slot that cannot be freed meanwhile. */
+/** The caller must know that the slot cannot be freed meanwhile. */
 export const sideOfSlot = (arena: Arena, slot: number): Side => arena.get(slot + Slot.Use) & 1;
 
-/** For the slot's holder. */
+/** Only the thread that holds the slot may call it. */
 export function countWaiter(arena: Arena, slot: number, change: 1 | -1): void {
   arena.store(slot + Slot.Use, arena.get(slot + Slot.Use) + 2 * change);
 }
@@ -52,6 +55,24 @@ export function forEachSlot(
   for (; unit !== 0 && (isIntact?.() ?? true); unit = arena.load(startOf(unit))) {
     for (let index = 0; index < SLOTS_PER_UNIT; index++) visit(furtherSlot(unit, index));
   }
+}
+
+/** The slot after `slot`, in an order that passes every slot and then starts again. The caller holds a handle. */
+export function nextSlot(arena: Arena, channel: number, slot: number): number {
+  const unit = unitAt(slot);
+  const next = slot + Slot.Size;
+  if (next === sideAddress(channel, Side.Recv)) return next + SideWord.Slots;
+  if (next < (unit === channel ? sideAddress(channel, Side.Recv) + SideWord.Size : furtherSlot(unit, SLOTS_PER_UNIT)))
+    return next;
+  const link = arena.load(startOf(unit) + (unit === channel ? Header.MoreSlots : 0));
+  return link === 0 ? inlineSlot(channel, 0) : furtherSlot(link, 0);
+}
+
+/** Whether `slot` holds an open handle of `side`. It takes no lock. */
+export function isOpen(arena: Arena, slot: number, side: Side): boolean {
+  const holder = arena.load(slot + Slot.Holder);
+  const use = holder === Holder.Nobody || holder === Holder.Closed ? -1 : arena.load(slot + Slot.Use);
+  return use >= 0 && (use & 1) === side;
 }
 
 /** Visits the slots of the open handles of `side`. It takes no lock, so those that come or go meanwhile may be missed. */

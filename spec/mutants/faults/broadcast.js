@@ -5,10 +5,18 @@ export default {
     "const MOST_SLACK = 15;",
     "const MOST_SLACK = 0;",
   ]),
-  "a subscriber that closes leaves its messages": fault(
-    spec("broadcast", "holds a message once"),
-    without("this.broadcast.trimIfFree();"),
-  ),
+  "a subscriber that closes leaves its messages": fault(spec("broadcast", "holds a message once"), [
+    "this.cursor); this.trimIfSlowest();",
+    "this.cursor);",
+  ]),
+  "each search for the slowest subscriber starts afresh": fault(spec("channels-scale", "atomic reads"), [
+    "arena.load(slowest) ||",
+    "",
+  ]),
+  "a large message is never copied under the lock": fault(spec("channels-scale", "a large message is sent"), [
+    "const LONG_COPY_BYTES = 256 * 1024;",
+    "const LONG_COPY_BYTES = Infinity;",
+  ]),
   "a subscriber believes a copy that was overwritten": fault(schedules("a broadcast that skips"), [
     "return ahead > 0 || (ahead === 0",
     "return true || (ahead === 0",
