@@ -24,6 +24,7 @@ const SCRIPTS = {
   start: "start.js",
   growth: "growth.js",
   broadcast: "broadcast.js",
+  locks: "locks.js",
   calls: "calls/run.js",
 };
 

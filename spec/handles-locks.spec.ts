@@ -122,6 +122,7 @@ describe("a mutex", () => {
   it("holds values of any kind and size, and keeps only the newest", () => {
     const before = bytesInUse();
     const mutex = new Mutex(undefined);
+    peek(mutex);
     const idle = bytesInUse();
     let last;
     for (const value of [NaN, "x".repeat(500_000), new Uint8Array(300_000).fill(7), new Map([[1n, null]]), 0]) {
@@ -182,6 +183,19 @@ describe("a mutex", () => {
     guard.close();
     expect(peek(mutex).value).to.equal("inner");
     mutex.close();
+  });
+
+  it("can be moved while its guard is out", async () => {
+    const before = bytesInUse();
+    const mutex = new Mutex(0);
+    const guard = mutex.tryLock();
+    const moved = adopt(mutex.transfer());
+    const next = moved.lock();
+    guard.value = 1;
+    guard.close();
+    expect((await next).value).to.equal(1);
+    closeAll(moved, await next);
+    expect(bytesInUse()).to.be.at.most(before);
   });
 
   it("has guards that cannot leave their thread", async () => {

@@ -2,6 +2,7 @@
 import { expect } from "chai";
 import fc from "fast-check";
 import { BroadcastModel } from "./model/broadcast.js";
+import { LockModel } from "./model/lock.js";
 import { World } from "./model/world.js";
 import { FLAVOURS, SEED, channelOf, nextTurn, randomFrom } from "./support/index.js";
 
@@ -165,5 +166,24 @@ describe(`random operations on a broadcast or a watch (seed ${SEED})`, () => {
         await fc.assert(property, { seed: SEED, numRuns: RUNS });
       });
     }
+  }
+});
+
+describe(`random operations on a lock (seed ${SEED})`, () => {
+  const action = weighted({
+    ...{ acquire: 20, tryAcquire: 8, acquireNow: 4, release: 20, releaseUnstorable: 3 },
+    ...{ abort: 5, clone: 4, share: 2, move: 5, close: 5 },
+  });
+  const steps = fc.array(fc.tuple(action, fc.noShrink(fc.nat())), { size: "max", maxLength: 40 });
+
+  for (const permits of [undefined, 1, 3]) {
+    it(`behave as a list of holders and a queue do (${permits ? `semaphore of ${permits}` : "mutex"})`, async () => {
+      const property = fc.asyncProperty(steps, async (each) => {
+        const model = new LockModel(permits);
+        for (const [name, seed] of each) await model.step(name, randomFrom(seed).below);
+        await model.finish();
+      });
+      await fc.assert(property, { seed: SEED, numRuns: Math.ceil(RUNS / 3) });
+    });
   }
 });

@@ -24,6 +24,10 @@ describe(`systematic tests (SEED=${SEED})`, () => {
       .and.equal(second);
   });
 
+  it("account for every store of a short soak of the locks", async () => {
+    expect(await lastLineOf("spec/soak/locks.js", "--kills", "3")).to.match(/kills accounted for$/);
+  });
+
   it("account for every message of a short soak", async () => {
     const line = await lastLineOf("spec/soak/run.js", "--messages", "250000", "--kills", "5", "--round", "200000");
     expect(line).to.match(/kills accounted for$/);

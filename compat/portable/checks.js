@@ -3,6 +3,7 @@ import { DisconnectedError, TimeoutError, WaitGroup, bounded, oneshot, select, u
 import { broadcastChecksOf } from "./broadcasts.js";
 import { callChecksOf } from "./calls.js";
 import { collect, failure, range, same, until } from "./harness.js";
+import { lockChecksOf } from "./locks.js";
 
 const channelOf = (capacity) => (capacity === Infinity ? unbounded() : bounded(capacity));
 const CAPACITIES = [0, 1, 64, Infinity];
@@ -43,6 +44,7 @@ export function checksOf(start, { canKill = true } = {}) {
 
   const checks = {
     ...broadcastChecksOf(start),
+    ...lockChecksOf(start),
     ...callChecksOf(start, { canKill }),
 
     "a terminated thread is reaped only once it has stopped": () =>

@@ -2,6 +2,7 @@
 import { selectBlocking, sleepBlocking, tick } from "crosslane";
 import { BROADCAST_TASKS } from "./broadcasts.js";
 import { CALL_TASKS } from "./calls.js";
+import { LOCK_TASKS } from "./locks.js";
 
 /** Longer than Chromium takes to stop a busy worker. */
 const COUNTING_MS = 3000;
@@ -9,6 +10,7 @@ const COUNTING_MS = 3000;
 export const TASKS = {
   ...BROADCAST_TASKS,
   ...CALL_TASKS,
+  ...LOCK_TASKS,
 
   /** Shows in `counter` for how long it really runs. */
   keepCounting({ tx }, counter) {

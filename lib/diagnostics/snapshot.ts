@@ -14,6 +14,7 @@ import { Flavor, Side, capacityOf, flavorOf, isClosed, sideAddress } from "../pr
 import { readName } from "../protocols/lifecycle.js";
 import { backlog } from "../protocols/log.js";
 import { distance } from "../protocols/queue.js";
+import { lockAddress } from "../protocols/side-lock.js";
 import { Holder, forEachHandle, inlineSlot } from "../protocols/slots.js";
 
 /** One handle in a {@link Snapshot}. */
@@ -25,8 +26,8 @@ export interface HandleSnapshot {
 }
 
 /**
- * One shared channel or lock in a {@link Snapshot}. A lock's `senders` are its handles, and its `receivers` are the
- * permits or the guard that are out. Its `length` counts those, and its `capacity` is the most that there can be.
+ * One shared channel or lock in a {@link Snapshot}. A lock's `senders` are its handles, and a semaphore's
+ * `receivers` are its permits that are held. A lock's `length` counts its holders, and its `capacity` is their limit.
  */
 export interface ChannelSnapshot {
   name: string | undefined;
@@ -39,7 +40,7 @@ export interface ChannelSnapshot {
   isDisconnected: boolean;
   senders: HandleSnapshot[];
   receivers: HandleSnapshot[];
-  /** Only a lock has this: the `threadId` for each permit that is held, and for each call that waits for one. */
+  /** Only a lock has this: the `threadId` for each permit or guard that is held, and for each call that waits for one. */
   lock?: { holders: (number | null)[]; waiters: (number | null)[] };
 }
 
@@ -92,13 +93,19 @@ function describeChannel(arena: Arena, threads: ThreadTable, unit: number): Chan
   if (stamp < Label.FirstStamp || ownerKind(arena.load(ownerAddress(unit))) !== Owned.AsChannel) return undefined;
   const isIntact = (): boolean => arena.load(labelAddress(unit)) === stamp;
   const [flavor, capacity] = [flavorOf(arena, unit), capacityOf(arena, unit)];
+  const threadIdAt = (index: number): number | null => {
+    const id = threads.id(index);
+    return id === 0 ? null : platform.threadIdOf(id);
+  };
   const handlesOf = (side: Side): HandleSnapshot[] => {
     const handles: HandleSnapshot[] = [];
     const visit = (slot: number, holder: number, waiting: number): void => {
       // A group's first sender is the group itself.
       if (!isIntact() || (flavor === Flavor.Group && slot === inlineSlot(unit, Side.Send))) return;
-      const id = holder === (Holder.Payload as number) ? 0 : threads.id(holder >> Owned.Bits);
-      handles.push({ threadId: id === 0 ? null : platform.threadIdOf(id), waiting });
+      handles.push({
+        threadId: holder === (Holder.Payload as number) ? null : threadIdAt(holder >> Owned.Bits),
+        waiting,
+      });
     };
     forEachHandle(arena, unit, side, visit, isIntact);
     return handles;
@@ -119,6 +126,8 @@ function describeChannel(arena: Arena, threads: ThreadTable, unit: number): Chan
   };
   if (flavor === Flavor.Lock) {
     const holders = channel.receivers.map(({ threadId }) => threadId);
+    const mutexHolder = arena.load(lockAddress(unit, Side.Recv));
+    if (mutexHolder !== 0 && isIntact()) holders.push(threadIdAt(mutexHolder - 1));
     const waiters = channel.senders.flatMap(({ threadId, waiting }) => Array.from({ length: waiting }, () => threadId));
     Object.assign(channel, { length: Math.min(holders.length, capacity), lock: { holders, waiters } });
   }

@@ -1,6 +1,5 @@
-/** The forms of taking a lock's permit: tried, awaited or blocking. */
+/** The forms of acquiring a lock: tried, awaited or blocking. */
 import { BLOCKED, BUSY, type Miss } from "../channels/channel.js";
-import type { LockChannel } from "../channels/lock.js";
 import { guarded } from "../channels/overflow.js";
 import { checkCanBlock } from "../platform/sleep.js";
 import { Side } from "../protocols/header.js";
@@ -13,24 +12,19 @@ import { paced, pacedRejection } from "./pace.js";
 import { attemptOnce, onEmptyPoll } from "./poll.js";
 import { type BlockingWait, type Wait, WaitLimits } from "./wait-limits.js";
 
-/** Makes the object that the caller gets for the permit in `slot`. If it throws, it has given the permit back. */
-export type Grant<G extends object> = (channel: LockChannel, slot: number) => G;
-
-function take<G extends object>(channel: LockChannel, grant: Grant<G>): G | Miss {
-  const slot = channel.recv();
-  return typeof slot === "number" ? grant(channel, slot) : slot;
-}
+/** One attempt to acquire through a handle. It gives the caller's permit or guard. If it throws, nothing is held. */
+export type Take<G extends object> = (endpoint: Endpoint) => G | Miss;
 
 class AcquireArm extends TransferArm {
-  private readonly grant: Grant<object>;
+  private readonly take: Take<object>;
 
-  constructor(endpoint: Endpoint, grant: Grant<object>) {
+  constructor(endpoint: Endpoint, take: Take<object>) {
     super(endpoint);
-    this.grant = grant;
+    this.take = take;
   }
 
   protected step(): unknown {
-    return take(this.channel as LockChannel, this.grant);
+    return this.take(this.endpoint);
   }
 
   override get needsThisThread(): boolean {
@@ -50,27 +44,23 @@ class AcquireArm extends TransferArm {
   }
 }
 
-const operationFor = (endpoint: Endpoint, grant: Grant<object>): Operation =>
-  new Operation([new AcquireArm(endpoint, grant)]);
+const operationFor = (endpoint: Endpoint, take: Take<object>): Operation =>
+  new Operation([new AcquireArm(endpoint, take)]);
 
 /** The fast path, which makes no operation. It gives `BUSY` if earlier calls of this thread are waiting. */
-function takeAtOnce<G extends object>(endpoint: Endpoint, grant: Grant<G>, maySpin: boolean): G | Miss {
-  const channel = endpoint.open() as LockChannel;
+function takeAtOnce<G extends object>(endpoint: Endpoint, take: Take<G>, maySpin: boolean): G | Miss {
+  const channel = endpoint.open();
   if (endpoint.waitQueue.first !== undefined) return BUSY;
-  const step = guarded(take<G>, channel, grant);
-  return step === BLOCKED && maySpin && channel.spin() ? guarded(take<G>, channel, grant) : step;
+  const step = guarded(take, endpoint);
+  return step === BLOCKED && maySpin && channel.spin(Side.Send) ? guarded(take, endpoint) : step;
 }
 
-export function acquireAsync<G extends object>(
-  endpoint: Endpoint,
-  grant: Grant<G>,
-  wait: Wait | undefined,
-): Promise<G> {
+export function acquireAsync<G extends object>(endpoint: Endpoint, take: Take<G>, wait: Wait | undefined): Promise<G> {
   try {
     const limits = WaitLimits.of(wait);
-    const step = takeAtOnce(endpoint, grant, limits.hasTime);
+    const step = takeAtOnce(endpoint, take, limits.hasTime);
     if (typeof step === "object") return paced(step, Side.Send);
-    return awaitOperation(operationFor(endpoint, grant), limits, resultOf) as Promise<G>;
+    return awaitOperation(operationFor(endpoint, take), limits, resultOf) as Promise<G>;
   } catch (error) {
     return pacedRejection(error);
   }
@@ -78,20 +68,20 @@ export function acquireAsync<G extends object>(
 
 export function acquireBlocking<G extends object>(
   endpoint: Endpoint,
-  grant: Grant<G>,
+  take: Take<G>,
   wait: BlockingWait | undefined,
 ): G {
   const limits = WaitLimits.ofBlocking(wait);
   // A thread that may not block is told so at once, and not only when the lock happens to be taken.
   checkCanBlock();
-  const step = takeAtOnce(endpoint, grant, limits.hasTime);
-  return typeof step === "object" ? step : (block(operationFor(endpoint, grant), limits).result() as G);
+  const step = takeAtOnce(endpoint, take, limits.hasTime);
+  return typeof step === "object" ? step : (block(operationFor(endpoint, take), limits).result() as G);
 }
 
-export function tryAcquire<G extends object>(endpoint: Endpoint, grant: Grant<G>): G | undefined {
-  const step = takeAtOnce(endpoint, grant, false);
+export function tryAcquire<G extends object>(endpoint: Endpoint, take: Take<G>): G | undefined {
+  const step = takeAtOnce(endpoint, take, false);
   if (typeof step === "object") return step;
-  if (step === BUSY) return attemptOnce(operationFor(endpoint, grant))?.result() as G | undefined;
+  if (step === BUSY) return attemptOnce(operationFor(endpoint, take))?.result() as G | undefined;
   onEmptyPoll();
   return undefined;
 }

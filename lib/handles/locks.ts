@@ -1,10 +1,9 @@
-/** `Semaphore` and `Mutex`. protocols/permits.ts explains how a lock is made of a channel. */
-import type { Hold } from "../channels/channel.js";
+/** `Semaphore` and `Mutex`. channels/locks.ts explains how a lock is made of a channel. */
 import type { Directory } from "../channels/directory.js";
-import { LockChannel } from "../channels/lock.js";
+import { type LockChannel, MutexChannel, SemaphoreChannel } from "../channels/locks.js";
 import { openChannel } from "../channels/open.js";
 import { guarded } from "../channels/overflow.js";
-import { type Grant, acquireAsync, acquireBlocking, tryAcquire } from "../drivers/acquire.js";
+import { acquireAsync, acquireBlocking, tryAcquire } from "../drivers/acquire.js";
 import { homeDirectory } from "../drivers/arenas.js";
 import { onEmptyPoll } from "../drivers/poll.js";
 import type { BlockingWait, Wait } from "../drivers/wait-limits.js";
@@ -14,36 +13,38 @@ import { Flavor, Side } from "../protocols/header.js";
 import { createChannel } from "../protocols/lifecycle.js";
 import { inlineSlot } from "../protocols/slots.js";
 import { Endpoint } from "../waiting/endpoint.js";
+import { MutexEndpoint } from "../waiting/mutex-hold.js";
 import { type NameOption, locks, parseOptions, revive } from "./create.js";
 import { Cloneable } from "./handle.js";
 import { HandleKind, endpointOf } from "./kind.js";
-import { MutexGuard, Permit } from "./permits.js";
+import { type MutexGuard, Permit, takeGuard, takePermit } from "./permits.js";
 import { ENDPOINT, type Resource } from "./resource.js";
 
-const permitIn = (channel: LockChannel, slot: number): Endpoint => endpointOf(HandleKind.Permit, { channel, slot });
-
-const grantPermit: Grant<Permit> = (channel, slot) => new Permit(permitIn(channel, slot));
-const grantGuard = <T>(channel: LockChannel, slot: number): MutexGuard<T> => new MutexGuard(permitIn(channel, slot));
+/** The endpoint for a slot that this thread holds, of the lock at `channel`. */
+function lockEndpoint(directory: Directory, { channel: unit, slot, kind }: HandleRef): Endpoint {
+  const isMutex = kind === (HandleKind.Mutex as number);
+  const channel = openChannel(directory, unit, isMutex ? MutexChannel : SemaphoreChannel);
+  return isMutex ? new MutexEndpoint(channel, Side.Send, slot, kind) : endpointOf(kind, { channel, slot });
+}
 
 /** Makes a lock in shared memory, and gives the endpoint of its first handle. */
 function createLock(kind: HandleKind, permits: number, options: NameOption | undefined): Endpoint {
   const { name } = parseOptions(options, ["name"]);
   return guarded(() => {
     const directory = homeDirectory(revive);
-    const unit = createChannel(directory.member, permits, Flavor.Lock, name);
-    return endpointOf(kind, { channel: openChannel(directory, unit, LockChannel), slot: inlineSlot(unit, Side.Send) });
+    const channel = createChannel(directory.member, permits, Flavor.Lock, name);
+    return lockEndpoint(directory, { channel, slot: inlineSlot(channel, Side.Send), kind });
   });
 }
 
-/** The public constructors also take an endpoint, as those of all handles do. No program can get hold of one. */
-function handleFor(kind: HandleKind, hold: Hold): Resource {
+/**
+ * @internal
+ * Makes the public object for a slot of a lock. The constructors also take an endpoint, as those of all handles do.
+ */
+export function reviveLock(directory: Directory, handle: HandleRef): Resource {
+  const kind: HandleKind = handle.kind;
   const Class = kind === HandleKind.Permit ? Permit : kind === HandleKind.Mutex ? Mutex : Semaphore;
-  return new Class(endpointOf(kind, hold) as never);
-}
-
-/** @internal Makes the object for a lock or a permit that has come from another thread. */
-export function reviveLock(directory: Directory, { channel, slot, kind }: HandleRef): Resource {
-  return handleFor(kind, { channel: openChannel(directory, channel, LockChannel), slot });
+  return new Class(lockEndpoint(directory, handle) as never);
 }
 
 /** What a `Semaphore` and a `Mutex` have in common. */
@@ -54,8 +55,11 @@ export abstract class Lock extends Cloneable {
 
   /** Another handle of the same lock. It is never of a subclass, whose constructor would make a new lock. */
   override clone(): this {
-    const channel = this[ENDPOINT].open();
-    return guarded(() => handleFor(this[ENDPOINT].kind, channel.addHandle(Side.Send))) as this;
+    const { kind } = this[ENDPOINT];
+    const lock = this[ENDPOINT].open() as LockChannel;
+    return guarded(() =>
+      reviveLock(lock.directory, { channel: lock.unit, slot: lock.addHandle(Side.Send).slot, kind }),
+    ) as this;
   }
 }
 
@@ -95,7 +99,7 @@ export class Semaphore extends Lock {
    * `ERR_CHANNEL_HANDLE_CLOSED` if this handle is closed, before the call or during it.
    */
   acquire(wait?: Wait): Promise<Permit> {
-    return acquireAsync(this[ENDPOINT], grantPermit, wait);
+    return acquireAsync(this[ENDPOINT], takePermit, wait);
   }
 
   /**
@@ -104,7 +108,7 @@ export class Semaphore extends Lock {
    * @throws As `acquire` does, and `ChannelError` with `ERR_CHANNEL_UNSUPPORTED` on a browser's main thread.
    */
   acquireBlocking(wait?: BlockingWait): Permit {
-    return acquireBlocking(this[ENDPOINT], grantPermit, wait);
+    return acquireBlocking(this[ENDPOINT], takePermit, wait);
   }
 
   /**
@@ -113,7 +117,7 @@ export class Semaphore extends Lock {
    * @throws `ChannelError` with `ERR_CHANNEL_HANDLE_CLOSED` if this handle is closed.
    */
   tryAcquire(): Permit | undefined {
-    return tryAcquire(this[ENDPOINT], grantPermit);
+    return tryAcquire(this[ENDPOINT], takePermit);
   }
 
   /** @internal */
@@ -144,7 +148,7 @@ export class Mutex<T> extends Lock {
   constructor(value: T, options?: NameOption) {
     super(value instanceof Endpoint ? value : createLock(HandleKind.Mutex, 1, options));
     if (value instanceof Endpoint) return;
-    // No other thread has a handle yet, so this needs no permit.
+    // No other thread has a handle yet, so this need not lock.
     const { channel } = this[ENDPOINT];
     try {
       guarded(() => channel.send(channel.pack(value)));
@@ -162,7 +166,7 @@ export class Mutex<T> extends Lock {
    * `ERR_CHANNEL_HANDLE_CLOSED` if this handle is closed, before the call or during it.
    */
   lock(wait?: Wait): Promise<MutexGuard<T>> {
-    return acquireAsync(this[ENDPOINT], grantGuard<T>, wait);
+    return acquireAsync(this[ENDPOINT], takeGuard<T>, wait);
   }
 
   /**
@@ -171,7 +175,7 @@ export class Mutex<T> extends Lock {
    * @throws As `lock` does, and `ChannelError` with `ERR_CHANNEL_UNSUPPORTED` on a browser's main thread.
    */
   lockBlocking(wait?: BlockingWait): MutexGuard<T> {
-    return acquireBlocking(this[ENDPOINT], grantGuard<T>, wait);
+    return acquireBlocking(this[ENDPOINT], takeGuard<T>, wait);
   }
 
   /**
@@ -180,7 +184,7 @@ export class Mutex<T> extends Lock {
    * @throws `ChannelError` with `ERR_CHANNEL_HANDLE_CLOSED` if this handle is closed.
    */
   tryLock(): MutexGuard<T> | undefined {
-    return tryAcquire(this[ENDPOINT], grantGuard<T>);
+    return tryAcquire(this[ENDPOINT], takeGuard<T>);
   }
 
   /** @internal */

@@ -1,8 +1,11 @@
 /** What a lock gives its holder: a semaphore's permit, or a mutex's guard. */
-import { nameOf } from "../channels/channel.js";
-import type { LockChannel } from "../channels/lock.js";
+import { type Miss, nameOf } from "../channels/channel.js";
+import type { SemaphoreChannel } from "../channels/locks.js";
 import { guarded } from "../channels/overflow.js";
-import { type Endpoint, State } from "../waiting/endpoint.js";
+import { collectWith } from "../waiting/collector.js";
+import type { Endpoint } from "../waiting/endpoint.js";
+import { type MutexEndpoint, MutexHold } from "../waiting/mutex-hold.js";
+import { HandleKind, endpointOf } from "./kind.js";
 import { DISPOSE, INSPECT, Resource, refuseByName } from "./resource.js";
 import { UNPOSTABLE } from "./token.js";
 
@@ -19,21 +22,28 @@ export class Permit extends Resource {
   }
 }
 
-const release = (permit: Endpoint): void => permit.close();
+/** @internal */
+export function takePermit({ channel }: Endpoint): Permit | Miss {
+  const slot = (channel as SemaphoreChannel).recv();
+  return typeof slot === "number" ? new Permit(endpointOf(HandleKind.Permit, { channel, slot })) : slot;
+}
 
-function storeAndRelease(permit: Endpoint, guard: MutexGuard<unknown>): void {
-  const channel = permit.channel as LockChannel;
+/** @internal */
+export function takeGuard<T>(endpoint: Endpoint): MutexGuard<T> | Miss {
+  const { channel } = endpoint as MutexEndpoint;
+  const step = channel.recv();
+  if (step !== 0) return step;
   try {
-    const message = channel.pack(guard.value);
-    // A getter in the value may have closed this guard, and another thread may hold the mutex by now.
-    if (permit.state === State.Open) channel.send(message);
+    return new MutexGuard(endpoint as MutexEndpoint);
   } catch (error) {
-    if (permit.state === State.Open) channel.value.clearGuarded();
+    // The value could not be decoded, or the stack has overflowed. In that case, recovery wakes the waiters.
+    Atomics.store(channel.member.arena.words, channel.lockAddress, 0);
+    channel.unlocked();
     throw error;
-  } finally {
-    release(permit);
   }
 }
+
+const storeAndUnlock = (hold: MutexHold, guard: MutexGuard<unknown>): void => hold.storeAndUnlock(guard);
 
 /**
  * Exclusive access to a `Mutex`'s value, until the guard is closed. It does not depend on the handle that gave it, and
@@ -51,7 +61,7 @@ export class MutexGuard<T> {
   readonly wasAbandoned: boolean;
   /** @internal */
   readonly handle = UNPOSTABLE;
-  readonly #permit: Endpoint;
+  readonly #hold: MutexHold;
 
   /** The same as `close()`, for `using`. */
   declare [Symbol.dispose]: () => void;
@@ -61,17 +71,13 @@ export class MutexGuard<T> {
   }
 
   /** @internal */
-  constructor(permit: Endpoint) {
-    const channel = permit.channel as LockChannel;
-    this.#permit = permit;
-    try {
-      this.value = channel.read() as T;
-    } catch (error) {
-      release(permit);
-      throw error;
-    }
-    this.wasAbandoned = channel.value.markGuarded();
-    permit.belongTo(this);
+  constructor(endpoint: MutexEndpoint) {
+    const { channel } = endpoint;
+    this.value = channel.read() as T;
+    this.#hold = new MutexHold(channel);
+    collectWith(this.#hold, this);
+    this.wasAbandoned = channel.value.setGuarded(true);
+    this.#hold.keep(endpoint);
   }
 
   /**
@@ -81,14 +87,14 @@ export class MutexGuard<T> {
    * `ERR_CHANNEL_LIMIT` if shared memory is used up. The mutex is then unlocked, and keeps its old value.
    */
   close(): void {
-    if (this.#permit.state === State.Open) guarded(storeAndRelease, this.#permit, this);
+    if (this.#hold.isHeld) guarded(storeAndUnlock, this.#hold, this);
   }
 
   /** The mutex's name, and whether this guard still holds it. */
   toString(): string {
-    const { channel, state } = this.#permit;
+    const { channel, isHeld } = this.#hold;
     const name = nameOf(channel);
-    return `MutexGuard { ${name && `name:${name}, `}${state === State.Open ? "held" : "closed"} }`;
+    return `MutexGuard { ${name && `name:${name}, `}${isHeld ? "held" : "closed"} }`;
   }
 
   /** @internal */

@@ -16,7 +16,7 @@ import { destroyChannel } from "./lifecycle.js";
 import { finishSubscribing, prepareCursor } from "./log.js";
 import { Queue } from "./queue.js";
 import { Holder, SLOTS_PER_UNIT, Slot, forEachSlot, furtherSlot, sideOfSlot } from "./slots.js";
-import { closeChannel, wakeAll, wakeObservers, wakeOneAndSelf } from "./waiters.js";
+import { closeChannel, wakeAfterRelease, wakeAll, wakeObservers } from "./waiters.js";
 
 const UNLOCKED: number = Owned.AsChannel;
 /** The counts may be behind the slots. Whoever holds the lock, or takes it next, must recount. */
@@ -150,7 +150,8 @@ function applyCounts(member: Member, channel: number, dropped: NonNullable<typeo
   const flavor = flavorOf(arena, channel);
   const isBroadcast = flavor >= Flavor.Broadcast;
   if (flavor === Flavor.Lock && (hasSenders || hasReceivers)) {
-    if (handleCount(arena, channel, Side.Recv) < capacityOf(arena, channel)) wakeOneAndSelf(member, channel, Side.Send);
+    // A permit may have gone, perhaps with a message that was dropped.
+    wakeAfterRelease(member, channel, true);
     return true;
   }
   if (hasSenders && (hasReceivers || isBroadcast)) {

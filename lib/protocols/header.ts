@@ -20,7 +20,7 @@ export const enum Flavor {
   Oneshot,
   /** A `WaitGroup`, which carries nothing: its senders are the guards. */
   Group,
-  /** A `Semaphore` or a `Mutex`. Its senders are the handles, and its receivers are the permits; see permits.ts. */
+  /** A `Semaphore` or a `Mutex`. Its senders are the handles; see channels/locks.ts. */
   Lock,
   /** From here on, every receiver gets every message. In this one, senders wait for the slowest. */
   Broadcast,
@@ -43,7 +43,7 @@ export const enum SideWord {
   Epoch = 5,
   /** In its receiving lane: how long senders are to leave messages that are lost; see log.ts. */
   Slack = 5,
-  /** In a lock's sending side: how many milliseconds to wait for the thread that has priority; see permits.ts. */
+  /** In a lock's sending side: how many milliseconds to wait for the thread that has priority; see channels/locks.ts. */
   Grace = 5,
   /** In a broadcast's receiving side: the slot of the subscriber that was last found to be the slowest; see log.ts. */
   Slowest = 6,

@@ -1,12 +1,16 @@
 /**
- * A mutex's value in shared memory. Only the thread that holds the mutex's permit may use it.
+ * A mutex's value in shared memory. Only the thread that holds the mutex may use it.
  *
- * Two cells can each name a payload, and a state word says which of them is current. A store fills the other cell, and
+ * Two cells can each name a payload, and a state word says which of them is current. A store fills the spare cell, and
  * takes effect with one write of the state word. So a thread that stops leaves either the old value or the new one.
- * Whatever it left in the spare cell is freed by the next store, or with the mutex.
+ * Whatever it left in the spare cell is replaced by the next store, or freed with the mutex.
+ *
+ * A spare payload of one unit is kept and written over, so storing a small value allocates nothing.
  */
-import { partOf, startOf } from "../memory/layout.js";
+import type { Words } from "../codec/scratch.js";
+import { Unit, partOf, startOf } from "../memory/layout.js";
 import type { Member } from "../memory/member.js";
+import { Extent, copyWords } from "../memory/payload.js";
 import { Header } from "./header.js";
 
 const enum State {
@@ -15,6 +19,8 @@ const enum State {
   /** A guard was given out and has not been closed. A thread that finds this set knows that the guard was abandoned. */
   Guarded = 2,
 }
+
+const SMALL_WORDS = Unit.Words - Extent.Data;
 
 export class MutexValue {
   private readonly member: Member;
@@ -31,34 +37,49 @@ export class MutexValue {
 
   /** The payload of the value that was stored last. */
   get current(): number {
-    const { arena } = this.member;
-    return arena.get(this.cells + (arena.get(this.state) & State.Cell));
+    const { words } = this.member.arena;
+    return words[this.cells + (words[this.state] & State.Cell)];
   }
 
-  /** Notes that a guard is given out. Returns whether the guard before it was abandoned. */
-  markGuarded(): boolean {
-    return (this.member.arena.or(this.state, State.Guarded) & State.Guarded) !== 0;
+  /** Notes whether a guard is out, and returns what was noted before. Unlocking publishes the write. */
+  setGuarded(isGuarded: boolean): boolean {
+    const { words } = this.member.arena;
+    const state = words[this.state];
+    words[this.state] = (state & State.Cell) | (isGuarded ? State.Guarded : 0);
+    return (state & State.Guarded) !== 0;
   }
 
-  /** Notes that the guard was closed without a new value. */
-  clearGuarded(): void {
-    this.member.arena.and(this.state, ~State.Guarded);
-  }
-
-  /** Makes a payload of this thread's the value, and notes in the same write that the guard was closed. */
-  store(payload: number): void {
-    const { arena, journal, self } = this.member;
-    const old = arena.get(this.state) & State.Cell;
+  /** Replaces the value, and notes in the same write that no guard is out. Throws if there is no memory for it. */
+  store(value: Words): void {
+    const { arena, journal, payloads, self } = this.member;
+    const old = arena.words[this.state] & State.Cell;
     const spare = old ^ State.Cell;
-    this.empty(spare);
-    journal.publish(payload, self, partOf(this.channel), this.cells + spare, 0, payload);
-    arena.store(this.state, spare);
-    this.empty(old);
+    if (!this.overwrite(arena.words[this.cells + spare], value)) {
+      this.empty(spare);
+      const payload = payloads.write(self, value);
+      journal.publish(payload, self, partOf(this.channel), this.cells + spare, 0, payload);
+    }
+    Atomics.store(arena.words, this.state, spare);
+    if (!this.isSmall(arena.words[this.cells + old])) this.empty(old);
+  }
+
+  private isSmall(payload: number): boolean {
+    return payload !== 0 && this.member.payloads.length(payload) <= SMALL_WORDS;
+  }
+
+  private overwrite(payload: number, { words, length, borrowed }: Words): boolean {
+    const total = length + (borrowed?.length ?? 0);
+    if (total > SMALL_WORDS || !this.isSmall(payload)) return false;
+    const [at, shared] = [startOf(payload), this.member.arena.words];
+    shared[at + Extent.Length] = total;
+    copyWords(words, 0, shared, at + Extent.Data, length);
+    if (borrowed) copyWords(borrowed, 0, shared, at + Extent.Data + length, borrowed.length);
+    return true;
   }
 
   private empty(cell: number): void {
     const { arena, journal, payloads, self } = this.member;
-    const payload = arena.get(this.cells + cell);
+    const payload = arena.words[this.cells + cell];
     if (payload === 0) return;
     journal.publish(payload, partOf(this.channel), self, this.cells + cell, payload, 0);
     payloads.free(payload);

@@ -1,18 +1,16 @@
 /**
- * The permits of a semaphore or a mutex.
+ * The permits of a semaphore.
  *
- * A lock is a channel that carries no messages. Its senders are the program's handles, and each receiver is a permit.
+ * A semaphore is a channel that carries no messages. Its senders are the program's handles, and each receiver is a permit.
  * To acquire is to add a receiver while there are fewer than the capacity, and to release is to remove it. So a permit
  * names its holder, can travel in a message, and is closed by the reaper, as any handle is.
  */
-import { platform } from "#platform";
 import type { Arena } from "../memory/arena.js";
 import { Owned, ownerAddress } from "../memory/layout.js";
 import type { Member } from "../memory/member.js";
 import { spinUntil } from "../platform/spin.js";
 import { Refused, takeSlot, underLock } from "./handle-table.js";
-import { Side, SideWord, handleCount, sideAddress } from "./header.js";
-import { Priority } from "./priority.js";
+import { Side, handleCount } from "./header.js";
 import { forEachHandle } from "./slots.js";
 
 /** `takePermit` gives this when every permit is held. */
@@ -45,30 +43,4 @@ export function takePermit(member: Member, channel: number, permits: number): nu
   // A thread that only finds the lock taken writes nothing, and so does not delay the release.
   const attempt = (): boolean => (isCountExact(arena, channel) && isFull()) || underLock(member, channel, take);
   return attempt() || spinUntil(attempt) ? slot : Refused.Busy;
-}
-
-const MAX_GRACE_MS = 2 ** 31 - 1;
-
-/**
- * The priority among a lock's waiters. The other threads wait for its claimant as long as the claimant had waited
- * itself. With a fixed time, a thread whose event loop is always busy for longer than that would starve.
- */
-export class LockPriority extends Priority {
-  private readonly graceAddress = sideAddress(this.channel, Side.Send) + SideWord.Grace;
-
-  override enlisted(): void {
-    super.enlisted();
-    const { arena, index } = this.member;
-    if (arena.load(this.address) === index + 1)
-      arena.store(this.graceAddress, Math.min(platform.now() - this.waitingSince, MAX_GRACE_MS));
-  }
-
-  /** Whether this thread must not try for a permit now. A claimant that gives up passes its wake-up on. */
-  isLastPermitReserved(permits: number): boolean {
-    const { arena } = this.member;
-    if (arena.load(this.address) === 0) return false;
-    const free = permits - heldPermits(arena, this.channel);
-    // The claimant's time starts only when a permit is free. If none is, a try could take one that came just then.
-    return free <= 0 || (free === 1 && this.shouldDefer(arena.load(this.graceAddress)));
-  }
 }

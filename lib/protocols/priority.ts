@@ -36,7 +36,7 @@ export class Priority {
   enlisted(): void {
     const now = platform.now();
     if (++this.losses === 0) this.waitingSince = now;
-    if (this.losses >= STARVING_LOSSES && now - this.waitingSince >= STARVING_MS) this.claimFor(this.member.index);
+    if (this.losses >= STARVING_LOSSES && now - this.waitingSince >= this.starvingMs) this.claimFor(this.member.index);
   }
 
   /** This thread's first waiter has left. */
@@ -65,6 +65,11 @@ export class Priority {
     arena.compareAndSet(this.address, claim, 0);
     this.honouredClaim = 0;
     return false;
+  }
+
+  /** How long a thread must have waited before it claims the priority. */
+  protected get starvingMs(): number {
+    return STARVING_MS;
   }
 
   private claimFor(thread: number): boolean {

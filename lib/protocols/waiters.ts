@@ -64,10 +64,19 @@ export function wakeOne(member: Member, channel: number, side: Side, except = NO
   return false;
 }
 
-/** Like `wakeOne`, and also wakes this thread if it waits. For a caller that cannot notify this thread's watchers. */
-export function wakeOneAndSelf(member: Member, channel: number, side: Side): void {
-  if (delist(member, channel, side, member.index)) wakeThread(member.arena, member.index, channel);
-  wakeOne(member, channel, side);
+/**
+ * Wakes a waiter of a lock that was released, if one has asked with `awaitCommit`. The thread that is woken asks again
+ * for the others, so releases need wake nobody meanwhile. Only if it may be busy is the next release asked to try another.
+ * A caller that cannot notify this thread's watchers sets `wakesSelf`.
+ */
+export function wakeAfterRelease(member: Member, channel: number, wakesSelf = false): void {
+  const { arena, index } = member;
+  const commit = sideAddress(channel, Side.Recv) + SideWord.Commit;
+  if (!(arena.load(commit) & Commit.Awaited)) return;
+  arena.and(commit, ~Commit.Awaited);
+  if (wakesSelf && delist(member, channel, Side.Send, index)) wakeThread(arena, index, channel);
+  if (!wakeOne(member, channel, Side.Send) && nextWaiter(member, channel, Side.Send, NOBODY) !== NOBODY)
+    awaitCommit(member, channel, Side.Recv);
 }
 
 /** Wakes every thread that waits on `side`, this one too. */

@@ -10,6 +10,7 @@ import { channelOf, closeAll, drained, failure, hang, range } from "../support/t
 import { BROADCASTS } from "./broadcasts.js";
 import { BYTE_LIMITS } from "./byte-limits.js";
 import { MESSAGES, assertCutOff, assertEither, assertSent, receiveEach, sendEach } from "./checks.js";
+import { LOCKS } from "./locks.js";
 
 const soleSender = (capacity, send = ({ tx }, message) => tx.send(message)) => ({
   victim: sendEach(send),
@@ -334,6 +335,7 @@ export const SCENARIOS = {
   },
 
   ...BROADCASTS,
+  ...LOCKS,
   ...BYTE_LIMITS,
 };
 

@@ -39,8 +39,8 @@ async function startWorkers() {
   }
 }
 
-function tokensFor({ capacity, channel = () => channelOf(capacity), threads }) {
-  const [[tx, rx], [tx2, rx2]] = [channel(), channel()];
+function tokensFor({ capacity, channel = () => channelOf(capacity), secondChannel = channel, threads }) {
+  const [[tx, rx], [tx2, rx2]] = [channel(), secondChannel()];
   const originals = { tx, rx, tx2, rx2 };
   const tokenOf = (name) => {
     const original = originals[name.replace("async", "").toLowerCase()];

@@ -8,6 +8,7 @@ import { closeAll, collect, range } from "../support/tools.js";
 import { BROADCASTS } from "./broadcasts.js";
 import { BYTE_LIMITS } from "./byte-limits.js";
 import { HISTORIES } from "./histories.js";
+import { LOCKS } from "./locks.js";
 import { STANDSTILLS } from "./standstills.js";
 
 const thread = (handles, run) => ({ handles: handles.split(" "), run });
@@ -195,6 +196,7 @@ export const SCENARIOS = {
   ...HISTORIES,
   ...STANDSTILLS,
   ...BROADCASTS,
+  ...LOCKS,
   ...BYTE_LIMITS,
 };
 

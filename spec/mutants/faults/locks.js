@@ -1,0 +1,54 @@
+import { crash, fault, schedules, spec, without } from "../tools.js";
+
+const locks = (title) => spec("handles-locks", title);
+
+export default {
+  "a semaphore counts its permits outside the slots lock": fault(schedules("a semaphore of 2 among"), [
+    "if (!isFull()) slot =",
+    "slot =",
+  ]),
+  "a permit that is given back wakes nobody": fault(
+    schedules("a semaphore of 1 among"),
+    without("wakeAfterRelease(member, channel, true);"),
+  ),
+  "a dropped permit does not wake its own thread": fault(locks("if the message is dropped"), [
+    "wakeAfterRelease(member, channel, true);",
+    "wakeAfterRelease(member, channel);",
+  ]),
+  "a permit that awaits a recount still counts": fault(locks("never sleeps"), [
+    "if (isCountExact(arena, channel)) return",
+    "return",
+  ]),
+  "unlocking a mutex wakes nobody": fault(
+    schedules("a mutex among"),
+    without("wakeAfterRelease(this.member, this.unit);"),
+  ),
+  "a lock's waiter that leaves forgets the others": fault(schedules("a mutex with waits"), [
+    "if (this.looksReady()) wakeAfterRelease(member, unit);",
+    ";",
+  ]),
+  "a lock is never left to a starving thread": fault(locks("tight loop of tryLock"), [
+    "claim === 0 || claim === index + 1) return false; const free",
+    "true) return false; const free",
+  ]),
+  "a busy thread gets no more time to take its lock": fault(locks("always busy"), [
+    "this.shouldDefer(arena.load(this.graceAddress))",
+    "this.shouldDefer()",
+  ]),
+  "a blocking call for a lock waits behind async ones": fault(locks("before its thread's async ones"), [
+    "return Number(this.operation.isSynchronous);",
+    "return 0;",
+  ]),
+  "a mutex's value is current before it is written": fault(crash("lock a mutex", "1-30"), [
+    "const spare = old ^ <State.Cell>;",
+    "$& Atomics.store(arena.words, this.state, spare);",
+  ]),
+  "an abandoned mutex looks whole": fault(locks("that is terminated"), [
+    "channel.value.setGuarded(true);",
+    "channel.value.setGuarded(false);",
+  ]),
+  "a guard does not keep its handle's slot": fault(locks("after close"), [
+    "endpoint.use(); endpoint.hold = this;",
+    "endpoint.hold = this;",
+  ]),
+};
