@@ -71,7 +71,7 @@ export function rejecting<R>(call: () => Promise<R>): Promise<R> {
 }
 
 /** On a shared channel the handle decides whether the thread stays alive. Otherwise the timer keeps it alive. */
-function timersKeepAlive({ first }: Operation): boolean {
+export function timersKeepAlive({ first }: Operation): boolean {
   for (let arm = first; arm; arm = arm.sibling) {
     if (arm.endpoint && !(arm.endpoint.isLocal && arm.endpoint.isRefed)) return false;
   }

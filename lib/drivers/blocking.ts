@@ -42,7 +42,7 @@ function runToEnd(operation: Operation, { deadline, hasExpired }: WaitLimits): v
   // A plain send or receive has already spun on the queue itself.
   let spins = operation.isSimple ? 0 : SPINS;
   while (!operation.isDone) {
-    const dueAt = operation.isSelect ? operation.dueAt : Infinity;
+    const { dueAt } = operation;
     // A wait with no time limit need not read the clock.
     const now = deadline === Infinity && dueAt === Infinity ? 0 : platform.now();
     if (now >= deadline) expire(operation);
@@ -81,7 +81,12 @@ function warnOfDeadlock(operation: Operation): void {
   // A peer may have sent, and then closed its handle, since the last attempt.
   for (const arm of arms) arm.notify();
   drain();
-  if (operation.isDone || arms.some(({ waitQueue }) => waitQueue?.status === Status.Busy)) return;
+  if (
+    operation.isDone ||
+    operation.dueAt !== Infinity ||
+    arms.some(({ waitQueue }) => waitQueue?.status === Status.Busy)
+  )
+    return;
   hasWarned = true;
   const { endpoint } = arms[0];
   platform.warn(

@@ -1,33 +1,32 @@
-/** Receiving in a loop. These are written by hand, because a generator costs more than the message does. */
+/** Receiving in a loop. The iterators are written by hand, because a generator costs more than a message does. */
 import { isMessage } from "../channels/channel.js";
 import { ChannelError } from "../errors.js";
 import type { Arm } from "../waiting/arm.js";
 import type { Operation } from "../waiting/operation.js";
-import type { RecvArm, RecvSource } from "../waiting/receiver.js";
+import type { Receivable, RecvArm } from "../waiting/receiver.js";
 import { awaitOperation } from "./async.js";
 import { block } from "./blocking.js";
 import { type BlockingWait, WaitLimits, type Wait } from "./wait-limits.js";
 import { paced, pacedRejection } from "./pace.js";
-import { recvOperation } from "./receive.js";
 
-/** Written with `value` first: V8 knows that form for its own, and skips looking for a `then` on it. */
+/** Write `value` first. V8 recognizes that shape as an iterator result, and does not look for a `then` method on it. */
 type Step = IteratorResult<unknown, undefined>;
 
 const finished = (): Step => ({ value: undefined, done: true });
 
-/** A disconnection ends a loop, but one with a cause throws: a cut-off stream must not look complete. */
+/** A disconnection ends a loop. One with a cause throws, so that an interrupted stream does not look complete. */
 function stepOf(arm: Arm): Step {
   return arm.ok || (arm as RecvArm).cause ? { value: arm.result(), done: false } : finished();
 }
 
 export class BlockingLoop implements IterableIterator<unknown> {
-  private readonly source: RecvSource;
+  private readonly source: Receivable;
   /** Keeps the handle from being garbage collected between two messages. */
   readonly owner: object;
-  /** It applies anew to each message. */
+  /** These limits apply to each message separately. */
   private readonly wait: BlockingWait | undefined;
 
-  constructor(source: RecvSource, owner: object, wait?: BlockingWait) {
+  constructor(source: Receivable, owner: object, wait?: BlockingWait) {
     source.open();
     WaitLimits.ofBlocking(wait);
     this.source = source;
@@ -40,7 +39,7 @@ export class BlockingLoop implements IterableIterator<unknown> {
     if (source.isClosed) return finished();
     const limits = WaitLimits.ofBlocking(this.wait);
     const value = source.take(limits.hasTime);
-    return isMessage(value) ? { value, done: false } : stepOf(block(recvOperation(source, value), limits));
+    return isMessage(value) ? { value, done: false } : stepOf(block(source.operation(value), limits));
   }
 
   [Symbol.iterator](): this {
@@ -49,15 +48,15 @@ export class BlockingLoop implements IterableIterator<unknown> {
 }
 
 export class AsyncLoop implements AsyncIterableIterator<unknown> {
-  private readonly source: RecvSource;
+  private readonly source: Receivable;
   /** Keeps the handle from being garbage collected between two messages. */
   readonly owner: object | undefined;
-  /** It applies anew to each message. */
+  /** These limits apply to each message separately. */
   private readonly wait: Wait | undefined;
   private readonly waiting: Operation[] = [];
   private hasReturned = false;
 
-  constructor(source: RecvSource, owner?: object, wait?: Wait) {
+  constructor(source: Receivable, owner?: object, wait?: Wait) {
     source.open();
     this.source = source;
     this.owner = owner;
@@ -71,7 +70,7 @@ export class AsyncLoop implements AsyncIterableIterator<unknown> {
       const limits = WaitLimits.of(this.wait);
       const value = source.take(limits.hasTime);
       if (isMessage(value)) return paced({ value, done: false });
-      const operation = recvOperation(source, value);
+      const operation = source.operation(value);
       this.waiting.push(operation);
       return awaitOperation(operation, limits, this.read);
     } catch (error) {

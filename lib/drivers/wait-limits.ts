@@ -59,7 +59,7 @@ export function timeUntil(deadline: unknown): number {
 }
 
 /** With those of the calls that take more in the same object. */
-const WAIT_OPTIONS = ["timeout", "signal", "deadline", "timer", "biased", "threshold"];
+const WAIT_OPTIONS = ["timeout", "signal", "deadline", "timer", "biased", "threshold", "linger"];
 
 export class WaitLimits {
   static readonly NONE = new WaitLimits(Infinity, undefined, undefined);

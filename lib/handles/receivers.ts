@@ -1,16 +1,10 @@
-/** `AsyncRx` and `Rx`. Their receive methods use only `SOURCE`, so that a merge can have the very same ones. */
+/** `AsyncRx` and `Rx`. Their receive methods use only `SOURCE`, so that a merge can share them. */
 import { guarded } from "../channels/overflow.js";
+import { rejecting } from "../drivers/async.js";
 import { type BlockingWait, WaitLimits, type Timer, type Wait, required } from "../drivers/wait-limits.js";
 import { AsyncLoop, BlockingLoop } from "../drivers/loops.js";
-import {
-  type TryRecvResult,
-  readyMessages,
-  recvAsync,
-  recvBlocking,
-  recvManyAsync,
-  recvManyBlocking,
-  tryRecv,
-} from "../drivers/receive.js";
+import { type TryRecvResult, readyMessages, recvAsync, recvBlocking, tryRecv } from "../drivers/receive.js";
+import { Batches, type Linger } from "../drivers/recv-many.js";
 import { streamOf } from "../drivers/web-streams.js";
 import { type Endpoint, State } from "../waiting/endpoint.js";
 import type { RecvEndpoint, RecvSource } from "../waiting/receiver.js";
@@ -33,73 +27,142 @@ export class AsyncRx<T> extends AsyncHandle {
   }
 
   /**
-   * Takes the next message, waiting while there is none. Rejects with `DisconnectedError` once the channel is
-   * disconnected and empty. A receive that fails takes nothing.
+   * Takes the next message, waiting while there is none. Pending receives are served in call order.
    *
+   * Cancelling with `wait` is safe: a receive that rejects has taken nothing. `Promise.race` is not safe, because the
+   * receive that loses still takes a message. Use `select` instead.
+   *
+   * @throws `DisconnectedError` if the channel is disconnected and empty. Its `cause` is set if the channel was cut
+   *   off.
+   * @throws `TimeoutError` if the time is up first, or the signal's `reason` if it aborts first.
+   * @throws `ChannelError` with `ERR_CHANNEL_HANDLE_CLOSED` if this handle is closed or moved.
    * @example const job = await rx.recv({ signal });
    */
   recv(wait?: Wait): Promise<T> {
     return recvAsync(this[SOURCE], wait) as Promise<T>;
   }
 
-  /** Short for `recv({ timeout: ms })`. */
+  /**
+   * Like {@link recv}, but gives up after `ms` milliseconds. It is short for `recv({ timeout: ms })`.
+   *
+   * @throws `TimeoutError` if no message came in time, and otherwise as `recv` does.
+   */
   recvTimeout(ms: number): Promise<T> {
     return this.recv({ timeout: required(ms) });
   }
 
-  /** Short for `recv({ deadline: at })`. */
+  /**
+   * Like {@link recv}, but gives up at a `Date` or epoch milliseconds. It is short for `recv({ deadline: at })`.
+   *
+   * @throws `TimeoutError` if no message came in time, and otherwise as `recv` does.
+   */
   recvDeadline(at: Date | number): Promise<T> {
     return this.recv({ deadline: required(at) });
   }
 
-  /** Short for `recv({ timer })`. */
+  /**
+   * Like {@link recv}, but gives up when `timer` is fulfilled. It is short for `recv({ timer })`.
+   *
+   * @throws `TimeoutError` if no message came in time, the timer's error if it rejects, and otherwise as `recv` does.
+   */
   recvWithTimer(timer: Timer): Promise<T> {
     return this.recv({ timer: required(timer) });
   }
 
-  /** Takes a message if one is queued; on a rendezvous, if a sender is waiting. */
+  /**
+   * Takes a message if one is queued, or on a rendezvous if a sender is waiting. Otherwise it returns the reason,
+   * `"empty"` or `"disconnected"`. It never waits for a message, but it can block briefly while another thread is in
+   * the middle of a receive.
+   *
+   * @throws `ChannelError` with `ERR_CHANNEL_HANDLE_CLOSED` if this handle is closed or moved.
+   * @example
+   * const got = rx.tryRecv();
+   * if (got.ok) run(got.value);
+   */
   tryRecv(): TryRecvResult<T> {
     return tryRecv(this[SOURCE]) as TryRecvResult<T>;
   }
 
-  /** Waits for one message, and takes it with any that are queued behind it, up to `max` in all. */
-  recvMany(max: number, wait?: Wait): Promise<T[]> {
-    return recvManyAsync(this[SOURCE], max, wait) as Promise<T[]>;
+  /**
+   * Waits for one message, and returns it with those queued behind it, up to `max` in all. With `linger`, it then waits
+   * up to that many milliseconds for the batch to fill.
+   *
+   * Cancelling is safe. Once it has a message, an abort, timeout, disconnection or `close()` returns the batch so far.
+   *
+   * @throws As {@link recv} does, but only before the first message.
+   * @throws `TypeError` or `RangeError` if `max` or `linger` is invalid. Nothing is taken then.
+   * @example const rows = await rx.recvMany(500, { linger: 20 });
+   */
+  recvMany(max: number, wait?: Wait & Linger): Promise<T[]> {
+    return rejecting(() => recvAsync(new Batches(this[SOURCE], max, wait, false), wait)) as Promise<T[]>;
   }
 
-  /** Takes messages for as long as one is ready. */
+  /**
+   * A loop over the results of {@link recvMany}, with `wait` applied to each batch separately. It ends and throws as
+   * {@link iter} does, after it has yielded every message that it took. `break` leaves the handle open.
+   *
+   * @throws `TypeError` or `RangeError` if `max` or `linger` is invalid. Nothing is taken then.
+   * @example for await (const rows of rx.batches(500, { linger: 20 })) await insert(rows);
+   */
+  batches(max: number, wait?: Wait & Linger): AsyncIterableIterator<T[]> {
+    return new AsyncLoop(new Batches(this[SOURCE], max, wait, false), this, wait) as AsyncIterableIterator<T[]>;
+  }
+
+  /**
+   * A loop over {@link tryRecv}, which ends when no message is ready. Each message is taken only when it is asked for.
+   *
+   * @throws `ChannelError` with `ERR_CHANNEL_HANDLE_CLOSED` if this handle is closed or moved.
+   * @example const backlog = [...rx.tryIter()];
+   */
   tryIter(): IterableIterator<T> {
     this[SOURCE].open();
     return readyMessages(() => this[SOURCE]) as IterableIterator<T>;
   }
 
-  /** Takes messages until the channel is disconnected, and throws if it was cut off. `break` leaves the handle open. */
+  /**
+   * The same as {@link iter} with no limits.
+   *
+   * @example for await (const job of rx) run(job);
+   */
   [Symbol.asyncIterator](): AsyncIterableIterator<T> {
     return this.iter();
   }
 
   /**
-   * The same loop, with `wait` applied anew to each message. It throws what `recv` would, and takes nothing then.
+   * A loop over {@link recv}, with `wait` applied to each message separately. It ends when the channel is disconnected
+   * and empty, or when this handle is closed. `break` leaves the handle open, and loses no message.
    *
+   * @throws `DisconnectedError` after the last message, if the channel was cut off.
+   * @throws `TimeoutError` if the time is up first, or the signal's `reason` if it aborts first. Nothing is taken then.
    * @example for await (const job of rx.iter({ signal })) run(job);
    */
   iter(wait?: Wait): AsyncIterableIterator<T> {
     return new AsyncLoop(this[SOURCE], this, wait) as AsyncIterableIterator<T>;
   }
 
-  /** @internal The engine would only say that it is not iterable. */
+  /** @internal Gives a more helpful error than the engine's "is not iterable". */
   [Symbol.iterator](): never {
     throw new TypeError(
       "An async receiver needs `for await (… of rx)`. For a plain loop, use rx.intoBlocking() or rx.tryIter().",
     );
   }
 
-  /** Moves this handle into a blocking one. */
+  /**
+   * Moves this handle into a blocking one, and returns that. This one can no longer be used.
+   *
+   * @throws `ChannelError` if the channel is local, or this handle is closed or moved, or has pending operations.
+   */
   intoBlocking(): Rx<T> {
     return convert(this, HandleKind.Rx, Rx<T>);
   }
 
-  /** Moves this handle into a web stream, which takes a message only when one is asked of it. */
+  /**
+   * Moves this handle into a web stream, which takes a message only when a reader asks for one. The stream fails after
+   * its last message if the channel was cut off. Cancelling the stream closes the handle.
+   *
+   * @throws `ChannelError` if this handle is closed or moved, or has pending operations.
+   * @example return new Response(rx.intoStream());
+   */
   intoStream(): ReadableStream<T> {
     return guarded(() => streamOf(this[ENDPOINT].moveTo(State.Given) as RecvEndpoint));
   }
@@ -117,52 +180,115 @@ export class Rx<T> extends BlockingHandle {
   }
 
   /**
-   * Takes the next message, blocking while there is none. Throws `DisconnectedError` once the channel is
-   * disconnected and empty. A receive that fails takes nothing.
+   * Takes the next message, blocking the thread while there is none.
    *
+   * A receive that times out has taken nothing.
+   *
+   * @throws `DisconnectedError` if the channel is disconnected and empty. Its `cause` is set if the channel was cut
+   *   off.
+   * @throws `TimeoutError` if the time is up first.
+   * @throws `ChannelError` with `ERR_CHANNEL_HANDLE_CLOSED` if this handle is closed or moved.
+   * @throws `ChannelError` with `ERR_CHANNEL_UNSUPPORTED` if it has to block on a thread that may not.
    * @example const job = rx.recv({ timeout: 1000 });
    */
   recv(wait?: BlockingWait): T {
     return recvBlocking(this[SOURCE], WaitLimits.ofBlocking(wait)) as T;
   }
 
-  /** Short for `recv({ timeout: ms })`. */
+  /**
+   * Like {@link recv}, but gives up after `ms` milliseconds. It is short for `recv({ timeout: ms })`.
+   *
+   * @throws `TimeoutError` if no message came in time, and otherwise as `recv` does.
+   */
   recvTimeout(ms: number): T {
     return this.recv({ timeout: required(ms) });
   }
 
-  /** Short for `recv({ deadline: at })`. */
+  /**
+   * Like {@link recv}, but gives up at a `Date` or epoch milliseconds. It is short for `recv({ deadline: at })`.
+   *
+   * @throws `TimeoutError` if no message came in time, and otherwise as `recv` does.
+   */
   recvDeadline(at: Date | number): T {
     return this.recv({ deadline: required(at) });
   }
 
-  /** Takes a message if one is queued; on a rendezvous, if a sender is waiting. */
+  /**
+   * Takes a message if one is queued, or on a rendezvous if a sender is waiting. Otherwise it returns the reason,
+   * `"empty"` or `"disconnected"`. It never waits for a message, but it can block briefly while another thread is in
+   * the middle of a receive.
+   *
+   * @throws `ChannelError` with `ERR_CHANNEL_HANDLE_CLOSED` if this handle is closed or moved.
+   * @example
+   * const got = rx.tryRecv();
+   * if (got.ok) run(got.value);
+   */
   tryRecv(): TryRecvResult<T> {
     return tryRecv(this[SOURCE]) as TryRecvResult<T>;
   }
 
-  /** Blocks for one message, and takes it with any that are queued behind it, up to `max` in all. */
-  recvMany(max: number, wait?: BlockingWait): T[] {
-    return recvManyBlocking(this[SOURCE], max, WaitLimits.ofBlocking(wait)) as T[];
+  /**
+   * Blocks for one message, and returns it with those queued behind it, up to `max` in all. With `linger`, it then
+   * blocks up to that many milliseconds for the batch to fill.
+   *
+   * Once it has a message, a timeout or disconnection returns the batch so far.
+   *
+   * @throws As {@link recv} does, but only before the first message.
+   * @throws `TypeError` or `RangeError` if `max` or `linger` is invalid. Nothing is taken then.
+   * @example const rows = rx.recvMany(500, { linger: 20 });
+   */
+  recvMany(max: number, wait?: BlockingWait & Linger): T[] {
+    return recvBlocking(new Batches(this[SOURCE], max, wait, true), WaitLimits.ofBlocking(wait)) as T[];
   }
 
-  /** Takes messages for as long as one is ready. */
+  /**
+   * A loop over the results of {@link recvMany}, with `wait` applied to each batch separately. It ends and throws as
+   * {@link iter} does, after it has yielded every message that it took. `break` leaves the handle open.
+   *
+   * @throws `TypeError` or `RangeError` if `max` or `linger` is invalid. Nothing is taken then.
+   * @example for (const rows of rx.batches(500, { linger: 20 })) insert(rows);
+   */
+  batches(max: number, wait?: BlockingWait & Linger): IterableIterator<T[]> {
+    return new BlockingLoop(new Batches(this[SOURCE], max, wait, true), this, wait) as IterableIterator<T[]>;
+  }
+
+  /**
+   * A loop over {@link tryRecv}, which ends when no message is ready. Each message is taken only when it is asked for.
+   *
+   * @throws `ChannelError` with `ERR_CHANNEL_HANDLE_CLOSED` if this handle is closed or moved.
+   * @example const backlog = [...rx.tryIter()];
+   */
   tryIter(): IterableIterator<T> {
     this[SOURCE].open();
     return readyMessages(() => this[SOURCE]) as IterableIterator<T>;
   }
 
-  /** Takes messages until the channel is disconnected, and throws if it was cut off. `break` leaves the handle open. */
+  /**
+   * The same as {@link iter} with no limits.
+   *
+   * @example for (const job of rx) run(job);
+   */
   [Symbol.iterator](): IterableIterator<T> {
     return this.iter();
   }
 
-  /** The same loop, with `wait` applied anew to each message. It throws what `recv` would, and takes nothing then. */
+  /**
+   * A loop over {@link recv}, with `wait` applied to each message separately. It ends when the channel is disconnected
+   * and empty, or when this handle is closed. `break` leaves the handle open, and loses no message.
+   *
+   * @throws `DisconnectedError` after the last message, if the channel was cut off.
+   * @throws `TimeoutError` if the time is up first. Nothing is taken then.
+   * @example for (const job of rx.iter({ timeout: 1000 })) run(job);
+   */
   iter(wait?: BlockingWait): IterableIterator<T> {
     return new BlockingLoop(this[SOURCE], this, wait) as IterableIterator<T>;
   }
 
-  /** Moves this handle into an async one. */
+  /**
+   * Moves this handle into an async one, and returns that. This one can no longer be used.
+   *
+   * @throws `ChannelError` if this handle is closed or moved, or has pending operations.
+   */
   intoAsync(): AsyncRx<T> {
     return convert(this, HandleKind.AsyncRx, AsyncRx<T>);
   }

@@ -8,7 +8,16 @@ import { State } from "../waiting/endpoint.js";
 import type { RecvEndpoint } from "../waiting/receiver.js";
 import { MergedSource } from "./merged-source.js";
 
-const RECEIVE_METHODS = ["recv", "recvTimeout", "recvDeadline", "tryRecv", "recvMany", "tryIter", "iter"] as const;
+const RECEIVE_METHODS = [
+  "recv",
+  "recvTimeout",
+  "recvDeadline",
+  "tryRecv",
+  "recvMany",
+  "batches",
+  "tryIter",
+  "iter",
+] as const;
 
 type ReceiveMethod = (typeof RECEIVE_METHODS)[number] | "close" | typeof Symbol.dispose;
 
@@ -48,7 +57,7 @@ class Merge {
   }
 }
 
-/** A kind of merge with the given methods of a kind of receiver. */
+/** Makes a merge class that borrows its receive methods from the prototype of a receiver class. */
 function mergeClass(receiver: object, methods: readonly PropertyKey[]): typeof Merge {
   class Merged extends Merge {}
   for (const method of [...RECEIVE_METHODS, ...methods]) {
@@ -65,15 +74,20 @@ const AsyncMerge = mergeClass(AsyncRx.prototype, ["recvWithTimer", Symbol.asyncI
 const BlockingMerge = mergeClass(Rx.prototype, [Symbol.iterator]);
 
 /**
- * Moves many receivers, all async or all blocking, into one object with their receive methods and iteration. It is
- * disconnected when all of them are, and cut off if any of them was. It can be a select arm.
+ * Moves many receivers, all async or all blocking, into one object that has their receive methods and loops. It takes
+ * from them in rotation, and can be a select arm. It is disconnected when all of them are, and cut off if any of them
+ * was. Its methods block, and are safe to cancel, just as the receivers' are.
  *
+ * @throws `TypeError` or `RangeError` if the list is empty, mixes kinds or repeats a receiver, or if a weight is
+ *   invalid.
+ * @throws `ChannelError` if a receiver is closed or moved, or has pending operations. After any error, none is moved.
  * @example for await (const job of merge([urgent, routine], { weights: [4, 1] })) run(job);
  */
 export function merge<R extends AsyncRx<unknown>>(
   receivers: Iterable<R>,
   options?: MergeOptions,
 ): AsyncMerged<MessageOf<R>>;
+/** The same, for blocking receivers. */
 export function merge<R extends Rx<unknown>>(receivers: Iterable<R>, options?: MergeOptions): Merged<MessageOf<R>>;
 export function merge(receivers: Iterable<AsyncRx<unknown> | Rx<unknown>>, options?: MergeOptions): unknown {
   if (receivers instanceof Rx || receivers instanceof AsyncRx || !(Symbol.iterator in Object(receivers))) {

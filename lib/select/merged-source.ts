@@ -1,10 +1,11 @@
-/** Several receivers as one source. They are served by turns, each for up to its weight in messages. */
+/** Several receivers as one source. They are served in rotation, each for up to its weight in messages. */
 import { BUSY, isMessage } from "../channels/channel.js";
 import { LocalQueue } from "../channels/local.js";
 import { HandleKind } from "../handles/kind.js";
 import type { Cause } from "../protocols/cause.js";
 import { Flavor, Side } from "../protocols/header.js";
 import { State } from "../waiting/endpoint.js";
+import { Operation } from "../waiting/operation.js";
 import { Status } from "../waiting/wait-queue.js";
 import { RecvArm, RecvEndpoint, type RecvSource } from "../waiting/receiver.js";
 
@@ -15,11 +16,11 @@ export interface MergeInput {
 
 export class MergedSource implements RecvSource {
   isClosed = false;
-  /** The first cause with which a strand was cut off. It is reported once all have ended. */
+  /** The first cause with which an input was cut off. It is reported once all the inputs have ended. */
   cause: Cause | undefined = undefined;
 
   private readonly endpoints: readonly RecvEndpoint[];
-  /** Those that have not ended. */
+  /** The inputs that have not ended. */
   private inputs: readonly MergeInput[];
   private current = 0;
   private takenInARow = 0;
@@ -37,7 +38,7 @@ export class MergedSource implements RecvSource {
     if (this.isClosed) throw this.endpoints[0].unusable();
   }
 
-  /** Only the strand whose turn it is: passing over one that needs an operation, as a rendezvous does, would starve it. */
+  /** Tries only the current input. Skipping one that needs an operation, as a rendezvous does, would starve it. */
   take(): unknown {
     this.open();
     const input = this.inputs.at(this.current);
@@ -56,6 +57,10 @@ export class MergedSource implements RecvSource {
       else this.moveTo(this.current + 1);
       misses = values.length > length ? 0 : misses + 1;
     }
+  }
+
+  operation(): Operation {
+    return new Operation(this.arms());
   }
 
   arms(): RecvArm[] {
@@ -91,7 +96,7 @@ export class MergedSource implements RecvSource {
   }
 }
 
-/** Its disconnection counts as the arm happening only if it is the last strand's. */
+/** Receives from one input. A disconnection makes the arm happen only if no other input is left. */
 class MergeInputArm extends RecvArm {
   private readonly source: MergedSource;
   private readonly input: MergeInput;
@@ -116,7 +121,7 @@ class MergeInputArm extends RecvArm {
     super.won();
   }
 
-  /** A oneshot that closes itself has ended, like any other strand. */
+  /** When a oneshot closes itself, that input has ended, but the merge is still open. */
   override interrupt(): void {
     if (this.endpoint.state !== State.Used) super.interrupt();
     else if (!this.operation.isDone && this.inputEnded()) this.finishUnlessTaken();
@@ -135,7 +140,7 @@ class MergeInputArm extends RecvArm {
   }
 }
 
-/** A receiver on which nothing is left. */
+/** A receiver that is disconnected and empty. */
 function endedEndpoint(cause: Cause | undefined): RecvEndpoint {
   const channel = new LocalQueue(1, Flavor.Queue, "");
   channel.disconnect(cause);

@@ -47,9 +47,14 @@ export interface SelectOptions {
 const SELECT_OPTIONS = ["biased"];
 
 /**
- * Waits until exactly one arm happens. The others take nothing and send nothing. An arm whose channel is
- * disconnected counts as ready, with `ok: false`.
+ * Waits until exactly one arm happens, and says which. The other arms take nothing and send nothing. An arm whose
+ * channel is disconnected counts as ready, with `ok: false`.
  *
+ * Cancelling with `wait` is safe: if the select rejects, no arm has happened.
+ *
+ * @throws `TimeoutError` if the time is up first, or the signal's `reason` if it aborts first.
+ * @throws `TypeError` if there is no arm, or one is not a {@link SelectArm}.
+ * @throws `ChannelError` if an arm's handle is closed or moved, or its value cannot be sent.
  * @example
  * const got = await select({ job: jobs, beat: ticker }, { signal });
  * if (got.key === "job" && got.ok) run(got.value);
@@ -63,7 +68,14 @@ export function select<const A extends SelectArms<A>>(arms: A, wait?: Wait & Sel
   });
 }
 
-/** Like {@link select}, but blocks the thread. */
+/**
+ * Like {@link select}, but blocks the thread. The arms' handles may be async or blocking.
+ *
+ * @throws As `select` does.
+ * @throws `ChannelError` with `ERR_CHANNEL_UNSUPPORTED` if an arm is on a local channel that is still connected, or if
+ *   this thread may not block.
+ * @example const got = selectBlocking({ job: jobs, stop }, { timeout: 1000 });
+ */
 export function selectBlocking<const A extends SelectArms<A>>(
   arms: A,
   wait?: BlockingWait & SelectOptions,
@@ -77,7 +89,13 @@ export function selectBlocking<const A extends SelectArms<A>>(
   return selected(block(operation, limits));
 }
 
-/** Like {@link select}, but gives `undefined` at once if no arm is ready. */
+/**
+ * Like {@link select}, but returns `undefined` if no arm is ready. It never waits for an arm, but it can block briefly
+ * while another thread is in the middle of a send or receive.
+ *
+ * @throws `TypeError` or `ChannelError` for a bad arm, as `select` does.
+ * @example const next = trySelect([urgent, routine], { biased: true });
+ */
 export function trySelect<const A extends SelectArms<A>>(arms: A, options?: SelectOptions): Selected<A> | undefined {
   checkOptions("options", options, SELECT_OPTIONS);
   const arm = attemptOnce(operationOf(arms, options));

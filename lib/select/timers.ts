@@ -1,4 +1,4 @@
-/** Timer arms. A timer is only a due time: the select that waits on it does the sleeping, blocked or not. */
+/** Timer arms. A timer is only a due time. The select that waits on it does the sleeping, whether it blocks or not. */
 import { platform } from "#platform";
 import { timeUntil } from "../drivers/wait-limits.js";
 import { checkNumber } from "../errors.js";
@@ -27,7 +27,7 @@ export class TimerArm {
     return this.#dueAt;
   }
 
-  /** @internal Moves on to the first beat after `now`, so ticks neither drift nor pile up. Returns the one taken. */
+  /** @internal Advances to the first tick after `now`, so ticks neither drift nor pile up. Returns the tick taken. */
   take(now: number): number {
     const taken = this.#dueAt;
     this.#dueAt += (Math.floor((now - taken) / this.#period) + 1) * this.#period || Infinity;
@@ -59,17 +59,35 @@ export class TimerWait extends Arm {
   }
 }
 
-/** A select arm that is ready `ms` from now. It can be used in any number of selects, and happens in one. */
+/**
+ * Makes a select arm that is ready `ms` milliseconds from now. It can be used in any number of selects, and happens in
+ * only one. It needs no closing, and keeps the thread alive only while a select waits for it.
+ *
+ * @throws `TypeError` or `RangeError` if `ms` is not a number of at least 0.
+ * @example const got = await select({ reply, late: after(500) });
+ */
 export function after(ms: number): TimerArm {
   return new TimerArm(checkNumber("ms", ms, 0), Infinity);
 }
 
-/** Like {@link after}, for a `Date` or epoch milliseconds. */
+/**
+ * Like {@link after}, for a `Date` or epoch milliseconds. A time in the past is ready at once.
+ *
+ * @throws `TypeError` or `RangeError` if `deadline` is not a valid time.
+ */
 export function at(deadline: Date | number): TimerArm {
   return new TimerArm(timeUntil(deadline), Infinity);
 }
 
-/** A select arm that is ready every `ms`, without drift. Ticks that were missed count as one. */
+/**
+ * Makes a select arm that is ready every `ms` milliseconds, without drift. Missed ticks count as one. Make it once,
+ * outside the loop that selects on it.
+ *
+ * @throws `TypeError` or `RangeError` if `ms` is not a number above 0.
+ * @example
+ * const beat = tick(1000);
+ * for (;;) if ((await select({ job: jobs, beat })).key === "beat") flush();
+ */
 export function tick(ms: number): TimerArm {
   if (checkNumber("ms", ms, 0) === 0) throw new RangeError("ms must be more than 0.");
   return new TimerArm(ms, ms);

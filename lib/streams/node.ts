@@ -4,7 +4,7 @@ import { guarded } from "../channels/overflow.js";
 import { type Endpoint, State } from "../waiting/endpoint.js";
 import { checkSignal } from "../drivers/wait-limits.js";
 import { AsyncLoop } from "../drivers/loops.js";
-import { sendAsync } from "../drivers/send.js";
+import { sendAsync, sendBlocking } from "../drivers/send.js";
 import type { RecvEndpoint } from "../waiting/receiver.js";
 import { ChannelError, describe } from "../errors.js";
 import { checkOptions } from "../options.js";
@@ -79,7 +79,7 @@ class ChannelReadable extends streams.Readable {
   #fail(error: Error): void {
     this.#failure = error;
     if (this.readableLength === 0) this.destroy(error);
-    // A reader that is waiting for more than is buffered has to look again.
+    // A reader that is waiting for more than is buffered has to read again.
     else this.emit("readable");
   }
 }
@@ -95,18 +95,35 @@ function uncarriable(value: unknown): ChannelError {
 
 class ChannelWritable extends streams.Writable {
   readonly #endpoint: Endpoint;
+  readonly #isBlocking: boolean;
   readonly #sending = new AbortController();
 
-  constructor(take: () => Endpoint, options: ToWritableOptions) {
+  constructor(take: () => Endpoint, options: ToWritableOptions, isBlocking: boolean) {
     super({ ...options, objectMode: options.objectMode ?? true, signal: undefined });
+    this.#isBlocking = isBlocking;
     this.#endpoint = take();
     this.#endpoint.belongTo(this);
     onDisconnection(this.#endpoint, this, destroyWith);
   }
 
+  /** Node holds back the writes of a corked stream, but a blocking stream promises that each one has been sent. */
+  override cork(): void {
+    if (!this.#isBlocking) super.cork();
+  }
+
   override _write(chunk: unknown, encoding: BufferEncoding, callback: Callback): void {
     const message = typeof chunk === "string" && !this.writableObjectMode ? decoded(chunk, encoding) : chunk;
-    sendAsync(this.#endpoint, message, { signal: this.#sending.signal }).then(() => callback(), callback);
+    if (!this.#isBlocking) {
+      sendAsync(this.#endpoint, message, { signal: this.#sending.signal }).then(() => callback(), callback);
+      return;
+    }
+    try {
+      sendBlocking(this.#endpoint, message, undefined);
+    } catch (error) {
+      return callback(error as Error);
+    }
+    // Node buffers later writes until the callback is called, so it has to be called before this returns.
+    callback();
   }
 
   override _final(callback: Callback): void {
@@ -114,7 +131,7 @@ class ChannelWritable extends streams.Writable {
     callback();
   }
 
-  /** After `_final` the handle is closed already. Otherwise the stream did not finish, error or no error. */
+  /** After `_final` the handle is already closed. Otherwise the stream did not finish, even if there is no error. */
   override _destroy(error: Error | null, callback: Callback): void {
     this.#sending.abort(error ?? undefined);
     cutOff(this.#endpoint, error);
@@ -122,7 +139,7 @@ class ChannelWritable extends streams.Writable {
   }
 }
 
-/** A message has no encoding to go with it, so a string that stands for bytes is sent as their text, or as them. */
+/** A message carries no encoding. So a string such as base64 is decoded, and sent as text if it is UTF-8, else as bytes. */
 function decoded(text: string, encoding: BufferEncoding): string | Uint8Array {
   if (/^utf-?8$/i.test(encoding)) return text;
   const { Buffer, isUtf8 } = builtin("node:buffer");
@@ -133,8 +150,15 @@ function decoded(text: string, encoding: BufferEncoding): string | Uint8Array {
 const destroyWith = (stream: Writable, error: Error): void => void stream.destroy(error);
 
 /**
- * Moves a receiver into a Node stream. The stream ends when the channel is disconnected, and fails after its last
- * message if the channel was cut off. A `null` message is an error. Destroying the stream closes the handle.
+ * Moves a receiver into a Node `Readable`. The stream never blocks the thread, even if the receiver is a blocking one.
+ *
+ * The stream ends when the channel is disconnected and empty. If the channel was cut off, the stream fails after its
+ * last message. It also fails on a `null` message, which a Node stream cannot carry. Destroying the stream closes the
+ * handle, and drops the messages that the stream has buffered.
+ *
+ * @throws `TypeError` if `rx` is not a receiver or an option is invalid. The handle is then not moved.
+ * @throws `ChannelError` if the handle is closed or moved, or has pending operations.
+ * @example await pipeline(toReadable(rx, { objectMode: false }), createGzip(), createWriteStream(path));
  */
 export function toReadable<T>(rx: AsyncRx<T> | Rx<T>, options: ToReadableOptions = {}): Readable {
   if (!(rx instanceof AsyncRx || rx instanceof Rx))
@@ -147,20 +171,27 @@ export function toReadable<T>(rx: AsyncRx<T> | Rx<T>, options: ToReadableOptions
 }
 
 /**
- * Moves a sender into a Node stream. Ending the stream closes the handle, and destroying it first cuts the receivers
- * off. The stream fails when the channel is disconnected.
+ * Moves a sender into a Node `Writable`. Ending the stream closes the handle. If the stream is destroyed first,
+ * receivers get an error after the last message, not a normal end. The stream fails when the channel is disconnected.
+ *
+ * With an `AsyncTx`, writes are buffered while the channel is full. With a blocking `Tx`, `write` blocks the thread
+ * until the message is in the channel, and `cork` does nothing. No write is then lost when the process exits.
+ *
+ * @throws `TypeError` if `tx` is not a sender or an option is invalid. The handle is then not moved.
+ * @throws `ChannelError` if the handle is closed or moved, or has pending operations.
+ * @example const log = pino(toWritable(tx.intoBlocking()));
  */
 export function toWritable<T>(tx: AsyncTx<T> | Tx<T>, options: ToWritableOptions = {}): Writable {
   if (!(tx instanceof AsyncTx || tx instanceof Tx))
     throw new TypeError(`toWritable takes a sender, not ${describe(tx)}.`);
   checkStreamOptions(options);
   return abortable(
-    guarded(() => new ChannelWritable(() => tx[ENDPOINT].moveTo(State.Given), options)),
+    guarded(() => new ChannelWritable(() => tx[ENDPOINT].moveTo(State.Given), options, tx instanceof Tx)),
     options.signal,
   );
 }
 
-/** A refusal has to come before the handle is moved. */
+/** Bad options must be refused before the handle is moved. */
 function checkStreamOptions(options: { signal?: AbortSignal | undefined }): void {
   checkOptions("options", options, [
     "objectMode",

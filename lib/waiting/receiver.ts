@@ -4,16 +4,23 @@ import { guarded } from "../channels/overflow.js";
 import { skipsSpin } from "../platform/spin.js";
 import { Flavor, Side } from "../protocols/header.js";
 import { Endpoint, State } from "./endpoint.js";
+import { Operation } from "./operation.js";
 import { drain } from "./schedule.js";
 import { TransferArm } from "./transfer.js";
 
-export interface RecvSource {
+/** What `recv` and loops need. */
+export interface Receivable {
   /** Whether it was closed, as opposed to moved. Only closing ends a loop without an error. */
   readonly isClosed: boolean;
   /** Throws unless it may be used. */
   open(): unknown;
   /** The fast path. Returns a message or a `Miss`. `BUSY` means that only an operation can find out. */
   take(maySpin: boolean): unknown;
+  /** The operation of a receive for which `take` has just returned `miss`. */
+  operation(miss: unknown): Operation;
+}
+
+export interface RecvSource extends Receivable {
   /** Adds the messages that are ready to `values`, until that has `most`. It never throws, which would lose them. */
   takeMore(values: unknown[], most: number): void;
   /** The arms of one receive. */
@@ -46,6 +53,12 @@ export class RecvEndpoint extends Endpoint implements RecvSource {
     } catch (error) {
       this.failure = { error };
     }
+  }
+
+  operation(miss: unknown): Operation {
+    const operation = new Operation([new RecvArm(this)]);
+    operation.isKnownBlocked = miss === BLOCKED;
+    return operation;
   }
 
   arms(): RecvArm[] {

@@ -1,0 +1,137 @@
+/** `recvMany` and `batches`: a view of a receiver in which each message is an array of the receiver's messages. */
+import { platform } from "#platform";
+import { BUSY, isMessage } from "../channels/channel.js";
+import { checkInteger, checkNumber } from "../errors.js";
+import { checkCanBlock } from "../platform/sleep.js";
+import type { Arm, Failure } from "../waiting/arm.js";
+import { Operation } from "../waiting/operation.js";
+import type { Receivable, RecvArm, RecvSource } from "../waiting/receiver.js";
+import { Status } from "../waiting/wait-queue.js";
+import { setAlarm } from "./alarm.js";
+import { timersKeepAlive } from "./async.js";
+
+/** How long `recvMany` and `batches` wait for a batch to fill. */
+export interface Linger {
+  /**
+   * Milliseconds to wait for more messages after the first, from 0 to `Infinity`. The default is 0, which takes only
+   * the messages that are already queued.
+   */
+  linger?: number | undefined;
+}
+
+export class Batches implements Receivable {
+  readonly source: RecvSource;
+  readonly max: number;
+  readonly linger: number;
+  readonly isBlocking: boolean;
+  /** A batch that `take` began, for the call of `operation` that follows. */
+  private begun: unknown[] | undefined = undefined;
+
+  constructor(source: RecvSource, max: number, options: Linger | undefined, isBlocking: boolean) {
+    const linger = options?.linger;
+    this.source = source;
+    this.max = max === Infinity ? max : checkInteger("max", max, 1);
+    this.linger = linger === undefined ? 0 : checkNumber("linger", linger, 0);
+    this.isBlocking = isBlocking;
+    // A later refusal would lose the messages that had been taken.
+    if (isBlocking && this.linger > 0) checkCanBlock();
+  }
+
+  get isClosed(): boolean {
+    return this.source.isClosed;
+  }
+
+  open(): void {
+    this.source.open();
+  }
+
+  take(maySpin: boolean): unknown {
+    const first = this.source.take(maySpin);
+    if (!isMessage(first)) return first;
+    const values = this.withQueued(first);
+    if (this.linger === 0 || values.length >= this.max || this.isClosed) return values;
+    this.begun = values;
+    return BUSY;
+  }
+
+  operation(miss: unknown): Operation {
+    const { source, begun } = this;
+    this.begun = undefined;
+    if (this.linger > 0) return new LingeringOperation(this, begun ?? []);
+    const operation = source.operation(miss);
+    // The rest of the batch is taken while the operation still holds its handles.
+    operation.onWin = (arm) => {
+      if (arm.ok) arm.value = this.withQueued(arm.value);
+    };
+    return operation;
+  }
+
+  private withQueued(first: unknown): unknown[] {
+    const values = [first];
+    this.source.takeMore(values, this.max);
+    return values;
+  }
+}
+
+/**
+ * A receive that keeps its place in the wait queue after a message, until its batch is full or has lingered long
+ * enough. Once it has a message it succeeds however it ends, so that no message is lost.
+ */
+class LingeringOperation extends Operation {
+  private readonly batches: Batches;
+  private readonly values: unknown[];
+  private lingersUntil = Infinity;
+  /** The arm that was tried last. */
+  private current = this.first as RecvArm;
+
+  constructor(batches: Batches, values: unknown[]) {
+    super(batches.source.arms());
+    this.batches = batches;
+    this.values = values;
+    if (values.length > 0) this.startLingering();
+  }
+
+  override get dueAt(): number {
+    return this.lingersUntil;
+  }
+
+  override serveTimers(): void {
+    this.timeOut();
+  }
+
+  /** With one arm, it takes all that is queued. With several, each takes one message and goes to the back. */
+  override attempt(arm: Arm, step?: (arm: Arm) => Status): Status {
+    this.current = arm as RecvArm;
+    let status;
+    do status = super.attempt(arm, step);
+    while (status === Status.Done && !this.isDone && !this.first?.sibling);
+    return status === Status.Done && !this.isDone ? Status.Blocked : status;
+  }
+
+  override finish(arm: RecvArm): void {
+    if (!arm.ok || this.values.push(arm.takeValue()) >= this.batches.max) return super.finish(arm);
+    if (this.values.length === 1) this.startLingering();
+    arm.won();
+    // A oneshot has just closed itself. It interrupts only arms that have begun to wait.
+    if (arm.endpoint.isGone) arm.interrupt();
+    else arm.notify();
+  }
+
+  /** A message could not be decoded. The batch so far is delivered, and the next receive throws the error. */
+  override fail(failure: Failure): void {
+    if (this.values.length > 0) this.current.endpoint.failure = { error: failure() };
+    super.fail(failure);
+  }
+
+  override outcome(): Arm {
+    if (this.values.length === 0) return super.outcome();
+    return Object.assign(this.current, { ok: true, value: this.values });
+  }
+
+  /** The blocking driver reads `dueAt`. An async receive has an alarm, so that it follows fake timers. */
+  private startLingering(): void {
+    const at = (this.lingersUntil = platform.now() + this.batches.linger);
+    if (this.batches.isBlocking || at === Infinity) return;
+    this.whenDone(setAlarm(at, timersKeepAlive(this), () => this.timeOut()));
+  }
+}
