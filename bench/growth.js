@@ -147,11 +147,6 @@ const FAN_OUT_WORK = {
     const send = tx.send(KILOBYTE);
     return () => (subscribers.forEach((rx) => rx.tryRecv()), send);
   },
-  "as many waiting sends"(tx, subscribers) {
-    const [rx, ...others] = subscribers;
-    const senders = others.map((other) => (other.close(), tx.clone()));
-    return () => Promise.all(senders.map((each) => each.send(1).then(() => (each.close(), rx.tryRecv()))));
-  },
   "subscribing and cloning": (tx, subscribers) => () => subscribers.flatMap((rx) => [tx.subscribe(), rx.clone()]),
   "closing while behind": (tx, subscribers) => (fill(tx), () => subscribers.forEach((rx) => rx.close())),
   "closing while waiting"(_tx, subscribers) {
@@ -179,6 +174,14 @@ const fanOut = (make, scene) => (count) => {
   return nsOf((work) => work(), { prepare });
 };
 
+const waitingSends = (make) => (count) => {
+  const sendAll = (tx) => {
+    const rx = tx.subscribe();
+    return Promise.all(range(count).map((n) => tx.send(n).then(() => rx.tryRecv())));
+  };
+  return nsOf(sendAll, { prepare: make });
+};
+
 const fanOutToThreads = (make) => (threads) => {
   const tx = make().intoBlocking();
   startReceivers(threads, tx, { clone: () => tx.subscribe() });
@@ -195,6 +198,7 @@ const FAN_OUT_ROWS = Object.entries(FAN_OUTS).flatMap(([kind, make]) => [
     `A ${kind}: ${work}`,
     [fanOut(make, scene), 400, 4000, "subscribers", "about 10x"],
   ]),
+  [`A ${kind}: sends at once`, [waitingSends(make), 400, 4000, "sends", "about 10x"]],
   ...(kind.startsWith("local")
     ? []
     : [[`A ${kind}: CPU for a message`, [fanOutToThreads(make), 3, 30, "subscribing threads", "about 10x"]]]),
