@@ -1,4 +1,15 @@
-/** The `code` of a {@link ChannelError}. */
+/**
+ * The `code` of a {@link ChannelError}.
+ *
+ * - `ERR_CHANNEL_DISCONNECTED`: see {@link DisconnectedError}.
+ * - `ERR_CHANNEL_TIMEOUT`: see {@link TimeoutError}.
+ * - `ERR_CHANNEL_HANDLE_CLOSED`: the handle was closed, or was moved into a message, a token or another handle.
+ * - `ERR_CHANNEL_ENCODE`: the value cannot be copied to another thread.
+ * - `ERR_CHANNEL_LIMIT`: a limit was reached, such as that on shared memory or on the size of a message.
+ * - `ERR_CHANNEL_TOKEN`: the token is not valid or was already adopted, or a handle was posted without one.
+ * - `ERR_CHANNEL_UNSUPPORTED`: this channel, handle or platform cannot do what was asked.
+ * - `ERR_CHANNEL_THREAD_DIED`: a thread was terminated, crashed or ran out of memory.
+ */
 export type ChannelErrorCode =
   | "ERR_CHANNEL_DISCONNECTED"
   | "ERR_CHANNEL_TIMEOUT"
@@ -9,18 +20,23 @@ export type ChannelErrorCode =
   | "ERR_CHANNEL_UNSUPPORTED"
   | "ERR_CHANNEL_THREAD_DIED";
 
-/** An assignment would fail where the built-in prototypes are frozen. */
+/** Sets an error's name. A plain assignment would fail where the built-in prototypes are frozen. */
 const defineName = (error: Error, value: string): Error =>
   Object.defineProperty(error, "name", { value, writable: true, enumerable: true, configurable: true });
 
-/** The base of crosslane's errors. The channel is still sound after any of them. */
+/**
+ * The base class of crosslane's errors, other than the `TypeError` or `RangeError` for a bad argument. None of them
+ * damages the channel or its queued messages.
+ *
+ * @example if (error instanceof ChannelError && error.code === "ERR_CHANNEL_LIMIT") shedLoad();
+ */
 export class ChannelError extends Error {
   declare name: string;
   /** What went wrong, for programs to test. */
   readonly code: ChannelErrorCode;
-  /** From `sendAll`: how many values were sent before this error. */
+  /** Set by `sendAll`: how many values were sent before this error. */
   declare sent?: number;
-  /** From a death: which thread it was. */
+  /** Set with `ERR_CHANNEL_THREAD_DIED`: the `threadId` of the thread that died. */
   declare threadId?: number;
 
   constructor(code: ChannelErrorCode, message: string, options?: { cause?: unknown }) {
@@ -30,10 +46,16 @@ export class ChannelError extends Error {
   }
 }
 
-/** The other side is gone, or `disconnect()` was called. Has a `cause` if the channel was cut off. */
+/**
+ * Every handle of the other side is gone, or `disconnect()` was called. A receiver gets this error only after the last
+ * queued message.
+ *
+ * It has a `cause` if the channel did not end normally: a thread died while it held a handle of the other side, or
+ * `disconnect` was given a cause.
+ */
 export class DisconnectedError<T = unknown> extends ChannelError {
   override name = "DisconnectedError";
-  /** From a send: the value, which was not delivered. */
+  /** Set by a send: the value, which was not delivered. */
   declare value?: T;
 
   constructor(message = "The channel is disconnected.", options?: { cause?: unknown }) {
@@ -48,7 +70,7 @@ export const timeoutMessage = (where: string): string =>
 /** A timeout, deadline or timer ended the wait. The operation did not happen, and never will. */
 export class TimeoutError<T = unknown> extends ChannelError {
   override name = "TimeoutError";
-  /** From a send: the value, which was not delivered. */
+  /** Set by a send: the value, which was not delivered. */
   declare value?: T;
 
   constructor(message = timeoutMessage("")) {
@@ -56,7 +78,7 @@ export class TimeoutError<T = unknown> extends ChannelError {
   }
 }
 
-/** The reason for an abort or a cancellation that came without one. */
+/** Makes the error for an abort or a cancellation that gave no reason. */
 export function abortError(): Error {
   return Object.assign(defineName(new Error("The operation was aborted."), "AbortError"), { code: "ABORT_ERR" });
 }
@@ -79,7 +101,7 @@ export function describe(value: unknown): string {
   return typeof value === "bigint" ? `${value}n` : String(value);
 }
 
-/** A thrown value as a short text, even if it cannot be turned into a string. */
+/** Describes a thrown value in a short text, even if it cannot be converted to a string. */
 export function summarize(value: unknown): string {
   try {
     return String(value).slice(0, 200);

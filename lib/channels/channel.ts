@@ -1,51 +1,52 @@
 /**
- * One thread's view of a channel's storage: steps that never wait. Waiting, ordering, cancelling and selecting are
- * written once against this class, and hear from it only through `Watcher`.
+ * One thread's object for a channel's storage. Its methods are *steps*: single attempts that never wait. Waiting,
+ * ordering, cancelling and selecting are written once against this class, which tells them of changes through
+ * `Watcher`.
  */
 import type { Cause } from "../protocols/cause.js";
 import type { Flavor, Side } from "../protocols/header.js";
 
 /** The channel was full, or empty, at some instant during the step. */
 export const BLOCKED = Symbol("blocked");
-/** Another thread is in the way: it holds a lock, or has the turn. No wake-up will say when to try again. */
+/** Another thread holds a lock or has priority, so the step learned nothing. No wake-up will say when to retry. */
 export const BUSY = Symbol("busy");
-/** The step can never happen. */
+/** The channel is disconnected, so the step can never succeed. */
 export const DISCONNECTED = Symbol("disconnected");
 export const SENT = Symbol("sent");
 
 export type Miss = typeof BLOCKED | typeof BUSY | typeof DISCONNECTED;
 export type SendStep = typeof SENT | Miss;
 
-/** Whether a receiving step gave a message. Testing the type first spares the engine a general comparison. */
+/** Whether a receive gave a message rather than a `Miss`. Testing the type first saves a general comparison. */
 export const isMessage = (step: unknown): boolean =>
   typeof step !== "symbol" || (step !== BLOCKED && step !== BUSY && step !== DISCONNECTED);
 
-/** What can be waited for: a step of either `Side`, or this. */
+/** A waiter waits for a step of one `Side` to become possible, or for this. */
 export const enum Change {
-  /** A disconnection, or a handle that goes. */
+  /** The channel is disconnected, or one of its handles is closed. */
   Handles = 2,
 }
 
 export type Topic = Side | Change;
 
 export interface Watcher {
-  /** What it waits for may have happened. It only takes note, and must not use the channel yet. */
+  /** What the watcher waits for may have happened. It must only schedule a retry, and not use the channel yet. */
   notify(): void;
 }
 
-/** A handle's hold on a channel. */
+/** A channel, and the slot of one handle in it. */
 export interface Hold {
   readonly channel: Channel;
   readonly slot: number;
 }
 
-/** The commonest case of `send` and `recv`. Each gives up, with false or NaN, where it takes the full step to tell. */
+/** The fast path for a message that is a number. It returns false or NaN whenever the full step is needed. */
 export interface NumberPath {
   sendNumber(value: number): boolean;
   recvNumber(): number;
 }
 
-/** What every view of a broadcast also has. */
+/** The further members of a broadcast or a watch, for its senders and for each subscriber. */
 export interface Broadcasting extends Channel {
   /** How many messages this subscriber has lost. */
   readonly missed: number;
@@ -53,17 +54,20 @@ export interface Broadcasting extends Channel {
   readonly current: unknown;
 }
 
-/** How a message names a channel, as in `The channel "jobs"`. */
+/** The channel's name as an error message shows it, as in `The channel "jobs"`, or "" if it has none. */
 export const nameOf = ({ name }: Channel): string => (name === "" ? "" : ` ${JSON.stringify(name)}`);
 
-/** V8 may come to allocate a literal among the old objects, from where it would keep each reply channel alive. */
+/**
+ * It is copied for each channel. V8 may allocate a literal in the old generation, which would keep short-lived channels
+ * alive.
+ */
 const NO_WATCHERS: readonly (Watcher | undefined)[] = [undefined, undefined, undefined];
 
 export abstract class Channel {
   readonly capacity: number;
   readonly flavor: Flavor;
   readonly name: string;
-  /** By `Topic`. */
+  /** Indexed by `Topic`. */
   readonly watchers = NO_WATCHERS.slice();
 
   constructor(capacity: number, flavor: Flavor, name: string) {
@@ -80,19 +84,22 @@ export abstract class Channel {
     return this.length >= this.capacity;
   }
 
-  /** The object that stands for the whole channel, where each subscriber has a view of its own. */
+  /** The object for the whole channel. It differs from this one only for a broadcast's subscriber. */
   get whole(): Channel {
     return this;
   }
 
   // Moving messages.
 
-  /** Gives the form that `send` takes. It may run the value's getters, and is good until the next call, unless kept. */
+  /**
+   * Converts a value to the form that `send` takes, which may run its getters. The result is valid only until the next
+   * call, unless it is passed to `keep`.
+   */
   pack(value: unknown): unknown {
     return value;
   }
 
-  /** Makes a packed message last. */
+  /** Returns a packed message that stays valid while other values are packed. */
   keep(message: unknown): unknown {
     return message;
   }
@@ -105,17 +112,21 @@ export abstract class Channel {
     return undefined;
   }
 
-  /** Sends some of `values`, starting at `from`, if the storage has a quicker way than one by one. Returns how many. */
+  /**
+   * Sends some of `values`, starting at `from`, if the storage can do that faster than one by one. Returns how many.
+   */
   sendRun(_values: ArrayLike<unknown>, _from: number): number {
     return 0;
   }
 
-  /** Likewise, receives up to `most` into `values`. */
+  /**
+   * Receives up to `most` messages into `values`, if the storage can do that faster than one by one. Returns how many.
+   */
   recvRun(_values: unknown[], _most: number): number {
     return 0;
   }
 
-  /** On a rendezvous: whether two operations of this thread may meet now, or others come first. */
+  /** On a rendezvous: whether two operations of this thread may be paired now, or other threads come first. */
   mayHandOver(): boolean {
     return true;
   }
@@ -135,28 +146,28 @@ export abstract class Channel {
     return 0;
   }
 
-  /** Whether `side` has handles, of which no other thread has one or may get one. */
+  /** Whether this thread has every handle of `side`, and no other thread can get one. */
   isHeldOnlyHere(_side: Side): boolean {
     return false;
   }
 
-  /** Busy-waits for a moment if another thread may be about to unblock `side`. True if it may have. */
+  /** Spins for a moment if another thread may be about to unblock `side`. Returns true if it may have done so. */
   spin(_side: Side): boolean {
     return false;
   }
 
   /**
-   * Asks for the watcher to be notified when another thread next does what `topic` waits for. Gives the milliseconds
-   * after which to look again even so.
+   * Asks for the watcher to be notified when another thread next does what `topic` waits for. The caller must retry its
+   * step afterwards. Returns the milliseconds after which to retry even without a notification.
    */
   watch(_topic: Topic): number {
     return Infinity;
   }
 
-  /** The first waiter for `topic` has left. `isLast` if none is left to watch for. */
+  /** The first waiter for `topic` has succeeded or given up. `isLast` is true if no other is waiting on this thread. */
   served(_topic: Topic, _isLast: boolean): void {}
 
-  /** Anything may have changed. */
+  /** Notifies the watchers of every topic. */
   notifyAll(): void {
     for (let topic = 0; topic < NO_WATCHERS.length; topic++) this.watchers[topic]?.notify();
   }
@@ -165,18 +176,20 @@ export abstract class Channel {
 
   abstract handleCount(side: Side): number;
   abstract waiterCount(side: Side): number;
-  /** One more or one fewer operation waits on the handle in `slot`. */
+  /** Counts one more or one fewer operation as waiting on the handle in `slot`. */
   abstract countWaiter(slot: number, side: Side, change: 1 | -1): void;
 
   /** Adds a handle, which the caller must `attach`. It may wait for another thread. */
   abstract addHandle(side: Side): Hold;
-  /** `mayWait` lets it wait a moment for another thread, so that the counts are exact when it returns. */
+  /**
+   * Removes a handle. `mayWait` lets it wait briefly for another thread, so that the counts are exact when it returns.
+   */
   abstract removeHandle(slot: number, side: Side, cause: Cause | undefined, mayWait: boolean): void;
 
-  /** This thread has one more, or one fewer, object for a handle of `side`. */
+  /** Counts one more or one fewer handle of `side` as having an object on this thread. */
   attach(_side: Side, _change: 1 | -1): void {}
 
   abstract disconnect(cause: Cause | undefined): void;
-  /** Why `side` was cut off, if it was. */
+  /** The cause of the disconnection that `side` is to be told, if there is one. */
   abstract causeFor(side: Side): Cause | undefined;
 }

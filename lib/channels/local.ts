@@ -1,9 +1,9 @@
-/** Channels within one thread: they hold references, and their counts are plain numbers. */
+/** Channels within one thread. They hold their values by reference, and use no shared memory. */
 import type { Cause } from "../protocols/cause.js";
 import { Flavor, Side, opposite } from "../protocols/header.js";
 import { BLOCKED, Channel, DISCONNECTED, type Hold, SENT, type SendStep } from "./channel.js";
 
-/** What the shared header is to a shared channel. Each view of one channel has the same. */
+/** The state that a shared channel keeps in its header. A broadcast's senders and subscribers share one. */
 export class LocalHeader {
   isClosed = false;
   readonly handles = [1, 1];
@@ -73,7 +73,7 @@ export abstract class LocalChannel extends Channel {
 }
 
 const SMALLEST_RING = 16;
-/** An emptied ring longer than this is let go. */
+/** A ring that has grown longer than this is replaced by a small one when it is empty. */
 const LARGEST_IDLE_RING = 4096;
 
 const newRing = (size: number): unknown[] => new Array<unknown>(size).fill(undefined);

@@ -34,15 +34,19 @@ import { RetryLimit, retryUntil, retryBriefly } from "./retry.js";
 export type SharedMessage = number | Message;
 
 /**
- * A wake-up goes to one of several rivals, which may be busy or paused. So each also looks for itself, after this long
- * for each handle of its side: together they look about as often however many they are.
+ * *Rivals* are threads that use the same side of a channel. A wake-up goes to only one of them, which may be busy or
+ * paused. So each also retries by itself, after this long for each handle of its side. Together they then retry about
+ * equally often, however many they are.
  */
 const RECHECK_MS_PER_RIVAL = 20;
 
 /** A payload of this size takes so long to write that other senders may fill the channel meanwhile. */
 export const LONG_COPY_BYTES = 256 * 1024;
 
-/** Adds a handle to the channel that `stamp` names, waiting for the slots lock if need be. 0 if that side is gone. */
+/**
+ * Adds a handle to the channel that `stamp` names, and returns its slot, or 0 if that side is gone. It waits for the
+ * slots lock if another thread holds it.
+ */
 export function addHandleWithRetry(member: Member, unit: number, stamp: number, side: Side, origin: number): number {
   let slot = Refused.Busy;
   const attempt = (): boolean => (slot = addHandle(member, unit, stamp, side, origin)) !== Refused.Busy;
@@ -75,12 +79,12 @@ export abstract class SharedChannel extends Channel implements Listener {
   protected hasLostCopy = false;
   /** A bit for each topic that is watched. */
   protected watched = 0;
-  /** For each side: the handles that this thread is sure to have. */
+  /** For each side: how many handles this thread is sure to have. */
   private readonly ownHandles = [0, 0];
-  /** Those, and the ones that it has lent to a payload. */
+  /** How many handles this thread has, including those in a payload that it may yet take back. */
   private attached = 0;
   private priorities: Priority[] | undefined = undefined;
-  /** The cause that this thread gave, which it gets back as the very same object. */
+  /** The cause that this thread gave to `disconnect`. Its own errors carry that very object, not a copy. */
   private ownCause: Cause | undefined = undefined;
 
   /** This thread must hold a handle of the channel. */
@@ -121,7 +125,9 @@ export abstract class SharedChannel extends Channel implements Listener {
     return (peer >>> Commit.Shift) + Number(this.isDisconnected);
   }
 
-  /** The atomic read comes after the last rival's close, and so after all that it wrote. */
+  /**
+   * The count is read atomically, so that this thread sees all that the last rival wrote before it closed its handle.
+   */
   override isHeldOnlyHere(side: Side): boolean {
     const own = this.whole.ownHandles[side];
     return own > 0 && !this.isHeldElsewhere(side) && this.member.arena.load(countAddress(this.unit, side)) === own;
@@ -132,7 +138,7 @@ export abstract class SharedChannel extends Channel implements Listener {
     return this.member.arena.words[this.at + Header.Count + side] !== this.whole.ownHandles[side];
   }
 
-  /** Watches the other side's commit word. */
+  /** Spins until the other side's commit word changes, if another thread could change it. */
   protected spinOnPeer(side: Side): boolean {
     if (!this.isHeldElsewhere(opposite(side))) return false;
     const { words } = this.member.arena;
@@ -163,7 +169,10 @@ export abstract class SharedChannel extends Channel implements Listener {
     if (topic !== Change.Handles) this.stopWaiting(topic);
   }
 
-  /** This thread may have had a wake-up that it will not use, so it passes one on if there is anything left to take. */
+  /**
+   * Leaves the list of waiters. This thread may have had a wake-up that it will not use, so it passes one on if a rival
+   * could proceed.
+   */
   protected stopWaiting(side: Side): void {
     delist(this.member, this.unit, side, this.member.index);
     if (this.hasRivals(side)) this.relay(side);
@@ -181,7 +190,7 @@ export abstract class SharedChannel extends Channel implements Listener {
     return (this.priorities ??= prioritiesOf(this))[side];
   }
 
-  /** Notifies this thread's watchers, in every view of the channel. */
+  /** Notifies this thread's watchers of the channel, including those of each subscriber. */
   protected notifyViews(): void {
     this.directory.notifyMark(markOf(this.unit));
   }
@@ -202,12 +211,12 @@ export abstract class SharedChannel extends Channel implements Listener {
     countWaiter(this.member.arena, slot, change);
   }
 
-  /** The view through which to use the handle in `slot`. */
+  /** The object through which to use the handle in `slot`. Each subscriber of a broadcast has its own. */
   viewFor(_slot: number, _side: Side): SharedChannel {
     return this;
   }
 
-  /** The slot whose position a new handle of this view starts at, or 0. */
+  /** The slot of the subscriber at whose position a clone starts, or 0 if this is not a subscriber. */
   protected get origin(): number {
     return 0;
   }
@@ -217,7 +226,7 @@ export abstract class SharedChannel extends Channel implements Listener {
     return { channel: this.whole.viewFor(slot, side), slot };
   }
 
-  /** Adds a handle that is to leave this thread, and returns its slot; 0 if another thread is in the way. */
+  /** Adds a handle that is to leave this thread. Returns its slot, or 0 if another thread holds the slots lock. */
   addDepartingHandle(side: Side): number {
     this.whole.mayGainRivals(side);
     const slot = addHandle(this.member, this.unit, this.stamp, side, this.origin);
@@ -227,7 +236,7 @@ export abstract class SharedChannel extends Channel implements Listener {
 
   removeHandle(slot: number, side: Side, cause: Cause | undefined, mayWait: boolean): void {
     removeHandle(this.member, this.unit, slot, cause && encodeCause(cause), mayWait ? retryBriefly : undefined);
-    // A subscriber that goes is nothing to the others.
+    // Closing one subscriber need not wake the others.
     if (side === Side.Recv) this.whole.notifyAll();
     else this.notifyViews();
   }
@@ -237,21 +246,27 @@ export abstract class SharedChannel extends Channel implements Listener {
     this.keepListed(change);
   }
 
-  /** Call it before a handle can reach another thread, and after one is this thread's. */
+  /**
+   * Updates the count of this thread's handles. Lower it before a handle can reach another thread, and raise it only
+   * after one has arrived.
+   */
   countOwn(side: Side, change: 1 | -1): void {
     const { whole } = this;
     if (change < 0) whole.mayGainRivals(side);
     whole.ownHandles[side] += change;
   }
 
-  /** A handle that was lent may come back, so it keeps this object in the directory until it is known to have gone. */
+  /**
+   * Keeps this object in the directory while this thread has a handle. That includes a handle in a message which is not
+   * yet delivered, since it may come back.
+   */
   keepListed(change: 1 | -1): void {
     const { whole, directory, unit } = this;
     whole.attached += change;
     if (whole.attached === 0 && directory.get(unit) === whole) directory.set(unit, undefined);
   }
 
-  /** A handle of it has come from another thread, or may be about to go to one. */
+  /** Called when a handle has come from another thread, or may be about to go to one. */
   expose(): void {}
 
   share(side: Side): void {
@@ -259,7 +274,10 @@ export abstract class SharedChannel extends Channel implements Listener {
     markShared(this.member, this.unit, side);
   }
 
-  /** Another thread may soon have a handle of `side`. Only this thread's own doing can give it a first rival. */
+  /**
+   * Called when another thread may soon have a handle of `side`. A thread that has all the handles of a side gains a
+   * rival only by its own action, so it always learns of that here.
+   */
   protected mayGainRivals(side: Side): void {
     this.watchers[side]?.notify();
   }

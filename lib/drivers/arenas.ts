@@ -1,4 +1,4 @@
-/** Joining arenas, on first use, and following the threads that share them until this one leaves. */
+/** Joins an arena when this thread first needs it, and reacts to the end of this thread or of others that share it. */
 import { platform } from "#platform";
 import { Directory, type Revive, directories } from "../channels/directory.js";
 import { overflow } from "../channels/overflow.js";
@@ -19,14 +19,23 @@ let maxMemory: number | undefined;
 
 /** The argument of {@link configure}. */
 export interface Configuration {
-  /** The cap on shared memory, in bytes: at least 64 KiB. The default and the most that is used is 2 GiB. */
+  /**
+   * The cap on shared memory, in bytes. It must be at least 64 KiB. The default is 2 GiB, which is also the most that
+   * can be used: a higher value gives a warning.
+   */
   maxMemory?: number;
 }
 
 /**
  * Sets the cap on shared memory. Call it before this thread's first channel.
  *
- * The thread that makes the first channel decides: workers that inherit or adopt its memory share its cap.
+ * The thread that makes the program's first channel decides the cap, and workers that inherit or adopt its memory share
+ * it. If the cap turns out lower than `maxMemory`, a warning says so.
+ *
+ * @throws {TypeError | RangeError} If `maxMemory` is not a number of at least 65,536.
+ * @throws {ChannelError} `ERR_CHANNEL_UNSUPPORTED` if this thread has already used a shared channel.
+ *
+ * @example configure({ maxMemory: 256 * 2 ** 20 });
  */
 export function configure(configuration: Configuration): void {
   if (typeof configuration !== "object" || (configuration as unknown) === null) {
@@ -53,7 +62,7 @@ function warnOfLowerCap(wanted: number, cap: number, reason: string): void {
 export const memoryCap = (): number =>
   Math.floor(Math.min(maxMemory ?? Math.max(platform.addressSpace(), MIN_MEMORY), MAX_MEMORY));
 
-/** Where this thread makes its channels. */
+/** The directory of the arena in which this thread makes its channels. */
 export function homeDirectory(revive: Revive): Directory {
   if (directories.length > 0) return directories[0];
   const inherited = platform.inheritedArena();
@@ -61,7 +70,7 @@ export function homeDirectory(revive: Revive): Directory {
   return directory ?? (directoryOf(createArenaBuffer(memoryCap()), revive) as Directory);
 }
 
-/** Joins the arena if need be. Undefined if it is of another version. */
+/** Joins the arena, unless this thread already has. Returns undefined if the arena's layout is of another version. */
 export function directoryOf(buffer: SharedArrayBuffer, revive: Revive): Directory | undefined {
   const id = arenaId(buffer);
   if (id === undefined) return undefined;
@@ -82,7 +91,7 @@ export function directoryOf(buffer: SharedArrayBuffer, revive: Revive): Director
   return directory;
 }
 
-/** The handles are shut first, so that later exit listeners cannot reach freed memory. */
+/** Leaves every arena. The handles are shut first, so that later exit listeners cannot reach freed memory. */
 function leaveAll(death: Death | undefined): void {
   while (endpoints.length > 0) endpoints[0].shut();
   byArenaId.clear();
@@ -104,9 +113,10 @@ const observer: LifetimeObserver = {
   ended(id, death) {
     for (const { member } of directories) {
       reapThread(member, id, death);
-      // A patrol may have got there first. Whoever hears of the end next should find the job done.
+      // A thread that was scanning may be reaping it already. Wait for that, so that whoever hears of the end next
+      // finds the handles released.
       if (member.threads.has(id)) retryUntil(() => !member.threads.has(id), RetryLimit.Long);
-      // A descendant whose parent never used a channel does not know its lineage.
+      // If the thread never used a channel, its descendants have no record of it, so they are found by a scan.
       scanForDeadThreads(member);
     }
     processAllWakeUps();

@@ -14,8 +14,16 @@ const revive: Revive = (directory, handle) =>
   (isLockKind(handle.kind) ? reviveLock : directory.revive)(directory, handle);
 
 /**
- * Redeems a token, on any thread, as the kind of handle that made it. A token from `transfer()` works once. One from
- * `share()` gives a clone each time, and throws `DisconnectedError` once that side of the channel is gone.
+ * Turns a token into a handle of the kind that made it, on any thread. A token from `transfer()` works once, and one
+ * from `share()` gives a new clone each time.
+ *
+ * Adopting a shared token can block briefly while another thread adds or removes a handle of the same channel.
+ *
+ * @throws {ChannelError} `ERR_CHANNEL_TOKEN` if `token` is not a token, was already adopted, or is from an incompatible
+ *   version; `ERR_CHANNEL_LIMIT` if shared memory is used up, or too many threads are using channels.
+ * @throws {DisconnectedError} If the token is from `share()`, and every handle of its side is gone.
+ *
+ * @example const rx = adopt(workerData.jobs);
  */
 export function adopt<H>(token: Token<H>): H {
   const data = checkToken(token);

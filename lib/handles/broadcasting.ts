@@ -1,4 +1,4 @@
-/** The handles of broadcasts and watches: the usual four, with a member or two more. */
+/** The handles of broadcasts and watches. Each extends one of the four usual handles with a member or two. */
 import type { Broadcasting } from "../channels/channel.js";
 import { addResource, convert } from "./handle.js";
 import { HandleKind } from "./kind.js";
@@ -10,11 +10,25 @@ const viewOf = (handle: Resource): Broadcasting => handle[ENDPOINT].open() as Br
 
 /** A broadcast's sender, with methods that return promises. */
 export class AsyncBroadcastTx<T> extends AsyncTx<T> {
-  /** A receiver that gets every message sent from now on. */
+  /**
+   * Makes a subscriber, which gets every message that is sent from now on. Close it when it is no longer read: unless
+   * `lag` is `"skip"`, senders wait for it.
+   *
+   * It can block briefly while another thread adds or removes a handle of the same channel.
+   *
+   * @throws {ChannelError} `ERR_CHANNEL_HANDLE_CLOSED` if this handle was closed or moved, or `ERR_CHANNEL_LIMIT` if
+   *   shared memory is used up.
+   */
   subscribe(): AsyncBroadcastRx<T> {
     return addResource(this, HandleKind.AsyncRx, AsyncBroadcastRx<T>);
   }
 
+  /**
+   * Moves this handle into one whose methods block. This one can no longer be used.
+   *
+   * @throws {ChannelError} `ERR_CHANNEL_HANDLE_CLOSED` if this handle was closed or moved, or `ERR_CHANNEL_UNSUPPORTED`
+   *   if it has pending operations or the channel is local.
+   */
   override intoBlocking(): BroadcastTx<T> {
     return convert(this, HandleKind.Tx, BroadcastTx<T>);
   }
@@ -22,11 +36,25 @@ export class AsyncBroadcastTx<T> extends AsyncTx<T> {
 
 /** A broadcast's sender, with methods that block the thread. */
 export class BroadcastTx<T> extends Tx<T> {
-  /** A receiver that gets every message sent from now on. */
+  /**
+   * Makes a subscriber, which gets every message that is sent from now on. Close it when it is no longer read: unless
+   * `lag` is `"skip"`, senders wait for it.
+   *
+   * It can block briefly while another thread adds or removes a handle of the same channel.
+   *
+   * @throws {ChannelError} `ERR_CHANNEL_HANDLE_CLOSED` if this handle was closed or moved, or `ERR_CHANNEL_LIMIT` if
+   *   shared memory is used up.
+   */
   subscribe(): BroadcastRx<T> {
     return addResource(this, HandleKind.Rx, BroadcastRx<T>);
   }
 
+  /**
+   * Moves this handle into one whose methods return promises. This one can no longer be used.
+   *
+   * @throws {ChannelError} `ERR_CHANNEL_HANDLE_CLOSED` if this handle was closed or moved, or `ERR_CHANNEL_UNSUPPORTED`
+   *   if it has pending operations.
+   */
   override intoAsync(): AsyncBroadcastTx<T> {
     return convert(this, HandleKind.AsyncTx, AsyncBroadcastTx<T>);
   }
@@ -34,11 +62,21 @@ export class BroadcastTx<T> extends Tx<T> {
 
 /** A broadcast's subscriber, with methods that return promises. A clone is another one, at the same position. */
 export class AsyncBroadcastRx<T> extends AsyncRx<T> {
-  /** How many messages it has lost by falling behind, with `lag: "skip"`. */
+  /**
+   * How many messages this subscriber has lost by falling behind. It is always 0 unless `lag` is `"skip"`.
+   *
+   * @throws {ChannelError} `ERR_CHANNEL_HANDLE_CLOSED` if this handle was closed or moved.
+   */
   get missed(): number {
     return viewOf(this).missed;
   }
 
+  /**
+   * Moves this handle into one whose methods block. This one can no longer be used.
+   *
+   * @throws {ChannelError} `ERR_CHANNEL_HANDLE_CLOSED` if this handle was closed or moved, or `ERR_CHANNEL_UNSUPPORTED`
+   *   if it has pending operations or the channel is local.
+   */
   override intoBlocking(): BroadcastRx<T> {
     return convert(this, HandleKind.Rx, BroadcastRx<T>);
   }
@@ -46,11 +84,21 @@ export class AsyncBroadcastRx<T> extends AsyncRx<T> {
 
 /** A broadcast's subscriber, with methods that block the thread. A clone is another one, at the same position. */
 export class BroadcastRx<T> extends Rx<T> {
-  /** How many messages it has lost by falling behind, with `lag: "skip"`. */
+  /**
+   * How many messages this subscriber has lost by falling behind. It is always 0 unless `lag` is `"skip"`.
+   *
+   * @throws {ChannelError} `ERR_CHANNEL_HANDLE_CLOSED` if this handle was closed or moved.
+   */
   get missed(): number {
     return viewOf(this).missed;
   }
 
+  /**
+   * Moves this handle into one whose methods return promises. This one can no longer be used.
+   *
+   * @throws {ChannelError} `ERR_CHANNEL_HANDLE_CLOSED` if this handle was closed or moved, or `ERR_CHANNEL_UNSUPPORTED`
+   *   if it has pending operations.
+   */
   override intoAsync(): AsyncBroadcastRx<T> {
     return convert(this, HandleKind.AsyncRx, AsyncBroadcastRx<T>);
   }
@@ -58,16 +106,35 @@ export class BroadcastRx<T> extends Rx<T> {
 
 /** A watch's sender, with methods that return promises. A send never waits. */
 export class AsyncWatchTx<T> extends AsyncTx<T> {
-  /** The newest value. It is the same object until the next send, so leave it unchanged. */
+  /**
+   * The value that was sent last, by any thread. It does not block. It is the same object until the next send, so do
+   * not change it.
+   *
+   * @throws {ChannelError} `ERR_CHANNEL_HANDLE_CLOSED` if this handle was closed or moved.
+   */
   get current(): T {
     return viewOf(this).current as T;
   }
 
-  /** A receiver that gets the current value, and then each time the newest that it has not seen. */
+  /**
+   * Makes a subscriber. Its first receive gives the current value, and each later one gives the newest value that it
+   * has not seen.
+   *
+   * It can block briefly while another thread adds or removes a handle of the same channel.
+   *
+   * @throws {ChannelError} `ERR_CHANNEL_HANDLE_CLOSED` if this handle was closed or moved, or `ERR_CHANNEL_LIMIT` if
+   *   shared memory is used up.
+   */
   subscribe(): AsyncWatchRx<T> {
     return addResource(this, HandleKind.AsyncRx, AsyncWatchRx<T>);
   }
 
+  /**
+   * Moves this handle into one whose methods block. This one can no longer be used.
+   *
+   * @throws {ChannelError} `ERR_CHANNEL_HANDLE_CLOSED` if this handle was closed or moved, or `ERR_CHANNEL_UNSUPPORTED`
+   *   if it has pending operations or the channel is local.
+   */
   override intoBlocking(): WatchTx<T> {
     return convert(this, HandleKind.Tx, WatchTx<T>);
   }
@@ -75,16 +142,35 @@ export class AsyncWatchTx<T> extends AsyncTx<T> {
 
 /** A watch's sender, with synchronous methods. A send never waits. */
 export class WatchTx<T> extends Tx<T> {
-  /** The newest value. It is the same object until the next send, so leave it unchanged. */
+  /**
+   * The value that was sent last, by any thread. It does not block. It is the same object until the next send, so do
+   * not change it.
+   *
+   * @throws {ChannelError} `ERR_CHANNEL_HANDLE_CLOSED` if this handle was closed or moved.
+   */
   get current(): T {
     return viewOf(this).current as T;
   }
 
-  /** A receiver that gets the current value, and then each time the newest that it has not seen. */
+  /**
+   * Makes a subscriber. Its first receive gives the current value, and each later one gives the newest value that it
+   * has not seen.
+   *
+   * It can block briefly while another thread adds or removes a handle of the same channel.
+   *
+   * @throws {ChannelError} `ERR_CHANNEL_HANDLE_CLOSED` if this handle was closed or moved, or `ERR_CHANNEL_LIMIT` if
+   *   shared memory is used up.
+   */
   subscribe(): WatchRx<T> {
     return addResource(this, HandleKind.Rx, WatchRx<T>);
   }
 
+  /**
+   * Moves this handle into one whose methods return promises. This one can no longer be used.
+   *
+   * @throws {ChannelError} `ERR_CHANNEL_HANDLE_CLOSED` if this handle was closed or moved, or `ERR_CHANNEL_UNSUPPORTED`
+   *   if it has pending operations.
+   */
   override intoAsync(): AsyncWatchTx<T> {
     return convert(this, HandleKind.AsyncTx, AsyncWatchTx<T>);
   }
@@ -92,11 +178,22 @@ export class WatchTx<T> extends Tx<T> {
 
 /** A watch's subscriber, with methods that return promises. */
 export class AsyncWatchRx<T> extends AsyncRx<T> {
-  /** The newest value, with no event loop needed. Reading it does not count as receiving it. */
+  /**
+   * The value that was sent last. It does not block, and is up to date even if the event loop has not turned. Reading
+   * it does not count as receiving it. It is the same object until the next send, so do not change it.
+   *
+   * @throws {ChannelError} `ERR_CHANNEL_HANDLE_CLOSED` if this handle was closed or moved.
+   */
   get current(): T {
     return viewOf(this).current as T;
   }
 
+  /**
+   * Moves this handle into one whose methods block. This one can no longer be used.
+   *
+   * @throws {ChannelError} `ERR_CHANNEL_HANDLE_CLOSED` if this handle was closed or moved, or `ERR_CHANNEL_UNSUPPORTED`
+   *   if it has pending operations or the channel is local.
+   */
   override intoBlocking(): WatchRx<T> {
     return convert(this, HandleKind.Rx, WatchRx<T>);
   }
@@ -104,11 +201,22 @@ export class AsyncWatchRx<T> extends AsyncRx<T> {
 
 /** A watch's subscriber, with methods that block the thread. */
 export class WatchRx<T> extends Rx<T> {
-  /** The newest value, with no event loop needed. Reading it does not count as receiving it. */
+  /**
+   * The value that was sent last. It does not block, and is up to date even if the event loop has not turned. Reading
+   * it does not count as receiving it. It is the same object until the next send, so do not change it.
+   *
+   * @throws {ChannelError} `ERR_CHANNEL_HANDLE_CLOSED` if this handle was closed or moved.
+   */
   get current(): T {
     return viewOf(this).current as T;
   }
 
+  /**
+   * Moves this handle into one whose methods return promises. This one can no longer be used.
+   *
+   * @throws {ChannelError} `ERR_CHANNEL_HANDLE_CLOSED` if this handle was closed or moved, or `ERR_CHANNEL_UNSUPPORTED`
+   *   if it has pending operations.
+   */
   override intoAsync(): AsyncWatchRx<T> {
     return convert(this, HandleKind.AsyncRx, AsyncWatchRx<T>);
   }

@@ -1,4 +1,4 @@
-/** Where handles come from: new channels, and messages. */
+/** Makes handles: those of a new channel, and those that arrive in messages. */
 import { platform } from "#platform";
 import type { Hold } from "../channels/channel.js";
 import type { Directory, Revive } from "../channels/directory.js";
@@ -33,13 +33,16 @@ import { WaitGuard } from "./wait-guard.js";
 
 /** The option that every constructor takes. */
 export interface NameOption {
-  /** Shows in `console.log`, in `snapshot()` and in the channel's errors, on any thread. At most 128 characters. */
+  /** A name of at most 128 characters. It appears in `console.log`, in `snapshot()` and in errors, on any thread. */
   name?: string | undefined;
 }
 
-/** Options of {@link bounded}, {@link unbounded}, `oneshot` and `watch`. */
+/** The options that every kind of channel takes. */
 export interface ChannelOptions extends NameOption {
-  /** A channel for one thread: values pass by reference, and no `SharedArrayBuffer` is needed. */
+  /**
+   * Makes a channel for use within one thread. Its values pass by reference, so they can be functions or class
+   * instances, and it needs no `SharedArrayBuffer`. Its handles cannot block or leave the thread.
+   */
   local?: boolean | undefined;
 }
 
@@ -54,7 +57,7 @@ export interface QueueOptions extends ChannelOptions {
 
 type Classes = readonly (new (endpoint: Endpoint) => Resource)[];
 
-/** By `Kind`. */
+/** Each list is indexed by `HandleKind`. */
 const QUEUE_CLASSES: Classes = [AsyncTx, AsyncRx, Tx, Rx, OneshotTx, WaitGuard];
 const BROADCAST_CLASSES: Classes = [AsyncBroadcastTx, AsyncBroadcastRx, BroadcastTx, BroadcastRx];
 const WATCH_CLASSES: Classes = [AsyncWatchTx, AsyncWatchRx, WatchTx, WatchRx];
@@ -147,16 +150,36 @@ function queue<T>(capacity: number, options: QueueOptions | undefined): [AsyncTx
 }
 
 /**
- * Makes a channel that holds exactly `capacity` messages, whatever their size. With 0 it is a rendezvous: a send
- * succeeds only when a receiver takes the value.
+ * Makes a channel that holds up to `capacity` messages, and returns a sender and a receiver. A send waits while the
+ * channel is full. Clone either handle for more senders or receivers; each message goes to one receiver, in order.
  *
- * @example const [tx, rx] = bounded<string>(64);
+ * With a capacity of 0 the channel is a *rendezvous*: a send succeeds only when a receiver takes the value. The
+ * capacity counts messages of any size, so use `maxBytes` to limit their memory too.
+ *
+ * @throws {TypeError | RangeError} If an argument or option is not valid.
+ * @throws {ChannelError} `ERR_CHANNEL_LIMIT` if shared memory is used up, or `ERR_CHANNEL_UNSUPPORTED` on a page
+ *   without cross-origin isolation, unless the channel is local.
+ *
+ * @example
+ * const [tx, rx] = bounded<string>(64);
+ * await tx.send("hello");
+ * console.log(await rx.recv());
  */
 export function bounded<T>(capacity: number, options?: QueueOptions): [AsyncTx<T>, AsyncRx<T>] {
   return queue(checkInteger("capacity", capacity, 0) + 0, options);
 }
 
-/** Makes a channel on which a send never waits. Its storage grows, up to `maxMemory`. */
+/**
+ * Makes a channel that holds any number of messages, and returns a sender and a receiver. A send never waits, unless
+ * there is a `maxBytes`. If the receivers fall behind, the queue grows until shared memory is used up, and sends then
+ * fail.
+ *
+ * @throws {TypeError | RangeError} If an argument or option is not valid.
+ * @throws {ChannelError} `ERR_CHANNEL_LIMIT` if shared memory is used up, or `ERR_CHANNEL_UNSUPPORTED` on a page
+ *   without cross-origin isolation, unless the channel is local.
+ *
+ * @example const [tx, rx] = unbounded<Uint8Array>({ maxBytes: 64 * 2 ** 20 });
+ */
 export function unbounded<T>(options?: QueueOptions): [AsyncTx<T>, AsyncRx<T>] {
   return queue(Infinity, options);
 }

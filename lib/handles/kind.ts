@@ -3,7 +3,10 @@ import { Side } from "../protocols/header.js";
 import { Endpoint } from "../waiting/endpoint.js";
 import { RecvEndpoint } from "../waiting/receiver.js";
 
-/** Which class a handle has, with its channel's flavor. It travels with the handle, so that it arrives as it left. */
+/**
+ * Together with its channel's flavor, this decides a handle's class. It travels with the handle, so that the handle
+ * arrives as the same class.
+ */
 export const enum HandleKind {
   AsyncTx,
   AsyncRx,

@@ -10,26 +10,27 @@ import { type Token, UNPOSTABLE, beginTransfer } from "./token.js";
 /** @internal */
 export const ENDPOINT: typeof ATTACHMENT = ATTACHMENT;
 
-/** @internal A fresh `vm` context on Node 20 lacks the symbol, which is the registered one there. */
+/** @internal A new `vm` context on Node 20 has no `Symbol.dispose`. Node defines it as this registered symbol. */
 export const DISPOSE: unique symbol = ((Symbol.dispose as symbol | undefined) ?? Symbol.for("nodejs.dispose")) as never;
 
 /** @internal */
 export const INSPECT = Symbol.for("nodejs.util.inspect.custom");
 
-/** @internal Has the codec refuse the objects of a class that cannot cross threads, and say what they are. */
+/** @internal Makes the codec refuse the instances of a class that cannot cross threads, and name the class. */
 export function refuseByName({ prototype }: { prototype: object }, value: string): void {
   Object.defineProperty(prototype, Symbol.toStringTag, { value, configurable: true });
 }
 
 const closeExactly = (endpoint: Endpoint): void => endpoint.close(undefined, State.Closed, true);
 
+/** An object that holds part of a channel until it is closed, and that can move to another thread. */
 export abstract class Resource {
   /** @internal */
   readonly [ENDPOINT]: Endpoint;
   /** @internal */
   readonly handle: object;
 
-  /** The same as `close()`, for `using`. */
+  /** Calls `close()`, so that a `using` declaration closes the handle at the end of its block. */
   declare [Symbol.dispose]: () => void;
 
   /** @internal */
@@ -42,16 +43,25 @@ export abstract class Resource {
   }
 
   /**
-   * Lets go of this handle; a second call does nothing. Sends already pending on it still go through first. Its
-   * pending receives reject, and its running loop ends.
+   * Closes this handle. When the last handle of a side is closed, the channel is disconnected. It never throws, and a
+   * second call does nothing.
+   *
+   * Sends that are already pending on the handle still complete. Its pending receives reject, and a loop over it ends.
+   *
+   * It can block for up to 20 ms while another thread adds or removes a handle of the same channel.
    */
   close(): void {
     guarded(closeExactly, this[ENDPOINT]);
   }
 
   /**
-   * Moves this handle into a token for `postMessage` or `workerData`. `adopt` redeems it once, on any thread. The
-   * token counts as a handle meanwhile.
+   * Moves this handle into a token, which can be passed by `postMessage` or `workerData`. `adopt` turns the token back
+   * into a handle, once, on any thread. Until then the token keeps the channel open as the handle did.
+   *
+   * @throws {ChannelError} `ERR_CHANNEL_HANDLE_CLOSED` if this handle was closed or moved, `ERR_CHANNEL_UNSUPPORTED` if
+   *   it has pending operations or the channel is local, or `ERR_CHANNEL_LIMIT` if shared memory is used up.
+   *
+   * @example worker.postMessage(rx.transfer());
    */
   transfer(): Token<this> {
     const transfer = beginTransfer(this[ENDPOINT]);
@@ -59,7 +69,7 @@ export abstract class Resource {
     return transfer.token;
   }
 
-  /** Kind, name, length, capacity and state. */
+  /** Describes the handle: its kind and state, and its channel's name, length and capacity. It never throws. */
   toString(): string {
     const { kind, state, channel, isClosed } = this[ENDPOINT];
     const name = nameOf(channel);

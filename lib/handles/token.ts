@@ -10,9 +10,12 @@ import type { HandleKind } from "./kind.js";
 
 declare const ADOPTED: unique symbol;
 
-/** Stands for a handle of type `H` until `adopt` redeems it. It survives `postMessage` and `workerData`. */
+/**
+ * A plain object that stands for a handle of type `H`, and that `postMessage` and `workerData` can carry. It comes from
+ * `transfer()` or `share()`, and `adopt` turns it into a handle.
+ */
 export interface Token<H = unknown> {
-  /** The version of the memory layout. */
+  /** The version of the memory layout. Threads can exchange tokens only if theirs are the same. */
   readonly crosslane: number;
   readonly [ADOPTED]?: H;
 }
@@ -28,7 +31,7 @@ export interface TokenData {
   readonly kind: HandleKind;
 }
 
-/** @internal A transfer that can still be called off. */
+/** @internal A transfer that can still be undone. */
 export interface Transfer {
   readonly token: TokenData;
   commit(): void;
@@ -87,8 +90,8 @@ export function checkToken(token: unknown): TokenData {
 
 /**
  * @internal
- * The value of the one enumerable property of anything that owns a handle. `postMessage` would copy such an object
- * into a useless shell; reading this makes it fail at once instead.
+ * The value of the one enumerable property of any object that owns a handle. `postMessage` would otherwise copy such an
+ * object without its handle. It reads the getter here, which throws and says what to do instead.
  */
 export const UNPOSTABLE: object = Object.defineProperties(
   {},

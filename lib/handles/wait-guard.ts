@@ -1,6 +1,9 @@
 import { Cloneable } from "./handle.js";
 
-/** One unit of a `WaitGroup`'s work, pending until it is closed or its thread ends. It moves like any handle. */
+/**
+ * Stands for one piece of a `WaitGroup`'s work, which is pending until the guard is closed or its thread ends. A guard
+ * can be cloned, sent in a message and transferred like any handle.
+ */
 export class WaitGuard extends Cloneable {
   /** @internal */
   protected override describeOpen(): string {

@@ -1,4 +1,7 @@
-/** This thread's record in one arena: its index there, and its means to allocate, hand over and sleep. */
+/**
+ * This thread's membership of one arena: its index there, and the objects with which it allocates, publishes and
+ * sleeps.
+ */
 import { platform } from "#platform";
 import { ChannelError } from "../errors.js";
 import type { Arena } from "./arena.js";
@@ -30,7 +33,7 @@ export class Member {
   readonly payloads: Payloads;
   readonly waker: Waker;
 
-  /** Takes a record in the arena. */
+  /** Takes a thread record in the arena. Throws if none is free. */
   constructor(arena: Arena) {
     const identity = platform.identify(arena.newStamp());
     this.threads = new ThreadTable(arena);

@@ -27,7 +27,7 @@ export class ThreadTable {
     for (let index = 0; index < arena.maxThreads; index++) {
       const at = threadAddress(index);
       if (arena.get(at + ThreadWord.State) !== 0) continue;
-      // Widen the searched range first, so that no record is ever taken outside it.
+      // Raise the count first, so that no record is ever in use outside the range that other threads search.
       arena.compareAndSet(Root.ThreadsUsed, index, index + 1);
       if (!arena.compareAndSet(at + ThreadWord.State, 0, id)) continue;
       arena.set(at + ThreadWord.Id, id);
@@ -47,7 +47,10 @@ export class ThreadTable {
     this.arena.store(at + ThreadWord.State, 0);
   }
 
-  /** See `ThreadWord.State`. Read it before the rest of a record: `seize` then proves that the rest belonged to it. */
+  /**
+   * See `ThreadWord.State`. Read it before the rest of a record: a successful `seize` then proves that the rest
+   * belonged to the same thread.
+   */
   state(index: number): number {
     return this.arena.load(threadAddress(index) + ThreadWord.State);
   }
@@ -71,7 +74,7 @@ export class ThreadTable {
     return this.arena.words.subarray(first, first + ThreadWord.MaxAncestors).includes(id);
   }
 
-  /** Makes `reaper` the one thread that cleans up after a record, if that record is still in `state`. */
+  /** Makes `reaper` the one thread that reaps a record, if that record is still in `state`. */
   seize(index: number, state: number, reaper: number): boolean {
     return this.arena.compareAndSet(threadAddress(index) + ThreadWord.State, state, ~reaper);
   }

@@ -1,4 +1,7 @@
-/** Why a channel was cut off, kept where every thread can read it. The first cause for a side stands. */
+/**
+ * The cause of a disconnection, stored where every thread can read it. Each side keeps the first cause that it is
+ * given.
+ */
 import { Decoder } from "../codec/decoder.js";
 import { type Encoded, Encoder } from "../codec/encoder.js";
 import { ChannelError, summarize } from "../errors.js";
@@ -10,10 +13,10 @@ import { Flavor, Header, Side, flavorOf, isClosed, opposite } from "./header.js"
 /** What ended a handle or a channel early: the death of a thread, or a value that the program gave. */
 export type Cause = { readonly death: Death } | { readonly given: unknown };
 
-/** Stand in for a payload when there was no memory for one. */
+/** These are stored in place of a payload when there is no memory for one. */
 const enum Lost {
   Given = -1,
-  /** And below it, one for each `threadId`. */
+  /** Each lower value stands for the death of one `threadId`. */
   Death = -2,
 }
 
@@ -68,7 +71,7 @@ function reduce(value: unknown): Error {
       const field: unknown = Reflect.get(fields, key);
       if (field !== undefined && tryEncode(field)) Reflect.set(error, key, field);
     } catch {
-      // A getter that throws only costs its own field.
+      // If a getter throws, only that field is left out.
     }
   }
   return error;
@@ -83,8 +86,8 @@ function ownKeysOf(value: object): string[] {
 }
 
 /**
- * Records what `side` is to be told, and says whether it did. It does not once the channel is disconnected, since
- * that channel ended before this happened.
+ * Records the cause that `side` is to be told, and returns whether it did. It records nothing if the channel is already
+ * disconnected, because then this was not the cause.
  */
 export function recordCause(member: Member, channel: number, side: Side, { encoded, lost }: EncodedCause): boolean {
   const { arena, journal, payloads, self } = member;
@@ -97,7 +100,10 @@ export function recordCause(member: Member, channel: number, side: Side, { encod
   return recorded;
 }
 
-/** Records why a handle of `side` went, for the other side. A broadcast's senders lose nothing with a subscriber. */
+/**
+ * Records why a handle of `side` was lost, for the other side. A lock records nothing, and a broadcast's senders are
+ * not told of a lost subscriber.
+ */
 export function recordLoss(member: Member, channel: number, side: Side, cause: EncodedCause): void {
   const flavor = flavorOf(member.arena, channel);
   if (flavor !== Flavor.Lock && (side === Side.Send || flavor < Flavor.Broadcast))

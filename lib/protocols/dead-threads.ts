@@ -1,4 +1,4 @@
-/** Finding the threads that have stopped, and choosing the one thread that cleans up after each. */
+/** Finds the threads that have stopped, and chooses the one thread that reaps each of them. */
 import { platform } from "#platform";
 import { Root } from "../memory/layout.js";
 import type { Member } from "../memory/member.js";
@@ -8,7 +8,7 @@ import { reap } from "./reaper.js";
 /** How often waiting threads look for a death that no event has announced. */
 export const DEATH_SCAN_MS = 250;
 
-/** A thread that ends by itself clears its own record, so one that is found stopped did not. */
+/** A thread that ends by itself clears its own record. So one that is found stopped was ended from outside. */
 const STOPPED: Death = { how: "was terminated or ran out of memory" };
 const ORPHANED: Death = { how: "was stopped because its parent ended" };
 
@@ -18,7 +18,7 @@ export function leave(member: Member, death: Death | undefined): void {
   member.threads.vacate(member.index);
 }
 
-/** Cleans up after the thread `id` and its descendants, all of which have stopped, unless another thread is at it. */
+/** Reaps the thread `id` and its descendants, all of which have stopped, unless another thread is doing so. */
 export function reapThread(member: Member, id: number, death: Death | undefined): void {
   const { threads } = member;
   for (let index = 0; index < threads.used; index++) {
@@ -28,7 +28,7 @@ export function reapThread(member: Member, id: number, death: Death | undefined)
   }
 }
 
-/** Asks the platform about every other thread, and cleans up after those that have stopped. */
+/** Asks the platform about every other thread, and reaps those that have stopped. */
 export function scanForDeadThreads(member: Member): void {
   const { threads } = member;
   const suspects: { index: number; state: number; probe: number }[] = [];
@@ -47,7 +47,7 @@ export function scanForDeadThreads(member: Member): void {
   );
 }
 
-/** Patrols, unless some thread just has. */
+/** Scans for dead threads, unless some thread has just done so. */
 export function scanIfDue(member: Member): void {
   if (!member.canDetectDeaths) return;
   const now = (platform.timeOrigin + platform.now()) | 0;
@@ -56,7 +56,7 @@ export function scanIfDue(member: Member): void {
   scanForDeadThreads(member);
 }
 
-/** Finishes the jobs that the reaper `thread` had seized and not done. */
+/** Reaps the threads that `thread` had begun to reap and not finished. */
 export function resumeReaping(member: Member, thread: number): void {
   for (let other = 0; other < member.threads.used; other++) {
     if (member.threads.state(other) === ~thread) clear(member, other, ~thread, STOPPED);
@@ -66,7 +66,8 @@ export function resumeReaping(member: Member, thread: number): void {
 function clear(member: Member, index: number, state: number, death: Death): void {
   if (!member.threads.seize(index, state, member.index)) return;
   reap(member, index, death);
-  // The thread may have died as a reaper. Its jobs pass on before its index can be reused.
+  // The thread may have died while it was reaping others. Their records name its index, so they are finished before
+  // that index can be reused.
   resumeReaping(member, index);
   member.threads.vacate(index);
 }

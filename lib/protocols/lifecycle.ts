@@ -1,4 +1,4 @@
-/** Making a channel, and taking it apart. */
+/** Creates a channel in shared memory, and frees it. */
 import type { Arena } from "../memory/arena.js";
 import { Owned, Unit, labelAddress, ownerAddress, partOf, startOf, unitAt } from "../memory/layout.js";
 import type { Member } from "../memory/member.js";
@@ -12,8 +12,8 @@ import { INLINE_SLOTS, Slot, forEachSlot, inlineSlot } from "./slots.js";
 export const MAX_NAME_LENGTH = 128;
 
 /**
- * Returns the header's unit. This thread holds one handle of each side, in the inline slot numbered as that side;
- * of a lock or a broadcast, only the sender.
+ * Creates a channel, and returns its header's unit. This thread holds one handle of each side, in the header's slot
+ * with that side's number. A lock or a broadcast starts with only the sender.
  */
 export function createChannel(
   { arena, heap, self }: Member,
@@ -66,7 +66,9 @@ function writeName(arena: Arena, unit: number, name: string): void {
   for (let i = 0; i < name.length; i++) codes[i + 1] = name.charCodeAt(i);
 }
 
-/** A caller with no hold on the channel passes `isIntact`, which is asked before the link to the name is trusted. */
+/**
+ * A caller that has no handle of the channel passes `isIntact`, which is checked before the link to the name is used.
+ */
 export function readName(arena: Arena, channel: number, isIntact?: () => boolean): string {
   const unit = arena.get(startOf(channel) + Header.Name);
   if (unit === 0 || isIntact?.() === false) return "";
@@ -74,7 +76,7 @@ export function readName(arena: Arena, channel: number, isIntact?: () => boolean
   return String.fromCharCode(...codes.subarray(1, 1 + codes[0]));
 }
 
-/** Frees an emptied channel that has no handle, and with it the slots lock, which this thread holds. */
+/** Frees a channel that has no messages and no handles. This thread holds its slots lock, which is freed with it. */
 export function destroyChannel(member: Member, channel: number): void {
   const { arena, heap, self } = member;
   const queue = new Queue(member, channel, Infinity);
@@ -85,8 +87,8 @@ export function destroyChannel(member: Member, channel: number): void {
       heap.free(unit);
     }
   };
-  // The label goes first, for readers with no hold on the channel. Once the header is this thread's, its reaper
-  // would free whatever parts are left.
+  // The label is cleared first, which tells readers that have no handle that the channel is gone. The header then
+  // becomes this thread's, so that its reaper would free any parts that are left.
   arena.store(labelAddress(channel), 0);
   arena.store(ownerAddress(channel), self);
   // The two sides are at most one jump apart: a sender jumps only to write a record.

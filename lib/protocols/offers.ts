@@ -1,6 +1,7 @@
 /**
- * Where the threads that wait on a rendezvous post their offers. A thread has at most one on each side, in the first
- * free cell of that side's list. So a search costs as much as the threads that ever waited at once, not the handles.
+ * The lists in which threads that wait on a rendezvous post their offers. A thread has at most one offer on each side,
+ * in the first free cell of that side's list. So the cost of a search follows the most threads that ever waited at
+ * once, not the number of handles.
  */
 import type { Arena } from "../memory/arena.js";
 import { Owned, Unit, labelAddress, ownerAddress, partOf, startOf } from "../memory/layout.js";
@@ -31,7 +32,10 @@ const INLINE_WORDS = (Unit.Words - Header.Storage) / 2;
 
 export const offersLink = (channel: number, side: Side): number => sideAddress(channel, side) + SideWord.MoreOffers;
 
-/** Visits the cells until `visit` says true, and gives that cell; else `~` the address of the list's last link. */
+/**
+ * Visits the cells until `visit` returns true, and returns that cell. Otherwise it returns `~` the address of the last
+ * link.
+ */
 function findCell(arena: Arena, channel: number, side: Side, visit: (cell: number) => boolean): number {
   let cell = startOf(channel) + Header.Storage + side * INLINE_WORDS;
   for (let end = cell + INLINE_WORDS, link = offersLink(channel, side); ;) {
@@ -45,7 +49,7 @@ function findCell(arena: Arena, channel: number, side: Side, visit: (cell: numbe
   }
 }
 
-/** Returns 0 if there is no memory for one. */
+/** Claims a free cell for this thread. Returns 0 if there is no memory for one. */
 export function claimCell({ arena, heap, journal, self }: Member, channel: number, side: Side): number {
   for (;;) {
     const found = findCell(arena, channel, side, (cell) => arena.get(cell) === 0 && arena.compareAndSet(cell, 0, self));
@@ -56,7 +60,7 @@ export function claimCell({ arena, heap, journal, self }: Member, channel: numbe
   }
 }
 
-/** The offer counts once its ticket opens. */
+/** Writes an offer into a cell. Other threads ignore it until its ticket is opened. */
 export function fillCell({ arena }: Member, cell: number, ticket: number, stamp: number, payload: number): void {
   arena.store(cell + Cell.Ticket, ticket);
   arena.store(cell + Cell.Payload, payload);
@@ -89,7 +93,8 @@ export function forEachOffer(
     const ticket = arena.load(cell + Cell.Ticket);
     const payload = arena.load(cell + Cell.Payload);
     const thread = arena.load(ownerAddress(ticket)) >> Owned.Bits;
-    // None of these words changes from the cell's stamp until its ticket closes, so the label vouches for them all.
+    // These words do not change from when the stamp is written until the ticket closes. So if the ticket's label still
+    // matches the stamp, they all belong to this offer.
     if (thread !== index && arena.load(labelAddress(ticket)) === stamp) visit({ cell, ticket, stamp, thread, payload });
     return false;
   });

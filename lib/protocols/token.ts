@@ -1,4 +1,4 @@
-/** A transferred handle waits in a payload that belongs to whoever first shows its stamp. */
+/** A transferred handle is kept in a payload. The first thread to present the payload's stamp becomes its owner. */
 import { Owned, ownerAddress, ownerKind, ownerWord } from "../memory/layout.js";
 import type { Member } from "../memory/member.js";
 import { type HandleRef, discard, writePayload } from "./attachments.js";
@@ -22,16 +22,16 @@ export function deposit(member: Member, handle: HandleRef): Claim {
 export const isOutstanding = ({ arena }: Member, { unit, stamp }: Claim): boolean =>
   arena.load(ownerAddress(unit)) === ownerWord(Owned.AsToken, stamp);
 
-/** Makes the handle this thread's. Undefined if somebody already has. */
+/** Makes the token's handle this thread's. Returns undefined if the token was already redeemed or revoked. */
 export function redeem(member: Member, { unit, stamp }: Claim): HandleRef | undefined {
   const won = member.arena.compareAndSet(ownerAddress(unit), ownerWord(Owned.AsToken, stamp), member.self);
   return won ? discard(member, unit)[0] : undefined;
 }
 
-/** If `unit` is a token that the thread `id` made, gives it back to `owner`, that thread's owner word. */
+/** If `unit` is a token that the thread `id` made, returns it to that thread, whose owner word is `owner`. */
 export function revoke({ arena, payloads }: Member, unit: number, id: number, owner: number): void {
   const token = arena.load(ownerAddress(unit));
-  // Should the token be redeemed after the first read, the note may be anything, but then the exchange fails.
+  // If the token is redeemed after the first read, the note may hold anything, but then the compare-exchange fails.
   if (ownerKind(token) === Owned.AsToken && arena.load(payloads.noteAddress(unit)) === id) {
     arena.compareAndSet(ownerAddress(unit), token, owner);
   }

@@ -1,4 +1,4 @@
-/** Channels on which every subscriber gets every message, or the newest. */
+/** `broadcast`, whose subscribers each get every message, and `watch`, whose subscribers get the newest. */
 import { LocalBroadcast } from "../channels/local-broadcast.js";
 import { guarded } from "../channels/overflow.js";
 import { checkInteger, describe } from "../errors.js";
@@ -10,8 +10,8 @@ import { Flavor } from "../protocols/header.js";
 /** Options of {@link broadcast}. */
 export interface BroadcastOptions extends ChannelOptions {
   /**
-   * What happens when a subscriber is `capacity` behind. With `"wait"`, the default, sends wait for it. With `"skip"`
-   * it loses its oldest messages, and counts them in `missed`.
+   * What happens when a subscriber is `capacity` messages behind. With `"wait"`, the default, sends wait for it. With
+   * `"skip"`, it loses its oldest messages, and counts them in `missed`.
    */
   lag?: "wait" | "skip" | undefined;
 }
@@ -28,8 +28,15 @@ function makeSender(capacity: number, flavor: Flavor, { local, name }: ReturnTyp
 }
 
 /**
- * Makes a channel on which every subscriber gets each message that is sent after it subscribed, all in one order. With
- * no subscriber, a send succeeds and reaches nobody.
+ * Makes a channel on which every subscriber gets each message that is sent after it subscribed, and returns its sender.
+ * All subscribers see the messages in one order. With no subscriber, a send succeeds and reaches nobody.
+ *
+ * A subscriber can be up to `capacity` messages behind; the option `lag` says what happens then. A message is stored
+ * once for all subscribers, so it cannot hold a handle.
+ *
+ * @throws {TypeError | RangeError} If an argument or option is not valid.
+ * @throws {ChannelError} `ERR_CHANNEL_LIMIT` if shared memory is used up, or `ERR_CHANNEL_UNSUPPORTED` on a page
+ *   without cross-origin isolation, unless the channel is local.
  *
  * @example
  * const stale = broadcast<string>(64);
@@ -45,7 +52,13 @@ export function broadcast<T>(capacity: number, options?: BroadcastOptions): Asyn
 }
 
 /**
- * Makes a channel for a latest value, such as settings. A send never waits, and `current` reads it on any thread.
+ * Makes a channel that keeps only its latest value, such as a program's settings, and returns its sender. A send never
+ * waits. `current` reads the value on any thread, and a subscriber's `recv` waits for a change.
+ *
+ * @throws {TypeError | RangeError} If an option is not valid.
+ * @throws {ChannelError} `ERR_CHANNEL_LIMIT` if shared memory is used up, or `ERR_CHANNEL_UNSUPPORTED` on a page
+ *   without cross-origin isolation, unless the channel is local. `ERR_CHANNEL_ENCODE` if `initial` cannot cross
+ *   threads.
  *
  * @example
  * const config = watch({ level: "info" });

@@ -5,8 +5,14 @@ import type { AsyncRx } from "../handles/receivers.js";
 import { Flavor } from "../protocols/header.js";
 
 /**
- * Makes a channel for one value, such as a reply. Each end closes itself after use. If the sender is closed unused,
- * dropped with its message or lost with its thread, the receiver gets `DisconnectedError`.
+ * Makes a channel for one value, such as a reply, and returns its sender and receiver. Each closes itself after use.
+ *
+ * The receiver gets `DisconnectedError` if no value will come: the sender was closed unused, was in a message that was
+ * dropped, or was on a thread that ended.
+ *
+ * @throws {TypeError | RangeError} If an option is not valid.
+ * @throws {ChannelError} `ERR_CHANNEL_LIMIT` if shared memory is used up, or `ERR_CHANNEL_UNSUPPORTED` on a page
+ *   without cross-origin isolation, unless the channel is local.
  *
  * @example
  * const [reply, answer] = oneshot<number>();

@@ -1,4 +1,4 @@
-/** A wait group is a channel that carries nothing: its guards are the senders, and waiting is watching their count. */
+/** A wait group is a channel that carries no messages. Its guards are the senders, and a wait watches their number. */
 import { nameOf } from "../channels/channel.js";
 import { awaitOperation, rejecting, resultOf } from "../drivers/async.js";
 import { block } from "../drivers/blocking.js";
@@ -14,7 +14,7 @@ import { DisconnectionArm } from "../waiting/condition.js";
 import type { Endpoint } from "../waiting/endpoint.js";
 import { Operation } from "../waiting/operation.js";
 
-/** When a {@link WaitGroup} has waited enough. */
+/** The option that lets a wait on a {@link WaitGroup} end while some work is still pending. */
 export interface Threshold {
   /** The wait ends when at most this many guards are pending. The default is 0. */
   threshold?: number | undefined;
@@ -43,7 +43,8 @@ class ThresholdArm extends DisconnectionArm {
 }
 
 /**
- * Waits for work on any threads to finish. The group stays on its thread; its guards travel.
+ * Waits for work on any number of threads to finish. `add` gives a guard for each piece of work, which is pending until
+ * the guard is closed or its thread ends. Guards can move between threads, but the group cannot.
  *
  * @example
  * const group = new WaitGroup();
@@ -53,13 +54,20 @@ class ThresholdArm extends DisconnectionArm {
 export class WaitGroup {
   /** @internal */
   readonly handle = UNPOSTABLE;
-  /** Never given out or counted. It lets the group make guards even when none is pending. */
+  /** A guard that is never given out or counted. The group clones it to make the others. */
   readonly #seed: WaitGuard;
 
   static {
     refuseByName(this, "WaitGroup");
   }
 
+  /**
+   * Makes a group with no pending work.
+   *
+   * @throws {TypeError | RangeError} If an option is not valid.
+   * @throws {ChannelError} `ERR_CHANNEL_LIMIT` if shared memory is used up, or `ERR_CHANNEL_UNSUPPORTED` on a page
+   *   without cross-origin isolation.
+   */
   constructor(options?: NameOption) {
     const { name } = parseOptions(options, ["name"]);
     const [seed, receiver] = makePair(1, Flavor.Group, HandleKind.Guard, { local: false, name });
@@ -67,22 +75,41 @@ export class WaitGroup {
     this.#seed = seed as WaitGuard;
   }
 
-  /** A guard that is pending until it is closed, or its thread ends. */
+  /**
+   * Makes a guard, which is pending until it is closed or its thread ends. It can block briefly while another thread
+   * adds or closes a guard.
+   *
+   * @throws {ChannelError} `ERR_CHANNEL_LIMIT` if shared memory is used up.
+   */
   add(): WaitGuard {
     return this.#seed.clone();
   }
 
-  /** How many guards are open, on all threads. */
+  /** How many guards are open, on all threads and inside messages and tokens. */
   get pending(): number {
     return this.#seed[ENDPOINT].open().handleCount(Side.Send) - 1;
   }
 
-  /** Waits until no guard is pending, or at most `threshold`. */
+  /**
+   * Resolves when no guard is pending, or at most `threshold` are. A guard whose thread died counts as closed, so this
+   * says that the work has ended, not that it succeeded.
+   *
+   * Cancelling is safe: it ends only this wait.
+   *
+   * @throws {TimeoutError} If a timeout, deadline or timer ends the wait. An abort rejects with the signal's reason.
+   * @throws {TypeError | RangeError} If `threshold` is not a whole number of at least 0.
+   */
   wait(wait?: Wait & Threshold): Promise<void> {
     return rejecting(() => awaitOperation(this.#operation(wait), WaitLimits.of(wait), resultOf) as Promise<void>);
   }
 
-  /** Blocks until no guard is pending, or at most `threshold`. */
+  /**
+   * The same as `wait`, but it blocks the thread.
+   *
+   * @throws {TimeoutError} If the timeout or deadline passes first.
+   * @throws {TypeError | RangeError} If `threshold` is not a whole number of at least 0.
+   * @throws {ChannelError} `ERR_CHANNEL_UNSUPPORTED` on the main thread of a page, which cannot block.
+   */
   waitBlocking(wait?: BlockingWait & Threshold): void {
     block(this.#operation(wait), WaitLimits.ofBlocking(wait));
   }
