@@ -1,7 +1,7 @@
 import { expect } from "chai";
 import fc from "fast-check";
 import { WaitGroup, bounded, broadcast, oneshot, select, snapshot, unbounded, watch } from "crosslane";
-import { SEED, closeAll, failure, nextTurn, range, tracked, until, usePeers, Peer } from "./support/index.js";
+import { SEED, closeAll, failure, nextTurn, range, tracked, usePeers, Peer } from "./support/index.js";
 
 const bytes = (length) => new Uint8Array(length);
 const FULL = { ok: false, reason: "full" };
@@ -151,16 +151,17 @@ describe("maxBytes between threads", () => {
 
   it("gives a large message its place among small ones that began to wait first", async () => {
     const { tx, rx } = limited(80);
-    const small = failure(tx.sendAll(range(1000)));
-    await until(() => tx.waiterCount.senders === 1);
-    peers[0].hold({ tx: tx.clone().intoBlocking() });
-    peers[0].begin(LARGE_SENDS["a blocking send"]);
+    peers[0].hold({ tx: tx.clone(), rx });
+    peers[0].call(({ tx }) => range(200).forEach((n) => tx.send(n).catch(() => {})));
+    const large = tx.send(bytes(5000));
+    // This thread never runs between one small send and the wait of the next.
     let passed = 0;
-    while (typeof (await rx.recv()) === "number" && ++passed < 900) await new Promise((done) => setTimeout(done));
-    expect(passed).to.be.below(900);
-    closeAll(rx, tx);
-    await small;
-    peers[0].finish();
+    for (let got; !(got = peers[0].call(({ rx }) => rx.tryRecv())).value?.length; await nextTurn())
+      passed += Number(got.ok);
+    expect(passed).to.be.below(100);
+    await large;
+    tx.disconnect();
+    tx.close();
   });
 
   it("lets others send once the sender that held them back is cancelled", async () => {

@@ -1,6 +1,6 @@
 /**
- * A look at every shared channel, for a program that is stuck or growing. It takes no lock and writes nothing. Other
- * threads go on meanwhile, so what it reads of a channel counts only if the channel's stamp has stayed.
+ * Describes every shared channel, to help with a program that is stuck or growing. It takes no lock and writes nothing.
+ * Other threads may free a channel meanwhile, so what it reads of one is used only if its stamp has not changed.
  */
 import { platform } from "#platform";
 import { directories } from "../channels/directory.js";
@@ -30,32 +30,41 @@ export interface HandleSnapshot {
  * `receivers` are its permits that are held. A lock's `length` counts its holders, and its `capacity` is their limit.
  */
 export interface ChannelSnapshot {
+  /** The channel's `name` option, if it had one. */
   name: string | undefined;
+  /** How many messages are queued. For a broadcast, how many the slowest subscriber has yet to read. */
   length: number;
+  /** How many messages it can hold: 0 for a rendezvous, and `Infinity` if it is unbounded. */
   capacity: number;
   /** The encoded size of the queued messages. Only a channel with `maxBytes` has this field and the next. */
   bytes?: number;
   /** The channel's limit on that size. */
   maxBytes?: number;
+  /** Whether every handle of one side is gone, or `disconnect()` was called. */
   isDisconnected: boolean;
+  /** Its open senders, on all threads. */
   senders: HandleSnapshot[];
+  /** Its open receivers, on all threads. */
   receivers: HandleSnapshot[];
   /** Only a lock has this: the `threadId` for each permit or guard that is held, and for each call that waits for one. */
   lock?: { holders: (number | null)[]; waiters: (number | null)[] };
 }
 
-/** What {@link snapshot} gives. */
+/** What {@link snapshot} returns. */
 export interface Snapshot {
-  /** Shared memory in bytes: what channels and messages take now, what the system has given, and the cap. */
+  /** Shared memory in bytes: what channels and messages use now, what the system has provided, and the cap. */
   memory: { used: number; committed: number; max: number };
   /** The threads that use channels. */
   threads: { threadId: number }[];
+  /** Every shared channel and lock. Local channels are not included. */
   channels: ChannelSnapshot[];
 }
 
 /**
- * Gives plain data about the shared channels of all threads: how full each is, who holds its handles, and who waits.
- * It never throws or blocks. Its figures are exact when the program is quiet.
+ * Returns plain data about the shared channels of all threads: how full each is, which threads hold its handles, and
+ * how many operations wait. It can be called on any thread, and never throws or blocks.
+ *
+ * Other threads go on running meanwhile, so the figures are exact only when the program is quiet.
  *
  * @example console.log(snapshot().channels.filter(({ name }) => name === "jobs"));
  */

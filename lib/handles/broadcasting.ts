@@ -60,7 +60,7 @@ export class BroadcastTx<T> extends Tx<T> {
   }
 }
 
-/** A broadcast's subscriber, with methods that return promises. A clone is another one, at the same position. */
+/** A broadcast's subscriber, with methods that return promises. A clone subscribes at the same position. */
 export class AsyncBroadcastRx<T> extends AsyncRx<T> {
   /**
    * How many messages this subscriber has lost by falling behind. It is always 0 unless `lag` is `"skip"`.
@@ -82,7 +82,7 @@ export class AsyncBroadcastRx<T> extends AsyncRx<T> {
   }
 }
 
-/** A broadcast's subscriber, with methods that block the thread. A clone is another one, at the same position. */
+/** A broadcast's subscriber, with methods that block the thread. A clone subscribes at the same position. */
 export class BroadcastRx<T> extends Rx<T> {
   /**
    * How many messages this subscriber has lost by falling behind. It is always 0 unless `lag` is `"skip"`.

@@ -4,7 +4,7 @@ import { type TrySendResult, trySend } from "../drivers/send.js";
 import { State } from "../waiting/endpoint.js";
 import { ENDPOINT, Resource } from "./resource.js";
 
-/** The sending end of a `oneshot`. It can be moved like any handle, but not cloned. */
+/** The sending end of a `oneshot`. It can be sent in a message or transferred like any handle, but not cloned. */
 export class OneshotTx<T> extends Resource {
   /**
    * Sends `value`, and closes this handle. It never waits for the receiver. A shared channel copies the value now.

@@ -1,9 +1,11 @@
 /**
- * Adds and removes a channel's handles, and acts on what follows: disconnection, dropped messages, freed memory.
+ * Adds and removes a channel's handles, and acts on the result: it disconnects the channel, drops its messages and
+ * frees it.
  *
- * It works under a lock that no send or receive takes. The lock is in the header's owner word, so a thread may try
- * it on a channel that is already gone. Removal never depends on getting it: a closer can mark its slot and leave
- * the rest to the holder. And since all else is derived from the slots, unfinished work is mended by a recount.
+ * This is done under the *slots lock*, which no send or receive takes. The lock is in the header's owner word, so a
+ * thread may safely try it on a channel that is already gone. Removing a handle never depends on getting the lock: a
+ * thread can mark its slot as closed, and leave the rest to the holder. Everything else is derived from the slots, so a
+ * recount completes any work that was left unfinished.
  */
 import { Owned, labelAddress, ownerAddress, ownerKind, ownerWord, partOf, startOf } from "../memory/layout.js";
 import type { Member } from "../memory/member.js";
@@ -19,7 +21,7 @@ import { Holder, SLOTS_PER_UNIT, Slot, forEachSlot, furtherSlot, sideOfSlot } fr
 import { closeChannel, wakeAfterRelease, wakeAll, wakeObservers } from "./waiters.js";
 
 const UNLOCKED: number = Owned.AsChannel;
-/** The counts may be behind the slots. Whoever holds the lock, or takes it next, must recount. */
+/** Set in the lock when the counts may not match the slots. Whoever holds the lock, or takes it next, must recount. */
 const RECOUNT = 1 << Owned.Bits;
 
 const lockedBy = (thread: number): number => ownerWord(Owned.AsChannel, (thread + 1) << 1);
@@ -33,10 +35,13 @@ export const enum Refused {
   NoMemory = -2,
 }
 
-/** Repeats an attempt for a while. False if it never succeeded. */
+/** Repeats an attempt for a while. Returns false if it never succeeded. */
 export type Retry = (attempt: () => boolean) => boolean;
 
-/** Handles from dropped messages. A list, not recursion, since channels may be nested in channels to any depth. */
+/**
+ * The handles from dropped messages, which are yet to be closed. Channels may be queued inside channels to any depth,
+ * so they are closed from a list rather than by recursion.
+ */
 let orphans: (HandleRef & { readonly cause: EncodedCause | undefined })[] | undefined;
 
 /**
@@ -55,7 +60,7 @@ export function addHandle(member: Member, channel: number, stamp: number, side: 
   return attempt() || spinUntil(attempt) ? slot : Refused.Busy;
 }
 
-/** Lets go of one of this thread's handles. The other side will be told of `cause` when it is disconnected. */
+/** Removes one of this thread's handles. The other side will be told of `cause` when it is disconnected. */
 export function removeHandle(member: Member, channel: number, slot: number, cause?: EncodedCause, retry?: Retry): void {
   const { arena } = member;
   const side = sideOfSlot(arena, slot);
@@ -66,13 +71,13 @@ export function removeHandle(member: Member, channel: number, slot: number, caus
     return true;
   };
   const attempt = (): boolean => underLock(member, channel, remove);
-  // Once one closer has given up on the holder, no other waits for it.
+  // If another thread has already given up waiting for the holder, this one does not wait either.
   if (attempt() || (!(arena.load(ownerAddress(channel)) & RECOUNT) && retry?.(attempt))) return;
   arena.store(slot + Slot.Holder, Holder.Closed);
   requestRecount(member, channel);
 }
 
-/** Has the closed slots of `channel` collected, now or by the lock's holder. Harmless if the channel is gone. */
+/** Frees the closed slots of `channel` now, or asks the lock's holder to. It does nothing if the channel is gone. */
 export function requestRecount(member: Member, channel: number): void {
   const { arena } = member;
   const address = ownerAddress(channel);
@@ -83,7 +88,9 @@ export function requestRecount(member: Member, channel: number): void {
   }
 }
 
-/** Releases the lock if the stopped `thread` holds it. True if a recount is due, and nobody is there to make it. */
+/**
+ * Releases the lock if the stopped `thread` holds it. Returns true if a recount is due and no thread holds the lock.
+ */
 export function breakSlotsLock({ arena }: Member, channel: number, thread: number): boolean {
   const address = ownerAddress(channel);
   if ((arena.load(address) & ~RECOUNT) === lockedBy(thread)) arena.store(address, UNLOCKED | RECOUNT);
@@ -95,7 +102,10 @@ export function markShared({ arena }: Member, channel: number, side: Side): void
   arena.or(countAddress(channel, side), SHARED);
 }
 
-/** Runs `change`, which says whether a handle went. False, having done nothing, if the lock is not to be had. */
+/**
+ * Runs `change` under the lock; `change` returns whether it removed a handle. If another thread holds the lock, this
+ * does nothing and returns false.
+ */
 export function underLock(member: Member, channel: number, change: () => boolean): boolean {
   const address = ownerAddress(channel);
   const words = member.arena.cover(address);
@@ -110,7 +120,7 @@ export function underLock(member: Member, channel: number, change: () => boolean
     const hasChanged = change() || found !== UNLOCKED;
     let lives = !hasChanged || applyCounts(member, channel, dropped);
     while (lives && Atomics.compareExchange(words, address, locked, UNLOCKED) !== locked) {
-      // Clear the request before reading the slots: a closer marks its slot and then asks, so none is missed.
+      // Clear the request before reading the slots. A thread marks its slot before it asks, so none is missed.
       Atomics.store(words, address, locked);
       recount(member, channel);
       lives = applyCounts(member, channel, dropped);
@@ -138,7 +148,7 @@ function recount(member: Member, channel: number): void {
     if (holder === Holder.Nobody || holder === Holder.Closed) freeSlot(member, channel, slot);
     else counts[sideOfSlot(arena, slot)]++;
   });
-  // By addition, because `SHARED` is set in the same word without the lock.
+  // The counts are corrected by addition, because `SHARED` is set in the same word without the lock.
   for (const side of SIDES) arena.add(countAddress(channel, side), counts[side] - handleCount(arena, channel, side));
 }
 
@@ -156,15 +166,15 @@ function applyCounts(member: Member, channel: number, dropped: NonNullable<typeo
   }
   if (hasSenders && (hasReceivers || isBroadcast)) {
     wakeObservers(member, channel);
-    // The slowest subscriber may be the one that went.
+    // The slowest subscriber may be the one that was removed, which would make room.
     if (isBroadcast) wakeAll(member, channel, Side.Send);
     return true;
   }
   closeChannel(member, channel);
   if (hasReceivers) return true;
-  // With no receiver left, the holder of this lock is the one that can act as one.
+  // No receiver is left, so the holder of this lock can safely act as one, and drop the messages.
   const handles = capacityOf(arena, channel) === 0 ? [] : new Queue(member, channel, Infinity).drop(Infinity);
-  // A reply that will never come is cut off by the same cause as the request.
+  // A reply channel inside a dropped message is disconnected with the same cause as this channel.
   const cause = handles.length > 0 ? readCause(member, channel, Side.Send) : undefined;
   const encoded = cause && encodeCause(cause);
   for (const handle of handles) dropped.push({ ...handle, cause: encoded });

@@ -11,7 +11,7 @@ export const SIDES = [Side.Send, Side.Recv] as const;
 
 export const opposite = (side: Side): Side => side ^ 1;
 
-/** What a channel does with a message. With a capacity of 0, a `Queue` is a rendezvous. */
+/** What kind of channel it is. A `Queue` with a capacity of 0 is a rendezvous. */
 export const enum Flavor {
   Queue,
   /** A queue with `maxBytes`; see byte-limit.ts. */
@@ -22,26 +22,29 @@ export const enum Flavor {
   Group,
   /** A `Semaphore` or a `Mutex`. Its senders are the handles; see channels/locks.ts. */
   Lock,
-  /** From here on, every receiver gets every message. In this one, senders wait for the slowest. */
+  /** In this flavor and those after it, every receiver gets every message. Here, senders wait for the slowest. */
   Broadcast,
   /** Senders never wait, and a slow receiver loses its oldest messages. */
   Skipping,
-  /** The same, and the newest message is kept for receivers to come. */
+  /** The same as `Skipping`, and the newest message is kept for future subscribers. */
   Watch,
 }
 
-/** One side's words. Only the holder of the side (its lock, or all its handles) advances the first four. */
+/**
+ * One side's words. The first four are advanced only by the *holder* of the side: the thread that has its lock, or all
+ * of its handles. Words 5 and 6 have a different use in each flavor.
+ */
 export const enum SideWord {
-  /** How far this side has got: see `Commit`. Changing it is what makes a send or a receive happen. */
+  /** How many messages this side has moved; see `Commit`. A send or a receive happens when this word changes. */
   Commit = 0,
   /** Two addresses of this side's next record. `Commit.Toggle` says which is current; the other is a draft. */
   Position = 1,
-  /** A past value of the other side's commit word, to save reading that cache line for each message. */
+  /** An earlier value of the other side's commit word, which saves reading that cache line for each message. */
   Seen = 3,
   Lock = 4,
-  /** In a broadcast's sending lane: the high part of the count of messages; see log.ts. */
+  /** In a broadcast's sending side: the high part of the count of messages; see log.ts. */
   Epoch = 5,
-  /** In its receiving lane: how long senders are to leave messages that are lost; see log.ts. */
+  /** In a broadcast's receiving side: how many lost messages senders should leave in the log; see log.ts. */
   Slack = 5,
   /** In a lock's sending side: how many milliseconds to wait for the thread that has priority; see channels/locks.ts. */
   Grace = 5,
@@ -57,10 +60,11 @@ export const enum SideWord {
 }
 
 export const enum Commit {
+  /** Which of the two `Position` words is current. Each commit flips it. */
   Toggle = 1,
-  /** A thread of the other side is waiting. Whoever commits clears this, and wakes it. */
+  /** A thread of the other side is waiting. The next commit clears this bit, and wakes that thread. */
   Awaited = 2,
-  /** The channel is disconnected. Only in the senders' word, where it fails every later commit. Never cleared. */
+  /** The channel is disconnected. It is set only in the senders' word, makes every later commit fail, and stays set. */
   Closed = 4,
   /** The other bits count messages, or a rendezvous's offers, and wrap. */
   Shift = 3,
@@ -70,22 +74,24 @@ export const enum Commit {
 export const enum Header {
   /** A double. */
   Capacity = 32,
-  /** For each side: its handles, plus `SHARED` once it has given out a share token. Written under the slots lock. */
+  /** For each side: how many handles it has, which changes only under the slots lock, plus the `SHARED` bit. */
   Count = 34,
-  /** For each side: why it was cut off, if it was. Set once. */
+  /** For each side: the cause of the disconnection, if there is one. It is set once; see cause.ts. */
   Cause = 36,
   /** A mutex has no causes. It keeps the payloads of its value here, and they are freed as causes are. */
   Values = 36,
   Flavor = 38,
-  /** The first free slot. Under the slots lock. */
+  /** The first free slot. It is used only under the slots lock. */
   FreeSlot = 39,
-  /** The newest unit of further slots; each one's first word names the one before. Grows until the channel is freed. */
+  /**
+   * The newest unit of further slots, whose first word links to the one before. None is freed before the channel is.
+   */
   MoreSlots = 40,
-  /** A bit for each thread, by its index modulo 32, that waits for a handle to go or for disconnection. */
+  /** A bit for each thread, by its index modulo 32, that waits for a handle to be closed or for disconnection. */
   Observers = 41,
-  /** For each side: one more than the index of the thread whose turn it is, or 0; see priority.ts. */
+  /** For each side: one more than the index of the thread that has priority, or 0; see priority.ts. */
   Priority = 42,
-  /** For each side: the thread that was woken last. A hint. */
+  /** For each side: the thread that was woken last. It is only a hint. */
   Rotation = 44,
   /** For each 32 threads, a word for each side, with a bit for each thread that waits there. */
   Waiters = 46,
@@ -95,15 +101,16 @@ export const enum Header {
   Joins = 79,
   /** Which of a mutex's `Values` is current; see mutex-value.ts. */
   MutexState = 79,
-  /** The first records of a queue, or offers of a rendezvous: a channel with little traffic needs no other unit. */
+  /** A queue's first records, or a rendezvous's first offers, so that a channel with little traffic needs one unit. */
   Storage = 80,
-  /** With `maxBytes`, these come before the first records: the limit, as a double, and a waiting sender's reservation. */
+  /** With `maxBytes`, the storage starts with the limit, as a double, and a waiting sender's reservation. */
   MaxBytes = 80,
   ReservedSize = 82,
   ReservedSince = 83,
   StorageAfterLimit = 84,
 }
 
+/** Set in a side's count once it has given out a share token, after which any thread may add a handle. */
 export const SHARED = 1 << 30;
 
 export const sideAddress = (channel: number, side: Side): number => channel * Unit.Words + side * SideWord.Size;

@@ -1,16 +1,17 @@
 /**
- * Keeps a slow thread from starving. A running thread may take a message before the one that was woken for it, which
- * is best for throughput but could go on for ever. So a thread that keeps losing claims the turn, and the others leave
- * it the last message, or the last free place. Wake-ups go in rotation, so every loser gets its chance to claim.
+ * Keeps a slow thread from starving. A running thread may take a message before the thread that was woken for it, which
+ * is best for throughput but could go on for ever. So a thread that keeps losing claims *priority*, and the others
+ * leave it the last message, or the last free place. Wake-ups go in rotation, so every such thread gets to claim it.
  *
- * This is only a courtesy, and no guarantee of safety rests on it. A claimant that does not come is overruled.
+ * No guarantee of safety rests on this. If the thread that has priority does not come in time, the others cancel its
+ * claim.
  */
 import { platform } from "#platform";
 import type { Member } from "../memory/member.js";
 import type { Side } from "./header.js";
 import { nextWaiter, rotationAddress, priorityAddress } from "./waiters.js";
 
-/** A thread claims the turn once it has waited this long, and has been woken in vain this often. */
+/** A thread claims priority once it has waited this long, and has been woken this often without success. */
 const STARVING_MS = 4;
 const STARVING_LOSSES = 2;
 const GRACE_MS = 10;
@@ -32,27 +33,29 @@ export class Priority {
     this.address = priorityAddress(channel, side);
   }
 
-  /** This thread has enlisted: for the first time in a wait, or after a wake-up that it lost. */
+  /**
+   * Called when this thread joins the list of waiters: at the start of a wait, or after a wake-up that gave it nothing.
+   */
   enlisted(): void {
     const now = platform.now();
     if (++this.losses === 0) this.waitingSince = now;
     if (this.losses >= STARVING_LOSSES && now - this.waitingSince >= this.starvingMs) this.claimFor(this.member.index);
   }
 
-  /** This thread's first waiter has left. */
+  /** Called when this thread's first waiter has succeeded or given up. */
   served(): void {
     this.losses = -1;
     releasePriority(this.member, this.channel, this.side, this.member.index);
   }
 
-  /** Gives the turn to the next thread that waits, if any. */
+  /** Gives priority to the next thread that waits, if there is one. */
   pass(): void {
     const { member, channel, side } = this;
     const thread = nextWaiter(member, channel, side, member.arena.get(rotationAddress(channel, side)));
     if (this.claimFor(thread)) member.arena.set(rotationAddress(channel, side), thread);
   }
 
-  /** Whether to leave the last message or place to another thread, and look again soon. */
+  /** Whether to leave the last message or free place to another thread, and retry soon. */
   shouldDefer(graceMs = 0): boolean {
     const { arena, index } = this.member;
     const claim = arena.get(this.address);

@@ -5,7 +5,7 @@ const limit = (title) => spec("channels-max-bytes", title);
 export default {
   "a byte total changes before its commit": fault(crash("send with maxBytes", "1-12"), [
     "return super.commit(side, count, position);",
-    "words[side + 5 + toggle] += size; words[side + 6 - toggle] += size; $&",
+    "Atomics.store(words, side + 5 + toggle, words[side + 6 - toggle]); $&",
   ]),
   "bytes are not checked under the lock": fault(schedules("maxBytes, never passed"), [
     "side === <Side.Recv> || this.hasRoom()",
