@@ -1,8 +1,10 @@
 // Joins the compiled modules in build/ into the files of dist/. Every thread loads the library anew, and each file
 // that it has to load costs it about a millisecond.
+import { readFileSync } from "node:fs";
 import { resolve } from "node:path";
 import { compact } from "./scripts/compact.js";
 import { shakeable } from "./scripts/shakeable.js";
+import { shorten } from "./scripts/shorten.js";
 import { typeEntries } from "./scripts/type-entries.js";
 
 const ENTRIES = { index: "build/index.js", node: "build/node.js" };
@@ -15,7 +17,16 @@ const platform = (name) => ({
   resolveId: (id) => (id === "#platform" ? resolve(`build/platform/${name}.js`) : null),
 });
 
-/** Rollup's own stand-in would take jsdom's `document` for a page. */
+/** Gives Rollup the compiler's source maps, so that those in dist/ lead to the TypeScript. */
+const compiled = {
+  name: "compiled",
+  load: (id) => ({ code: readFileSync(id, "utf8"), map: readFileSync(`${id}.map`, "utf8") }),
+};
+
+/** The package ships lib/, so the maps need no copies of it. That keeps them quick to load. */
+const SOURCE_MAPS = { sourcemap: true, sourcemapExcludeSources: true };
+
+/** Replaces `import.meta.url` in the CommonJS build. Rollup's own replacement would take jsdom for a browser. */
 const ownUrl = {
   name: "own-url",
   resolveImportMeta: () => `require("node:url").pathToFileURL(__filename).href`,
@@ -40,7 +51,7 @@ const forNode = (input, extension, output) => ({
   input,
   external: /^node:/,
   treeshake: false,
-  plugins: [platform("node")],
+  plugins: [platform("node"), compiled],
   output: {
     dir: "dist",
     entryFileNames: `[name].${extension}`,
@@ -48,6 +59,7 @@ const forNode = (input, extension, output) => ({
     manualChunks,
     minifyInternalExports: false,
     hoistTransitiveImports: false,
+    ...SOURCE_MAPS,
     ...output,
   },
 });
@@ -61,10 +73,10 @@ const BUILDS = [
   {
     input: ENTRIES.index,
     treeshake: false,
-    plugins: [platform("browser")],
-    output: { file: "dist/browser.js", plugins: [compact, shakeable()] },
+    plugins: [platform("browser"), compiled],
+    output: { file: "dist/browser.js", ...SOURCE_MAPS, plugins: [compact, shorten, shakeable()] },
   },
 ];
 
-// The tests need only the first, which `--environment ONLY_NODE` asks for.
-export default process.env.ONLY_NODE ? BUILDS[0] : BUILDS;
+// The build for browsers takes longest. `--environment NO_BROWSER` leaves it out, and `ONLY_NODE` the CommonJS one too.
+export default BUILDS.slice(0, process.env.ONLY_NODE ? 1 : process.env.NO_BROWSER ? 2 : 3);

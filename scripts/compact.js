@@ -1,31 +1,31 @@
-// A Rollup plugin that leaves out comments and most indentation: half of the text that each thread would have to scan.
-// It keeps the text to ASCII, which an engine reads a byte at a time.
+// A Rollup plugin that removes comments and most indentation, which are half of the text that each thread has to scan.
+// It also keeps the text to ASCII, which an engine stores in one byte for each character.
+import { applyEdits, walk } from "./edits.js";
 
-/** The nodes whose text may look like a comment. */
-function findLiterals(node, found = []) {
-  if (node.type === "Literal" || node.type === "TemplateElement") found.push(node);
-  else for (const child of Object.values(node)) if (typeof child === "object" && child) findLiterals(child, found);
-  return found;
-}
+/** A comment on lines of its own, with those lines; a comment within a line; or indentation. */
+const REMOVABLE = /^ *(?:\/\/.*|\/\*(?:(?!\*\/)[^])*\*\/)\n| ?\/\*.*?\*\/|^(?<indent> +)/gm;
 
-/** A comment goes with its lines, if it has them to itself. */
-const COMMENT = /^ *(\/\/.*|\/\*((?!\*\/)[^])*\*\/)\n| ?\/\*.*?\*\//gm;
-
-const tidy = (code) => code.replace(COMMENT, "").replace(/^ +/gm, (indent) => " ".repeat(indent.length >> 2));
-
-const escape = (text) =>
-  text.replace(/[^\0-\x7f]/g, (unit) => `\\u${unit.charCodeAt(0).toString(16).padStart(4, "0")}`);
+const escape = (unit) => `\\u${unit.charCodeAt(0).toString(16).padStart(4, "0")}`;
 
 export const compact = {
   name: "compact",
   renderChunk(code) {
-    const literals = findLiterals(this.parse(code)).sort((a, b) => a.start - b.start);
-    let [result, done] = ["", 0];
+    // The text of a literal may look like a comment, so it is searched only for characters to escape.
+    const literals = [];
+    walk(this.parse(code), (node) => ["Literal", "TemplateElement"].includes(node.type) && literals.push(node));
+    literals.sort((a, b) => a.start - b.start);
+
+    const edits = [];
+    const edit = (start, old, text) => edits.push({ start, end: start + old.length, text });
+    let done = 0;
     for (const { start, end } of [...literals, { start: code.length, end: code.length }]) {
-      // The dot keeps the start of a piece from passing for that of a line.
-      result += tidy(`.${code.slice(done, start)}`).slice(1) + escape(code.slice(start, end));
+      // The dot keeps the start of a piece from matching as the start of a line.
+      for (const { 0: old, index, groups } of `.${code.slice(done, start)}`.matchAll(REMOVABLE)) {
+        edit(done + index - 1, old, groups.indent ? " ".repeat(old.length >> 2) : "");
+      }
+      for (const { 0: old, index } of code.slice(start, end).matchAll(/[^\0-\x7f]/g)) edit(start + index, old, escape(old));
       done = end;
     }
-    return result;
+    return applyEdits(code, edits);
   },
 };

@@ -2,6 +2,7 @@
 //
 // The library's modules have no effects at load, but a bundler cannot tell that of a call, a property read or a
 // computed key. Joined into one file, they would all stay. So each such declaration is marked as pure.
+import { applyEdits } from "./edits.js";
 
 const isPlainMember = (member) =>
   !member.computed && member.type !== "StaticBlock" && !(member.static && member.type === "PropertyDefinition");
@@ -25,41 +26,39 @@ function isPlain(node) {
   }
 }
 
-const pure = (code) => `/* @__PURE__ */ (() => (${code}))()`;
+const [OPEN, CLOSE] = ["/* @__PURE__ */ (() => (", "))()"];
+
+const wrap = ({ start, end }, before = "", after = "") => [
+  { start, end: start, text: before + OPEN },
+  { start: end, end, text: CLOSE + after },
+];
 
 const isPlainProperty = ({ computed, key, value }) =>
   !computed && key?.type === "Identifier" && value.type === "Identifier";
 
 /** Destructuring reads properties too, so each gets a declaration of its own. */
-function editOf(declarator) {
+function editsOfDeclarator(declarator) {
   const { id, init } = declarator;
   // An initializer in parentheses ends before its declarator does.
   const isSimple = id.type === "ObjectPattern" && id.properties.every(isPlainProperty) && init.end === declarator.end;
-  if (!isSimple) return [init, pure];
+  if (!isSimple) return wrap(init);
   const source = `source$${id.start}`;
-  const reads = id.properties.map(({ key, value }) => `${value.name} = ${pure(`${source}.${key.name}`)}`);
-  return [declarator, (code) => [`${source} = ${pure(code.slice(init.start - id.start))}`, ...reads].join(", ")];
+  const reads = id.properties.map(({ key, value }) => `, ${value.name} = ${OPEN}${source}.${key.name}${CLOSE}`);
+  return [{ start: id.start, end: id.end, text: source }, ...wrap(init, "", reads.join(""))];
 }
 
-/** The parts of a top-level statement to rewrite, each as its node and a function of its text. */
 function editsOf(statement) {
   if (statement.type === "ClassDeclaration" && !isPlain(statement)) {
-    return [[statement, (code) => `const ${statement.id.name} = ${pure(code)};`]];
+    return wrap(statement, `const ${statement.id.name} = `, ";");
   }
   if (statement.type !== "VariableDeclaration") return [];
-  return statement.declarations.filter(({ init }) => init && !isPlain(init)).map(editOf);
+  return statement.declarations.filter(({ init }) => init && !isPlain(init)).flatMap(editsOfDeclarator);
 }
 
-/** `isProgram(chunk)` tells the chunks that are run for their effects. */
+/** `isProgram(chunk)` says whether a chunk is run for its effects, and so must be left as it is. */
 export const shakeable = (isProgram = () => false) => ({
   name: "shakeable",
   renderChunk(code, chunk) {
-    if (isProgram(chunk)) return null;
-    let [result, done] = ["", 0];
-    for (const [{ start, end }, rewrite] of this.parse(code).body.flatMap(editsOf)) {
-      result += code.slice(done, start) + rewrite(code.slice(start, end));
-      done = end;
-    }
-    return result + code.slice(done);
+    return isProgram(chunk) ? null : applyEdits(code, this.parse(code).body.flatMap(editsOf));
   },
 });

@@ -1,5 +1,6 @@
 // Production bundles for Node, and the size of those for browsers.
 import assert from "node:assert/strict";
+import { spawnSync } from "node:child_process";
 import { rmSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { gzipSync } from "node:zlib";
@@ -35,6 +36,15 @@ function checkBundler(name) {
   run(process.execPath, [bundle(name, projectFrom("smoke", "portable"), "./smoke/single-file.js"), name]);
 }
 
+/** A bundler that follows source maps leads from a frame in the shortened build to the library's TypeScript. */
+function sourceMaps() {
+  const cwd = projectWith({ "main.js": 'import { bounded } from "crosslane"; bounded(-1);' });
+  run(commandOf("esbuild"), ["main.js", "--bundle", "--minify", "--sourcemap", "--log-level=error", "--outfile=out.js"], { cwd });
+  const { stderr } = spawnSync(process.execPath, ["--enable-source-maps", "out.js"], { cwd, encoding: "utf8" });
+  const [, file, line] = /^ +at .*crosslane\/(lib\/\S+\.ts):(\d+)/m.exec(stderr);
+  assert.match(read(file).split("\n")[line - 1], /new RangeError/);
+}
+
 function size() {
   const cwd = projectWith({});
   const kilobytesOf = (name) => {
@@ -51,5 +61,6 @@ function size() {
 
 export const BUNDLES = {
   ...Object.fromEntries(Object.keys(BUNDLERS).map((name) => [name, () => checkBundler(name)])),
+  "source-maps": sourceMaps,
   size,
 };
