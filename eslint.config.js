@@ -38,5 +38,8 @@ export default defineConfig(
     rules: { "@typescript-eslint/no-unused-expressions": "off" },
   },
   { files: ["spec/**"], languageOptions: { globals: globals.mocha } },
-  { files: ["compat/browser/page/**"], languageOptions: { globals: { ...globals.browser, ...globals.worker } } },
+  {
+    files: ["compat/browser/{page,first-calls}/**"],
+    languageOptions: { globals: { ...globals.browser, ...globals.worker } },
+  },
 );

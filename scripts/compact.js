@@ -23,7 +23,8 @@ export const compact = {
       for (const { 0: old, index, groups } of `.${code.slice(done, start)}`.matchAll(REMOVABLE)) {
         edit(done + index - 1, old, groups.indent ? " ".repeat(old.length >> 2) : "");
       }
-      for (const { 0: old, index } of code.slice(start, end).matchAll(/[^\0-\x7f]/g)) edit(start + index, old, escape(old));
+      for (const { 0: old, index } of code.slice(start, end).matchAll(/[^\0-\x7f]/g))
+        edit(start + index, old, escape(old));
       done = end;
     }
     return applyEdits(code, edits);

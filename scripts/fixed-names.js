@@ -29,7 +29,8 @@ function addReachable(names, checker, symbols) {
       if (!ts.isIdentifier(node)) return true;
       names.add(node.text);
       const { parent } = node;
-      const isType = ts.isTypeReferenceNode(parent) || ts.isExpressionWithTypeArguments(parent) || ts.isTypeQueryNode(parent);
+      const isType =
+        ts.isTypeReferenceNode(parent) || ts.isExpressionWithTypeArguments(parent) || ts.isTypeQueryNode(parent);
       if (isType) symbols.add(checker.getSymbolAtLocation(node) ?? symbol);
       return true;
     };
@@ -40,10 +41,13 @@ function addReachable(names, checker, symbols) {
 /** The types in which a member's name is looked up, where `node` reads, writes or implements a member. */
 function ownersOf(checker, node) {
   if (ts.isPropertyAccessExpression(node)) return [checker.getTypeAtLocation(node.expression)];
-  if (ts.isBindingElement(node) && ts.isObjectBindingPattern(node.parent)) return [checker.getTypeAtLocation(node.parent)];
+  if (ts.isBindingElement(node) && ts.isObjectBindingPattern(node.parent))
+    return [checker.getTypeAtLocation(node.parent)];
   if (node.parent && ts.isObjectLiteralExpression(node.parent)) return [checker.getContextualType(node.parent)];
   if (ts.isClassElement(node)) {
-    return (node.parent.heritageClauses ?? []).flatMap(({ types }) => types.map((each) => checker.getTypeAtLocation(each)));
+    return (node.parent.heritageClauses ?? []).flatMap(({ types }) =>
+      types.map((each) => checker.getTypeAtLocation(each)),
+    );
   }
   return [];
 }
@@ -51,15 +55,19 @@ function ownersOf(checker, node) {
 /** Whether the member is one that only the library declares, in a class, a named type or a typed object literal. */
 function isOwnMember(checker, owner, name, isOptional) {
   const types = owner?.isUnion() ? owner.types : [owner];
-  const declarations = types.flatMap((type) => (type && checker.getApparentType(type).getProperty(name)?.declarations) ?? []);
+  const declarations = types.flatMap(
+    (type) => (type && checker.getApparentType(type).getProperty(name)?.declarations) ?? [],
+  );
   // A type that is written out in a cast describes an object from elsewhere.
-  const isCast = (node) => ts.findAncestor(node, (each) => ts.isTypeLiteralNode(each) && ts.isAsExpression(each.parent));
+  const isCast = (node) =>
+    ts.findAncestor(node, (each) => ts.isTypeLiteralNode(each) && ts.isAsExpression(each.parent));
   return (isOptional || declarations.length > 0) && declarations.every((each) => isInLibrary(each) && !isCast(each));
 }
 
 const isUntyped = (checker, node) => checker.getTypeAtLocation(node).getProperties().length === 0;
 
-const isInInterface = ({ declarations = [] }) => declarations.some((each) => ts.isTypeElement(each) && isInLibrary(each));
+const isInInterface = ({ declarations = [] }) =>
+  declarations.some((each) => ts.isTypeElement(each) && isInLibrary(each));
 
 /** `files` are the sources of one build, and the last of them is its entry point. */
 export function fixedNames(files) {
@@ -76,8 +84,10 @@ export function fixedNames(files) {
       }
       const name = (node.propertyName ?? node.name)?.text;
       if (name === undefined) return;
-      if ((ts.isInterfaceDeclaration(node) || ts.isTypeAliasDeclaration(node)) && SHARED_TYPES.includes(name)) roots.add(checker.getSymbolAtLocation(node.name));
-      const isOwn = (owner) => isOwnMember(checker, owner, name, ts.isClassElement(node) && !ts.isObjectLiteralExpression(node.parent));
+      if ((ts.isInterfaceDeclaration(node) || ts.isTypeAliasDeclaration(node)) && SHARED_TYPES.includes(name))
+        roots.add(checker.getSymbolAtLocation(node.name));
+      const isOwn = (owner) =>
+        isOwnMember(checker, owner, name, ts.isClassElement(node) && !ts.isObjectLiteralExpression(node.parent));
       if (!ownersOf(checker, node).every(isOwn)) names.add(name);
     });
   }

@@ -3,6 +3,7 @@ import { expect } from "chai";
 import { bounded, configure } from "crosslane";
 import { ROOT, collect, folderWith, inProcess, nextTurn, onThread, range, runNode } from "./support/index.js";
 import { runNodeUnder } from "./support/ulimit.js";
+import { itOnLinux } from "./support/systems.js";
 
 /** Each call of the text's function gives a new copy, as a test runner's module registry does. */
 const LOAD = `const file = ${JSON.stringify(`${ROOT}dist/`)};
@@ -79,12 +80,10 @@ describe("a host", () => {
     expect(await inProcess(receive)).to.have.length(20);
   });
 
-  if (process.platform === "linux") {
-    it("with little address space keeps room for a thread", async () => {
-      const program = `
+  itOnLinux("with little address space keeps room for a thread", async () => {
+    const program = `
         import { spawn } from "crosslane/node";
         console.log(await spawn("data:text/javascript,export default () => 'ran'").join());`;
-      expect(await runNodeUnder("-v 3145728", program)).to.equal("ran\n");
-    });
-  }
+    expect(await runNodeUnder("-v 3145728", program)).to.equal("ran\n");
+  });
 });

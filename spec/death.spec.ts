@@ -18,6 +18,7 @@ import {
   onWorker,
   until,
 } from "./support/index.js";
+import { itOnLinux } from "./support/systems.js";
 
 const DIED = "ERR_CHANNEL_THREAD_DIED";
 
@@ -60,8 +61,9 @@ for (const [starter, start] of Object.entries(STARTERS)) {
     for (const ending of ENDINGS) {
       // A blocked thread hears no event, and only Linux lets it see such an end without one.
       const needsProbe = ending === "terminate" || ending === "out of memory";
-      for (const mode of needsProbe && process.platform !== "linux" ? ["async"] : MODES) {
-        it(`by ${ending} reaches a receiver (${mode}) after all that was sent`, async () => {
+      for (const mode of MODES) {
+        const test = needsProbe && mode !== "async" ? itOnLinux : it;
+        test(`by ${ending} reaches a receiver (${mode}) after all that was sent`, async () => {
           const [tx, asyncRx] = unbounded();
           const rx = inMode(mode, asyncRx);
           const worker = start(tx, ending);

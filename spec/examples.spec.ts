@@ -1,7 +1,7 @@
-import { execFileSync, spawn } from "node:child_process";
+import { spawn } from "node:child_process";
 import { createHash } from "node:crypto";
 import { once } from "node:events";
-import { readFileSync } from "node:fs";
+import { readFileSync, readdirSync } from "node:fs";
 import { request } from "node:http";
 import { join } from "node:path";
 import { createInterface } from "node:readline";
@@ -11,15 +11,19 @@ import { gunzipSync } from "node:zlib";
 import { expect } from "chai";
 import ts from "typescript";
 import { ROOT, failure, folderWith, range, runNode, until } from "./support/index.js";
+import { itOnPosix } from "./support/systems.js";
 
 const example = (name, ...args) => runNode([`examples/${name}/main.js`, ...args]);
 
 describe("the word-count example", () => {
-  const grep = (dir, word) =>
-    execFileSync("grep", ["-rFoa", word, dir], { cwd: ROOT }).toString().split("\n").length - 1;
+  const occurrences = (dir, word) =>
+    readdirSync(join(ROOT, dir), { recursive: true, withFileTypes: true })
+      .filter((entry) => entry.isFile())
+      .map(({ parentPath, name }) => readFileSync(join(parentPath, name), "latin1").split(word).length - 1)
+      .reduce((sum, count) => sum + count);
 
-  it("counts as grep does, in lib by default", async () => {
-    expect((await example("word-count")).stdout).to.equal(`${grep("lib", "channel")}\n`);
+  it("counts every occurrence, in lib by default", async () => {
+    expect((await example("word-count")).stdout).to.equal(`${occurrences("lib", "channel")}\n`);
   });
 
   it("counts in long lines, binary files and last lines, without overlaps", async () => {
@@ -166,7 +170,7 @@ describe("the http-service example", () => {
     expect(thread.threadId).to.equal(-1);
   });
 
-  it("ends by itself on SIGTERM", async () => {
+  itOnPosix("ends by itself on SIGTERM", async () => {
     const child = spawn(process.execPath, ["main.js", "0"], { cwd: folder, timeout: 55_000 });
     const exited = once(child, "exit");
     const lines = createInterface(child.stdout)[Symbol.asyncIterator]();

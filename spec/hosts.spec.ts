@@ -111,7 +111,8 @@ describe("a TypeScript worker", () => {
     expect(await outputOf(files, "../node_modules/ts-node/dist/bin.js")).to.equal("49");
   });
 
-  if (process.features.typescript) {
-    it("runs under Node's type stripping", async () => expect(await outputOf(ESM)).to.equal("49"));
-  }
+  it("runs under Node's type stripping", async function () {
+    if (!process.features.typescript) this.skip();
+    expect(await outputOf(ESM)).to.equal("49");
+  });
 });

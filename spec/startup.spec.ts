@@ -1,36 +1,40 @@
 // A thread that fails before any of the library's code has run on it, under a parent that hears no events.
+import { pathToFileURL } from "node:url";
 import { expect } from "chai";
 import { bounded } from "crosslane";
 import { spawn } from "crosslane/node";
 import { failure, folderWith, runNode } from "./support/index.js";
 import { runNodeUnder } from "./support/ulimit.js";
+import { itOnLinux } from "./support/systems.js";
 
 const IDLE = "data:text/javascript,export default () => {}";
 const DIED = "ERR_CHANNEL_THREAD_DIED";
-const isLinux = process.platform === "linux";
 
 describe("a blocked parent", () => {
-  const preload = (flag, name, code) => ({ execArgv: [flag, `${folderWith({ [name]: code })}/${name}`] });
+  function preload(flag, name, code) {
+    const path = `${folderWith({ [name]: code })}/${name}`;
+    return { execArgv: [flag, flag === "--import" ? pathToFileURL(path).href : path] };
+  }
+
   const FAILURES = {
     "a required preload throws": [
       () => preload("-r", "a.cjs", "process.chdir('/')"),
       "ERR_WORKER_UNSUPPORTED_OPERATION",
     ],
     "an imported preload throws": [() => preload("--import", "a.mjs", "throw { code: 'E_MINE' }"), "E_MINE"],
-    ...(isLinux && {
-      "a preload exits": [() => preload("-r", "a.cjs", "process.exit(0)"), DIED],
-      "a preload runs out of memory": [
-        () => ({
-          ...preload("-r", "a.cjs", "for (const a = []; ; ) a.push([{}]);"),
-          resourceLimits: { maxOldGenerationSizeMb: 16 },
-        }),
-        DIED,
-      ],
-    }),
+    "a preload exits": [() => preload("-r", "a.cjs", "process.exit(0)"), DIED],
+    "a preload runs out of memory": [
+      () => ({
+        ...preload("-r", "a.cjs", "for (const a = []; ; ) a.push([{}]);"),
+        resourceLimits: { maxOldGenerationSizeMb: 16 },
+      }),
+      DIED,
+    ],
   };
 
   for (const [reason, [options, code]] of Object.entries(FAILURES)) {
-    it(`learns that a thread did not start when ${reason}`, async () => {
+    // Only /proc shows the end of a thread that reported no error.
+    (code === DIED ? itOnLinux : it)(`learns that a thread did not start when ${reason}`, async () => {
       const [tx, rx] = bounded(1);
       const thread = spawn(IDLE, tx, options());
       expect((await failure(() => rx.intoBlocking().recv())).cause.code).to.equal(DIED);
@@ -61,7 +65,7 @@ describe("a blocked parent", () => {
     });
 
     for (const [name, fault] of Object.entries(FAULTS)) {
-      (isLinux ? it : it.skip)(`${name} tells a slow thread from a dead one`, async () => {
+      itOnLinux(`${name} tells a slow thread from a dead one`, async () => {
         const preloads = ["Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 400)", "process.exit(0)"];
         const runs = preloads.map((code) => runNode(["main.mjs"], { cwd: folderWith(programWith(fault, code)) }));
         expect((await Promise.all(runs)).map(({ stdout }) => stdout)).to.deep.equal(["ran\n", `${DIED}\n`]);
@@ -79,13 +83,11 @@ describe("a blocked parent", () => {
     expect(stdout).to.equal("ERR_WORKER_UNSUPPORTED_OPERATION\n");
   });
 
-  if (isLinux) {
-    it("learns that there was no file descriptor for a thread", async () => {
-      const program = `import { openSync } from "node:fs";
+  itOnLinux("learns that there was no file descriptor for a thread", async () => {
+    const program = `import { openSync } from "node:fs";
         import { spawn } from "crosslane/node";
         try { for (;;) openSync("/dev/null") } catch {}
         try { spawn("${IDLE}").joinBlocking() } catch (error) { console.log(error.code) }`;
-      expect(await runNodeUnder("-n 100", program)).to.equal(`${DIED}\n`);
-    });
-  }
+    expect(await runNodeUnder("-n 100", program)).to.equal(`${DIED}\n`);
+  });
 });

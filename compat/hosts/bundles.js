@@ -39,7 +39,11 @@ function checkBundler(name) {
 /** A bundler that follows source maps leads from a frame in the shortened build to the library's TypeScript. */
 function sourceMaps() {
   const cwd = projectWith({ "main.js": 'import { bounded } from "crosslane"; bounded(-1);' });
-  run(commandOf("esbuild"), ["main.js", "--bundle", "--minify", "--sourcemap", "--log-level=error", "--outfile=out.js"], { cwd });
+  run(
+    commandOf("esbuild"),
+    ["main.js", "--bundle", "--minify", "--sourcemap", "--log-level=error", "--outfile=out.js"],
+    { cwd },
+  );
   const { stderr } = spawnSync(process.execPath, ["--enable-source-maps", "out.js"], { cwd, encoding: "utf8" });
   const [, file, line] = /^ +at .*crosslane\/(lib\/\S+\.ts):(\d+)/m.exec(stderr);
   assert.match(read(file).split("\n")[line - 1], /new RangeError/);

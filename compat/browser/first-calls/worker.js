@@ -1,0 +1,3 @@
+import { offer } from "#library";
+
+offer({ add: ({ a, b }) => ({ sum: a + b }) });
