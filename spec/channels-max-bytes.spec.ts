@@ -1,6 +1,7 @@
 import { expect } from "chai";
 import fc from "fast-check";
 import { WaitGroup, bounded, broadcast, oneshot, select, snapshot, unbounded, watch } from "crosslane";
+import { startOf } from "../build/memory/layout.js";
 import { SEED, closeAll, failure, nextTurn, range, tracked, usePeers, Peer } from "./support/index.js";
 
 const bytes = (length) => new Uint8Array(length);
@@ -53,6 +54,37 @@ describe("maxBytes", () => {
       expect(await rx.recv()).to.deep.equal(value);
     }
     closeAll(tx, rx);
+  });
+
+  it("counts a message with handles inside as it checks it", () => {
+    const cargo = bounded(1);
+    const countSent = (maxBytes) => {
+      const { tx, rx, look } = limited(maxBytes);
+      const handles = range(2).map(() => cargo[0].clone());
+      const outcome = [handles.filter((handle) => tx.trySend(handle).ok).length, look().bytes];
+      closeAll(tx, rx, handles);
+      return outcome;
+    };
+    const [, both] = countSent(10_000);
+    expect([countSent(both), countSent(both - 1)]).to.deep.equal([
+      [2, both],
+      [1, both / 2],
+    ]);
+    closeAll(cargo);
+  });
+
+  it("counts rightly where its running totals wrap", () => {
+    const TOTAL_WORDS = [5, 6, 21, 22];
+    for (const start of [2 ** 31 - 5, -5]) {
+      const { tx, rx, look } = limited(32);
+      const { buffer, unit } = tx.share();
+      for (const word of TOTAL_WORDS) new Int32Array(buffer)[startOf(unit) + word] = start;
+      for (const _ of range(2)) {
+        expect([range(5).filter((n) => tx.trySend(n).ok), look().bytes]).to.deep.equal([range(4), 32]);
+        expect([...rx.tryIter()]).to.deep.equal(range(4));
+      }
+      closeAll(tx, rx);
+    }
   });
 
   it("adds nothing to the snapshot of a channel without it", () => {

@@ -4,15 +4,18 @@ import { snapshot, unbounded } from "crosslane";
 import { closeAll } from "../support/tools.js";
 import { MESSAGES, assertSent, receiveEach, sendEach } from "./checks.js";
 
-const countedBytes = () => snapshot().channels.find(({ name }) => name === "limited").bytes;
+const bytesIn = (channel) => snapshot().channels.find(({ name }) => name === channel).bytes;
 
-/** Empties the channel and sends the same messages again, which must count as they did. Gives the messages. */
+/** Empties the channel, whose messages must have counted as they do in a new one. Gives the messages. */
 function assertCounted(tx, rx) {
-  const [counted, values] = [countedBytes(), [...rx.tryIter()]];
-  for (const value of values) assert(tx.trySend(value).ok);
-  assert.equal(countedBytes(), counted);
-  assert.deepEqual([...rx.tryIter()], values);
-  return values;
+  // An empty queue reports 0 whatever its totals are.
+  assert(tx.trySend("last").ok);
+  const [counted, values] = [bytesIn("limited"), [...rx.tryIter()]];
+  const fresh = unbounded({ maxBytes: 10_000, name: "fresh" });
+  for (const value of values) fresh[0].trySend(value);
+  assert.equal(counted, bytesIn("fresh"));
+  closeAll(fresh);
+  return values.slice(0, -1);
 }
 
 export const BYTE_LIMITS = {

@@ -3,7 +3,7 @@ import { crash, fault, schedules, spec, without } from "../tools.js";
 const limit = (title) => spec("channels-max-bytes", title);
 
 export default {
-  "a byte total changes before its commit": fault(crash("send with maxBytes", "1-12"), [
+  "a byte total changes before its commit": fault(crash("send with maxBytes", "10-30"), [
     "return super.commit(side, count, position);",
     "Atomics.store(words, side + 5 + toggle, words[side + 6 - toggle]); $&",
   ]),
