@@ -2,7 +2,7 @@
  * The entry point of every thread that `spawn` or a pool starts. It adopts the handles before it loads
  * the program's module, so that even a failure to load reaches their channels while the parent is blocked.
  */
-import { servePool } from "./calls/pool-thread.js";
+import { servePool } from "./pool/thread.js";
 import type { Endpoint } from "./waiting/endpoint.js";
 import { adopt } from "./handles/adopt.js";
 import type { OneshotTx } from "./handles/oneshot-tx.js";

@@ -1,20 +1,24 @@
 /** `connect`, and the two kinds of client that it gives. */
-import { ChannelError, TimeoutError, describe } from "../errors.js";
-import "../globals.js";
+import { type BlockingWait, type Wait, WaitLimits } from "../drivers/wait-limits.js";
+import { ChannelError, describe } from "../errors.js";
 import { DISPOSE, ENDPOINT, INSPECT, refuseByName } from "../handles/resource.js";
 import { AsyncTx, Tx } from "../handles/senders.js";
 import { UNPOSTABLE } from "../handles/token.js";
-import type { BlockingWait, Wait } from "../drivers/wait-limits.js";
-import { Exchange, opened, resultOf } from "./exchange.js";
-import type { Reply, Request } from "./protocol.js";
-import type { Call, CallArgs, CallName, CallResult, StreamName, StreamValue } from "./types.js";
+import { checkCanBlock } from "../platform/sleep.js";
+import { type MapOptions, Mapping } from "./map.js";
+import { PendingCall, closedError } from "./pending-call.js";
+import { AsyncReader, OpenStream, readBlocking } from "./stream-reader.js";
+import type { CallArgs, NullaryName, Call, CallName, CallResult, MapItems, StreamName, StreamValue } from "./types.js";
+
+/** How many items `map` keeps ahead for each server of a plain channel, whose concurrency it cannot know. */
+const AHEAD_PER_SERVER = 16;
 
 /** What both kinds of client have. */
 export abstract class BaseClient {
   /** @internal A client stays on its thread. */
   readonly handle = UNPOSTABLE;
-  readonly #queue: AsyncTx<Request> | Tx<Request>;
-
+  /** @internal */
+  protected readonly queue: AsyncTx<unknown> | Tx<unknown>;
   /** The same as `close()`, for `using`. */
   declare [Symbol.dispose]: () => void;
 
@@ -23,23 +27,31 @@ export abstract class BaseClient {
   }
 
   /** @internal */
-  constructor(queue: AsyncTx<Request> | Tx<Request>) {
-    this.#queue = queue;
+  constructor(queue: AsyncTx<unknown> | Tx<unknown>) {
+    this.queue = queue;
   }
 
-  /** How many calls are queued, from all clients. Running ones do not count. */
+  /**
+   * How many calls are in the queue, from all clients. Running calls do not count.
+   *
+   * @throws `ERR_CHANNEL_HANDLE_CLOSED` if the client is closed.
+   */
   get length(): number {
-    return opened(this.#queue).length;
+    return this.#opened().length;
   }
 
-  /** Whether a call would have to wait for room. */
+  /**
+   * Whether a call would have to wait for room in the queue. Test it to shed load rather than wait.
+   *
+   * @throws `ERR_CHANNEL_HANDLE_CLOSED` if the client is closed.
+   */
   get isFull(): boolean {
-    return opened(this.#queue).isFull;
+    return this.#opened().isFull;
   }
 
-  /** Lets go of the channel. The calls already made go on, even those that still wait for room. */
+  /** Takes no more calls. Those already made go on, even if they still wait for room. A second call does nothing. */
   close(): void {
-    this.#queue.close();
+    this.queue.close();
   }
 
   /** @internal */
@@ -49,163 +61,201 @@ export abstract class BaseClient {
 
   /** @internal */
   [INSPECT](): string {
-    return `${this.constructor.name} of ${this.#queue.toString()}`;
+    return `${this.constructor.name} of ${this.queue.toString()}`;
+  }
+
+  /** @internal Checks the arguments of `method`, and gives a call that has yet to be started. */
+  protected newCall(method: string, name: unknown, args: unknown, _wait: BlockingWait | undefined): PendingCall {
+    checkCall(method, name, args);
+    return new PendingCall(this.queue[ENDPOINT], name);
+  }
+
+  /** @internal */
+  protected blockingCall(method: string, name: string, args: unknown, wait: BlockingWait | undefined): unknown {
+    const limits = WaitLimits.ofBlocking(wait);
+    checkCanBlock();
+    const call = this.newCall(method, name, args, wait);
+    call.start({ name, args: args as unknown[] }, limits);
+    call.block(limits);
+    return call.result();
+  }
+
+  /** @internal */
+  protected openStream(name: string, args: unknown, wait: Wait | undefined, limits: WaitLimits): OpenStream {
+    return new OpenStream(this.queue[ENDPOINT], this.newCall("stream", name, args, wait), args as unknown[], limits);
+  }
+
+  #opened(): AsyncTx<unknown> | Tx<unknown> {
+    if (this.queue[ENDPOINT].isClosed) throw closedError(this.queue[ENDPOINT]);
+    return this.queue;
   }
 }
 
-/** Makes calls to `Api`, and gives promises. */
-export class AsyncClient<Api> extends BaseClient {
-  readonly #queue: AsyncTx<Request>;
+/** @internal */
+export function checkCall(method: string, name: unknown, args: unknown): asserts name is string {
+  if (typeof name !== "string") throw new TypeError(`${method} takes a handler's name, not ${describe(name)}.`);
+  if (args !== undefined && !Array.isArray(args))
+    throw new TypeError(`${method} takes an array of arguments, not ${describe(args)}.`);
+}
 
-  /** @internal */
-  constructor(queue: AsyncTx<Request>) {
-    super(queue);
-    this.#queue = queue;
-  }
-
+/** Makes calls to `Api`, and gives promises. `Options` is what a call takes after its arguments. */
+export class AsyncClient<Api, Options extends Wait = Wait> extends BaseClient {
   /**
-   * Runs a handler at most once, and gives its result or its error. `wait` spans the whole call, and cancels it.
+   * Runs a handler on a server, at most once, and gives its result. It waits while the queue is full. The arguments
+   * are copied now, and may be left out if the handler takes none.
    *
+   * This form is for a handler that takes no arguments. The other form lists the errors.
+   */
+  call<Name extends CallName<Api> & NullaryName<Api>>(
+    name: Name,
+    args?: undefined,
+    wait?: Options,
+  ): Promise<CallResult<Api[Name]>>;
+  /**
+   * Runs a handler on a server, at most once, and gives its result. It waits while the queue is full. The arguments
+   * are copied now, and may be left out if the handler takes none.
+   *
+   * `wait` spans the whole call. Cancelling is safe: a call that has not started never will, and a handler that has
+   * started is told through `this.signal`.
+   *
+   * @throws What the handler threw.
+   * @throws `TypeError` if there is no such handler, or it is a generator.
+   * @throws `TimeoutError`, or the signal's reason, if the wait ends first.
+   * @throws `DisconnectedError` if the call's thread dies, or no server is left.
+   * @throws `ERR_CHANNEL_ENCODE` if an argument or the result cannot be copied.
+   * @throws `ERR_CHANNEL_HANDLE_CLOSED` if the client is closed.
    * @example const sum = await client.call("add", [1, 2], { signal });
    */
-  async call<Name extends CallName<Api>>(
+  call<Name extends CallName<Api>>(
     name: Name,
     args: CallArgs<Api[Name]>,
-    wait?: Wait,
-  ): Promise<CallResult<Api[Name]>> {
-    const exchange = new Exchange(this.#queue, "call", name, args, wait);
-    let reply: Reply;
-    try {
-      await this.#queue.send(exchange.request, exchange.span?.first);
-      exchange.isSent = true;
-      reply = await exchange.replies.recv(exchange.span?.rest);
-    } catch (error) {
-      throw exchange.failure(error);
-    } finally {
-      exchange.close();
-    }
-    return resultOf(reply) as CallResult<Api[Name]>;
+    wait?: Options,
+  ): Promise<CallResult<Api[Name]>>;
+  async call(name: string, args?: unknown, wait?: Wait): Promise<unknown> {
+    const call = this.#start("call", name, args, wait);
+    await call.done();
+    return call.result();
   }
 
   /**
-   * Runs a generator, from when its first value is asked for. `wait` spans the whole stream. Leaving the loop cancels it.
+   * Runs a handler that gives a generator, a stream or another iterable object, and iterates over its values. Nothing
+   * is sent until the first value is asked for, and the handler runs about eight values ahead of its reader.
    *
+   * This form is for a handler that takes no arguments. The other form lists the errors.
+   */
+  stream<Name extends StreamName<Api> & NullaryName<Api>>(
+    name: Name,
+    args?: undefined,
+    wait?: Options,
+  ): AsyncIterableIterator<StreamValue<Api[Name]>>;
+  /**
+   * Runs a handler that gives a generator, a stream or another iterable object, and iterates over its values. Nothing
+   * is sent until the first value is asked for, and the handler runs about eight values ahead of its reader.
+   *
+   * `wait` spans the whole stream. Leaving the loop cancels the call, and releases what the handler gave.
+   *
+   * @throws What {@link call} throws, from the iterator, after the values that came before the failure.
    * @example for await (const row of client.stream("rows", [query])) console.log(row);
    */
   stream<Name extends StreamName<Api>>(
     name: Name,
     args: CallArgs<Api[Name]>,
-    wait?: Wait,
-  ): AsyncIterableIterator<StreamValue<Api[Name]>> {
-    const open = (): Exchange => new Exchange(this.#queue, "stream", name, args, wait);
-    return new AsyncValues(this.#queue, open) as AsyncIterableIterator<StreamValue<Api[Name]>>;
-  }
-}
-
-/** A generator, but for one thing: `return` also ends a `next` that is waiting, rather than queue behind it. */
-class AsyncValues implements AsyncIterableIterator<unknown> {
-  readonly #values: AsyncGenerator<unknown, undefined>;
-  #exchange: Exchange | undefined;
-  #hasLeft = false;
-
-  constructor(queue: AsyncTx<Request>, open: () => Exchange) {
-    this.#values = this.#read(queue, open);
+    wait?: Options,
+  ): AsyncIterableIterator<StreamValue<Api[Name]>>;
+  stream(name: string, args?: unknown, wait?: Wait): AsyncIterableIterator<unknown> {
+    return new AsyncReader(() => this.openStream(name, args, wait, WaitLimits.of(wait)));
   }
 
-  next(): Promise<IteratorResult<unknown, undefined>> {
-    return this.#values.next();
+  /**
+   * Calls a handler with each item of a sync or async iterable, several at a time, and iterates over the results. It
+   * pulls nothing until the first result is asked for, and gives each result as soon as that is due.
+   *
+   * A failure, or leaving the loop, cancels the calls that follow and closes the source.
+   *
+   * @throws `TypeError` or `RangeError`, at once, for a bad argument.
+   * @throws The first error of a call or of the source, from the iterator.
+   * @example await pipeline(input, (chunks) => client.map("compress", chunks), output);
+   */
+  map<Name extends CallName<Api>>(
+    name: Name,
+    items: MapItems<Api[Name]>,
+    options?: MapOptions,
+  ): AsyncIterableIterator<CallResult<Api[Name]>> {
+    checkCall("map", name, undefined);
+    const startCall = (item: unknown, wait: Wait): PendingCall => this.#start("map", name, [item], wait);
+    return new Mapping(items, options, this.defaultAhead, startCall) as AsyncIterableIterator<CallResult<Api[Name]>>;
   }
 
-  return(): Promise<IteratorResult<unknown, undefined>> {
-    this.#hasLeft = true;
-    this.#exchange?.close();
-    void this.#values.return(undefined);
-    return Promise.resolve({ value: undefined, done: true });
+  /** @internal */
+  protected get defaultAhead(): number {
+    return AHEAD_PER_SERVER * (this.queue[ENDPOINT].isClosed ? 1 : Math.max(this.queue.receiverCount, 1));
   }
 
-  [Symbol.asyncIterator](): this {
-    return this;
-  }
-
-  async *#read(queue: AsyncTx<Request>, open: () => Exchange): AsyncGenerator<unknown, undefined> {
-    const exchange = (this.#exchange = open());
-    let reply: Reply;
-    try {
-      await queue.send(exchange.request, exchange.span?.first);
-      exchange.isSent = true;
-      exchange.enforceSpan();
-      while ("result" in (reply = await exchange.replies.recv())) yield reply.result;
-    } catch (error) {
-      if (this.#hasLeft) return;
-      throw exchange.failure(error);
-    } finally {
-      exchange.close();
-    }
-    resultOf(reply);
+  #start(method: string, name: string, args: unknown, wait: Wait | undefined): PendingCall {
+    const call = this.newCall(method, name, args, wait);
+    const limits = WaitLimits.of(wait);
+    call.start({ name, args: args as unknown[] }, limits);
+    call.listen(limits);
+    return call;
   }
 }
 
 /** Makes calls to `Api`, and blocks the thread until they are answered. */
 export class Client<Api> extends BaseClient {
-  readonly #queue: Tx<Request>;
-
-  /** @internal */
-  constructor(queue: Tx<Request>) {
-    super(queue);
-    this.#queue = queue;
+  /**
+   * Runs a handler on a server, at most once, and blocks until it has the result. The arguments may be left out if the
+   * handler takes none. `wait` spans the whole call, and a call that times out before it has started never will.
+   *
+   * This form is for a handler that takes no arguments. The other form lists the errors.
+   */
+  call<Name extends CallName<Api> & NullaryName<Api>>(
+    name: Name,
+    args?: undefined,
+    wait?: BlockingWait,
+  ): CallResult<Api[Name]>;
+  /**
+   * Runs a handler on a server, at most once, and blocks until it has the result. The arguments may be left out if the
+   * handler takes none. `wait` spans the whole call, and a call that times out before it has started never will.
+   *
+   * @throws What {@link AsyncClient.call} throws.
+   * @example const text = client.call("readConfig", [], { timeout: 1000 });
+   */
+  call<Name extends CallName<Api>>(name: Name, args: CallArgs<Api[Name]>, wait?: BlockingWait): CallResult<Api[Name]>;
+  call(name: string, args?: unknown, wait?: BlockingWait): unknown {
+    return this.blockingCall("call", name, args, wait);
   }
 
   /**
-   * Runs a handler at most once, and gives its result or throws its error. `wait` spans the whole call, and cancels it.
+   * Runs a handler that gives a generator or another iterable object, and blocks for each of its values. Nothing is
+   * sent until the first value is asked for. `wait` spans the whole stream, and leaving the loop cancels the call.
    *
-   * @example const text = client.call("readConfig", [], { timeout: 1000 });
+   * This form is for a handler that takes no arguments. The other form lists the errors.
    */
-  call<Name extends CallName<Api>>(name: Name, args: CallArgs<Api[Name]>, wait?: BlockingWait): CallResult<Api[Name]> {
-    const exchange = new Exchange(this.#queue, "call", name, args, wait);
-    let reply: Reply;
-    try {
-      this.#queue.send(exchange.request, wait);
-      exchange.isSent = true;
-      reply = exchange.blockingReplies().recv(exchange.span?.rest);
-    } catch (error) {
-      throw exchange.failure(error);
-    } finally {
-      exchange.close();
-    }
-    return resultOf(reply) as CallResult<Api[Name]>;
-  }
-
-  /** Runs a generator, from when its first value is asked for. `wait` spans the whole stream. Leaving the loop cancels it. */
-  *stream<Name extends StreamName<Api>>(
+  stream<Name extends StreamName<Api> & NullaryName<Api>>(
+    name: Name,
+    args?: undefined,
+    wait?: BlockingWait,
+  ): IterableIterator<StreamValue<Api[Name]>>;
+  /**
+   * Runs a handler that gives a generator or another iterable object, and blocks for each of its values. Nothing is
+   * sent until the first value is asked for. `wait` spans the whole stream, and leaving the loop cancels the call.
+   *
+   * @throws What {@link AsyncClient.call} throws, from the iterator, after the values that came before the failure.
+   */
+  stream<Name extends StreamName<Api>>(
     name: Name,
     args: CallArgs<Api[Name]>,
     wait?: BlockingWait,
-  ): IterableIterator<StreamValue<Api[Name]>> {
-    const exchange = new Exchange(this.#queue, "stream", name, args, wait);
-    let reply: Reply;
-    try {
-      this.#queue.send(exchange.request, wait);
-      exchange.isSent = true;
-      const replies = exchange.blockingReplies();
-      for (;;) {
-        const rest = exchange.span?.rest;
-        // A ready value beats an expired time, so an endless generator would otherwise never time out.
-        if (rest?.timeout === 0 && !replies.isDisconnected) throw new TimeoutError();
-        if (!("result" in (reply = replies.recv(rest)))) break;
-        yield reply.result as StreamValue<Api[Name]>;
-      }
-    } catch (error) {
-      throw exchange.failure(error);
-    } finally {
-      exchange.close();
-    }
-    resultOf(reply);
+  ): IterableIterator<StreamValue<Api[Name]>>;
+  stream(name: string, args?: unknown, wait?: BlockingWait): IterableIterator<unknown> {
+    return readBlocking(() => this.openStream(name, args, wait, WaitLimits.ofBlocking(wait)));
   }
 }
 
 /**
  * Moves a sender into a client, whose calls go to whichever `serve` takes them.
  *
+ * @throws `ERR_CHANNEL_UNSUPPORTED` if the channel is local, or the sender has pending operations.
  * @example
  * const [tx, rx] = bounded<Call<Api>>(64);
  * const client = connect(tx);
@@ -218,7 +268,7 @@ export function connect(tx: unknown): AsyncClient<unknown> | Client<unknown> {
     throw new ChannelError("ERR_CHANNEL_UNSUPPORTED", "Calls need a shared channel. Make it without { local: true }.");
   }
   // Converting a handle moves it.
-  if (tx instanceof AsyncTx) return new AsyncClient((tx as AsyncTx<Request>).intoBlocking().intoAsync());
-  if (tx instanceof Tx) return new Client((tx as Tx<Request>).intoAsync().intoBlocking());
+  if (tx instanceof AsyncTx) return new AsyncClient(tx.intoBlocking().intoAsync());
+  if (tx instanceof Tx) return new Client(tx.intoAsync().intoBlocking());
   throw new TypeError(`connect takes a sender, not ${describe(tx)}.`);
 }

@@ -1,159 +1,195 @@
-/**
- * A server's side of one call, written once for both kinds of server. Its steps are a generator that yields each
- * promise which it has to wait for. An async server awaits those. A blocking one never meets any of its own making.
- */
-import { isThenable } from "../drivers/wait-limits.js";
-import { DisconnectedError, describe, summarize } from "../errors.js";
-import { OneshotTx } from "../handles/oneshot-tx.js";
-import { AsyncTx, type Tx } from "../handles/senders.js";
-import { Cancellation, Context } from "./cancellation.js";
-import { closeHandlesIn } from "./carried.js";
-import type { Reply, Request } from "./protocol.js";
+/** Runs the handler of one call, for both kinds of server. Whatever goes wrong fails that call alone. */
+import { Message, encoder } from "../channels/message.js";
+import { describe } from "../errors.js";
+import { ENDPOINT } from "../handles/resource.js";
+import { Answer } from "../protocols/call.js";
+import { closeHandlesIn } from "./handles.js";
+import { IncomingCall, Misuse } from "./incoming-call.js";
+import { abandon, hasItems, isOneWay, itemsOf } from "./iterables.js";
+import type { Incomplete, Request } from "./request.js";
+import { writeStream } from "./stream-writer.js";
+import type { CallContext } from "./types.js";
 
-export type Steps<R = void> = Generator<PromiseLike<unknown>, R, unknown>;
+/** The functions that a server offers. */
+export interface HandlerTable {
+  find(name: string): unknown;
+  /** Says what could have been called, for the error about a name that could not. */
+  describe(): string;
+}
 
-type Stream = Iterator<unknown> | AsyncIterator<unknown>;
+/** A server, as its jobs see it. */
+export interface JobOwner {
+  readonly handlers: HandlerTable;
+  readonly isBlocking: boolean;
+  /** Only a pool's thread has one. */
+  readonly port: ValuePort | undefined;
+  retire(): void;
+  onClose(teardown: () => unknown): void;
+}
 
-/** The request does not fit the handlers. */
-class Misuse extends Error {}
-
-const isStream = (value: unknown): value is Stream =>
-  typeof value === "object" &&
-  typeof (value as Partial<Stream> | null)?.next === "function" &&
-  (Symbol.iterator in (value as Stream) || Symbol.asyncIterator in (value as Stream));
+/** Carries the parts of values that do not go through the shared memory. See pool/external.ts. */
+export interface ValuePort {
+  /** Throws unless `items` can be transferred. */
+  checkTransfer(items: readonly unknown[]): void;
+  /** Encodes `value`. If parts of it are posted, the message is an `Incomplete`, and has `externalBytes`. */
+  send(call: IncomingCall, value: unknown, transfer: readonly unknown[] | undefined): Message;
+  /** Waits for the missing parts of a request. Gives undefined if the call is cancelled first. */
+  receive(call: IncomingCall, request: Incomplete): Promise<Request | undefined>;
+}
 
 const isAsyncFunction = (handler: object): boolean => /^Async/.test(String(Reflect.get(handler, Symbol.toStringTag)));
 
-const namesIn = (handlers: object): string => summarize(Object.keys(handlers).join(", ")) || "none";
+export class Job extends IncomingCall {
+  readonly server: JobOwner;
+  private name = "";
+  /** What `this.transfer` was given since the last value was sent. */
+  private transfer: unknown[] | undefined = undefined;
+  /** Made only when the handler asks for the signal. */
+  private controller: AbortController | undefined = undefined;
 
-function checkRequest(message: unknown): Request {
-  const { reply } = Object(message) as Partial<Request>;
-  if (reply instanceof OneshotTx || reply instanceof AsyncTx) return message as Request;
-  closeHandlesIn(message);
-  throw new TypeError(`serve received ${describe(message)}, which is not a call. Send calls with connect(tx).`);
-}
-
-export class Job {
-  readonly #name: string;
-  readonly #args: readonly unknown[];
-  readonly #reply: OneshotTx<Reply> | AsyncTx<Reply> | Tx<Reply>;
-  readonly #isBlocking: boolean;
-  readonly #cancellation: Cancellation;
-
-  constructor(message: unknown, isBlocking: boolean) {
-    const { name, args, reply } = checkRequest(message);
-    this.#name = name;
-    this.#args = args;
-    this.#reply = isBlocking && reply instanceof AsyncTx ? reply.intoBlocking() : reply;
-    this.#isBlocking = isBlocking;
-    this.#cancellation = new Cancellation(this.#reply, !isBlocking);
+  constructor(message: unknown, server: JobOwner) {
+    super(message);
+    this.server = server;
   }
 
-  /** Never throws: whatever goes wrong fails this call alone. */
-  *steps(handlers: object): Steps {
+  get signal(): AbortSignal {
+    this.controller ??= new Controller();
+    // A blocking server has no event loop that could notice.
+    if (!this.server.isBlocking) this.watch();
+    if (this.isCancelled) this.controller.abort();
+    return this.controller.signal;
+  }
+
+  /** Never throws. Gives a promise, which never rejects, if the call has not ended when it returns. */
+  run({ name, args, output, external }: Request): Promise<void> | undefined {
+    this.name = name;
     try {
-      this.#throwIfCancelled();
-      let result = this.#start(handlers);
-      if (isThenable(result)) result = yield* this.#settle(result);
-      const reply = this.#reply instanceof OneshotTx ? this.#replyWith(result) : yield* this.#stream(result);
-      this.#cancellation.stopWatching();
-      yield* this.#send(reply);
-      this.#reply.close();
+      if (external) return this.after(this.server.port?.receive(this, external), (request) => this.resume(request));
+      if (!this.start()) return void this.drop();
+      const result = this.invoke(args);
+      if (typeof (result as PromiseLike<unknown> | undefined)?.then !== "function") return this.finish(result, output);
+      return this.after(result, (value) => this.finish(value, output));
     } catch (error) {
-      yield* this.failure(error);
+      return void this.fail(error);
     }
   }
 
-  /** The steps that end the call with `error`. No handler owns the handles in its arguments any more. */
-  *failure(error: unknown): Steps {
-    closeHandlesIn(this.#args);
-    yield* this.#report(error);
-    this.#reply.close();
+  addTransfer(items: readonly unknown[]): void {
+    const { port } = this.server;
+    port?.checkTransfer([...(this.transfer ?? []), ...items]);
+    if (port) (this.transfer ??= []).push(...items);
   }
 
-  #start(handlers: object): unknown {
-    const isOwn = Object.prototype.propertyIsEnumerable.call(handlers, this.#name);
-    const handler: unknown = isOwn ? Reflect.get(handlers, this.#name) : undefined;
-    if (typeof handler !== "function")
-      throw this.#misuse(`is not the name of a handler. There are: ${namesIn(handlers)}.`);
-    // Otherwise it would run as far as its first `await`, and no further.
-    if (this.#isBlocking && isAsyncFunction(handler)) throw this.#tooAsync();
-    return Reflect.apply(handler, new Context(this.#cancellation), this.#args);
-  }
-
-  #replyWith(result: unknown): Reply {
-    if (isStream(result)) throw this.#misuse("is a generator. Use stream(), not call().");
-    return { result };
-  }
-
-  *#stream(stream: unknown): Steps<Reply> {
-    if (!isStream(stream)) {
-      closeHandlesIn(stream);
-      throw this.#misuse("is not a generator. Use call(), not stream().");
-    }
-    for (;;) {
-      const step = (yield* this.#settle(stream.next())) as IteratorResult<unknown, unknown>;
-      if (step.done) {
-        closeHandlesIn(step.value);
-        return { done: true };
-      }
-      try {
-        yield* this.#send({ result: step.value });
-        this.#throwIfCancelled();
-      } catch (error) {
-        yield* this.#settle(stream.return?.());
-        throw error;
-      }
-    }
-  }
-
-  *#report(error: unknown): Steps {
-    if (this.#cancellation.hasHappened) return closeHandlesIn(error);
-    this.#cancellation.stopWatching();
+  /** Encodes a result or a streamed value. If it cannot be, the handles that were to leave with it are closed. */
+  encode(value: unknown): Message {
+    const { transfer, server } = this;
+    this.transfer = undefined;
     try {
-      yield* this.#send(error instanceof Misuse ? { misuse: error.message } : { error });
-    } catch (cause) {
-      try {
-        yield* this.#send({ error: new Error(summarize(error), { cause }) });
-      } catch {
-        // The caller has gone, or no memory is left. Closing the reply still settles the call.
-      }
-    }
-  }
-
-  /** A reply that cannot be sent takes its handles with it. */
-  *#send(reply: Reply): Steps {
-    try {
-      const sent = this.#reply.send(reply);
-      if (sent) yield sent;
+      if (server.port) return server.port.send(this, value, transfer);
+      return new Message(encoder.encode(value), undefined, this.directory);
     } catch (error) {
-      if (error instanceof DisconnectedError) this.#cancellation.cancel();
-      closeHandlesIn(reply);
+      closeHandlesIn(value);
       throw error;
     }
   }
 
-  *#settle(value: unknown): Steps<unknown> {
-    if (!isThenable(value)) return value;
-    if (!this.#isBlocking) return yield value;
-    Promise.resolve(value).then(closeHandlesIn, closeHandlesIn);
-    throw this.#tooAsync();
+  override cancel(): void {
+    super.cancel();
+    this.controller?.abort();
   }
 
-  #throwIfCancelled(): void {
-    if (this.#cancellation.hasHappened) throw new DisconnectedError("The caller has gone.");
+  /** A blocking server cannot wait for `promise`, so this gives the error for the handler that made it. */
+  refusePromise(promise: unknown): Misuse {
+    Promise.resolve(promise).then(closeHandlesIn, () => undefined);
+    return this.misuse("is async, but its server blocks. Make it synchronous, or serve an async receiver.");
   }
 
-  #tooAsync(): Misuse {
-    return this.#misuse("is async, but its server blocks. Make it synchronous, or serve an async receiver.");
+  private resume(request: unknown): Promise<void> | undefined {
+    return request ? this.run(request as Request) : void this.drop();
   }
 
-  #misuse(fault: string): Misuse {
-    return new Misuse(`${describe(this.#name)} ${fault}`);
+  private invoke(args: readonly unknown[] | undefined): unknown {
+    const { handlers, isBlocking } = this.server;
+    const handler = handlers.find(this.name);
+    if (typeof handler !== "function") throw this.misuse(`is not the name of a handler. ${handlers.describe()}`);
+    if (args === undefined && handler.length > 0) throw this.misuse("takes arguments. Pass them as an array.");
+    // Otherwise it would run as far as its first `await`, and no further.
+    if (isBlocking && isAsyncFunction(handler)) throw this.refusePromise(undefined);
+    return Reflect.apply(handler, new Context(this), args ?? []);
+  }
+
+  /** Goes on with `next` when `promise` is fulfilled. */
+  private after(promise: unknown, next: (value: unknown) => Promise<void> | undefined): Promise<void> {
+    if (this.server.isBlocking) throw this.refusePromise(promise);
+    return Promise.resolve(promise)
+      .then(next)
+      .catch((error: unknown) => this.fail(error));
+  }
+
+  private finish(result: unknown, output: Request["output"]): Promise<void> | undefined {
+    if (output) return this.stream(result, output);
+    if (typeof result === "object" && result !== null && isOneWay(result)) {
+      abandon(itemsOf(result));
+      throw this.misuse("is a generator or gives a stream. Use stream(), not call().");
+    }
+    const message = this.encode(result);
+    try {
+      this.answer(message.externalBytes > 0 ? Answer.ExternalResult : Answer.Result, message);
+    } catch (error) {
+      closeHandlesIn(result);
+      throw error;
+    }
+    return undefined;
+  }
+
+  private stream(source: unknown, output: NonNullable<Request["output"]>): Promise<void> | undefined {
+    // A list is far more likely to be meant for `call` than to be sent one element at a time.
+    if (!hasItems(source) || Array.isArray(source) || ArrayBuffer.isView(source)) {
+      closeHandlesIn(source);
+      throw this.misuse("is not a generator, and gives no stream. Use call(), not stream().");
+    }
+    // The answer comes first, so that a reader which finds the channel ended also finds the call answered.
+    const end = (): undefined => {
+      this.answerWith(Answer.Result, undefined);
+      output[ENDPOINT].close();
+    };
+    const writing = writeStream(this, itemsOf(source), output[ENDPOINT]);
+    return writing ? this.after(writing, end) : end();
+  }
+
+  private misuse(fault: string): Misuse {
+    return new Misuse(`${describe(this.name)} ${fault}`);
   }
 }
 
-/** Fails a call without running it. That never waits, since its reply channel is still empty. */
-export function refuse(message: unknown, error: unknown): void {
-  new Job(message, true).failure(error).next();
+/** The program may replace the global, and a worklet has none. */
+const Controller = globalThis.AbortController;
+
+/** The part of a job that its handler may use. */
+class Context implements CallContext {
+  readonly #job: Job;
+
+  constructor(job: Job) {
+    this.#job = job;
+  }
+
+  get isCancelled(): boolean {
+    return this.#job.isCancelled;
+  }
+
+  get signal(): AbortSignal {
+    return this.#job.signal;
+  }
+
+  transfer(...items: object[]): void {
+    this.#job.addTransfer(items);
+  }
+
+  retire(): void {
+    this.#job.server.retire();
+  }
+
+  onClose(teardown: () => unknown): void {
+    this.#job.server.onClose(teardown);
+  }
 }

@@ -1,8 +1,10 @@
-/** The server: a loop over a receiver, which drives a job for each call. */
+/** `serve`, which answers the calls that a receiver brings. */
 import { checkInteger, describe } from "../errors.js";
-import { checkOptions } from "../options.js";
 import { AsyncRx, Rx } from "../handles/receivers.js";
-import { Job, type Steps } from "./job.js";
+import { ENDPOINT } from "../handles/resource.js";
+import { checkOptions } from "../options.js";
+import type { RecvEndpoint } from "../waiting/receiver.js";
+import { AsyncServer, Teardown, serveBlocking, tableOf } from "./server.js";
 import type { AsyncHandlers, Call, Handlers } from "./types.js";
 
 /** Options of {@link serve}. */
@@ -12,19 +14,22 @@ export interface ServeOptions {
 }
 
 /**
- * Answers calls until the channel is disconnected or `rx` is closed, and the running ones have ended. As a loop does,
- * it throws if the channel was cut off. A handler's own error goes to its caller, and the server carries on.
+ * Answers calls with the own enumerable functions of `handlers`. A handler's error goes to its caller, and the server
+ * carries on. It ends when the last client is gone, `rx` is closed or a handler calls `this.retire()`, and the running
+ * calls have ended.
  *
+ * @throws `DisconnectedError` if the channel was cut off, as by the death of a client's thread.
+ * @throws `TypeError` if it receives a message that is not a call.
  * @example await serve(rx, { add: (a, b) => a + b }, { concurrency: 8 });
  */
 export function serve<Api>(rx: AsyncRx<Call<Api>>, handlers: AsyncHandlers<Api>, options?: ServeOptions): Promise<void>;
-/** Blocks, and answers calls until the channel is disconnected. The handlers must be synchronous. */
+/** Blocks the thread, and answers calls until the server ends as an async one would. The handlers must be synchronous. */
 export function serve<Api>(rx: Rx<Call<Api>>, handlers: Handlers<Api>, options?: ServeOptions): void;
 export function serve(rx: unknown, handlers: object, options?: ServeOptions): Promise<void> | void {
   if (rx instanceof AsyncRx) return serveAsync(rx, handlers, options);
   if (!(rx instanceof Rx)) throw new TypeError(`serve takes a receiver, not ${describe(rx)}.`);
   checkArguments(handlers, options);
-  for (const message of rx) new Job(message, true).steps(handlers).next();
+  serveBlocking(rx[ENDPOINT] as RecvEndpoint, rx, tableOf(handlers));
 }
 
 /** @internal */
@@ -41,32 +46,11 @@ function checkArguments(handlers: unknown, options: ServeOptions | undefined): n
 
 async function serveAsync(rx: AsyncRx<unknown>, handlers: object, options: ServeOptions | undefined): Promise<void> {
   const concurrency = checkArguments(handlers, options);
-  let running = 0;
-  let wake: (() => void) | undefined;
-  const jobEnded = (): Promise<void> => new Promise((resolve) => (wake = resolve));
-
-  async function finish(steps: Steps, step: ReturnType<Steps["next"]>): Promise<void> {
-    running++;
-    while (!step.done) {
-      try {
-        step = steps.next(await step.value);
-      } catch (error) {
-        step = steps.throw(error);
-      }
-    }
-    running--;
-    wake?.();
-  }
-
+  const teardown = new Teardown();
+  rx[ENDPOINT].open();
   try {
-    for await (const message of rx) {
-      const steps = new Job(message, false).steps(handlers);
-      const step = steps.next();
-      if (!step.done) void finish(steps, step);
-      // A call that is left in the queue can go to another server, and outlives this thread.
-      if (running === concurrency) await jobEnded();
-    }
+    await new AsyncServer(rx, tableOf(handlers), concurrency, teardown).serve();
   } finally {
-    while (running > 0) await jobEnded();
+    await teardown.run();
   }
 }

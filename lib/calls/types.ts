@@ -8,12 +8,32 @@ export interface Call<Api = UntypedApi> {
   readonly [API]: Api;
 }
 
-/** The `this` of a handler. */
+/** The `this` of a handler, and of the default export that sets up a pool's thread. */
 export interface CallContext {
-  /** Whether the caller has given up, or its thread has ended. It needs no event loop, so a busy loop can test it. */
+  /**
+   * Whether the caller has given up, or its thread has ended. It needs no event loop, so a busy loop can test it. In a
+   * set-up, it turns true if the pool is closed before the set-up has finished.
+   */
   readonly isCancelled: boolean;
   /** Aborts when the call is cancelled. A thread that is busy or blocked notices as it reads this or `isCancelled`. */
   readonly signal: AbortSignal;
+  /**
+   * Has these `ArrayBuffer`s or `MessagePort`s move with the result, or with the next value that is yielded, rather
+   * than be copied. They are detached when that is sent. It does nothing under `serve`, or in a set-up.
+   *
+   * @throws `TypeError` if an item is detached, is listed twice or cannot be transferred.
+   */
+  transfer(...items: object[]): void;
+  /**
+   * Has this thread take no more calls. It finishes those that it has, runs its `onClose` functions and ends, and the
+   * pool replaces it. No call fails. Under `serve`, it ends that server.
+   */
+  retire(): void;
+  /**
+   * Adds a function to run and await when this thread ends by `close()`, `retire()` or idleness. The last one added
+   * runs first. None runs if the thread dies or is terminated. Under `serve`, they run when that server ends.
+   */
+  onClose(teardown: () => unknown): void;
 }
 
 /** An API of which nothing is known: any name takes any arguments. */
@@ -21,6 +41,14 @@ export type UntypedApi = Record<string, (...args: unknown[]) => unknown>;
 
 type Stream<T> = IterableIterator<T> | AsyncIterableIterator<T>;
 
+type WebStream = { getReader(): unknown };
+/** Iterables that are results as they are: text, lists, bytes and receivers. */
+type OnlyCopied = string | readonly unknown[] | ArrayBufferView | { tryIter(): unknown };
+type ItemOf<R> = R extends AsyncIterable<infer T> | Iterable<infer T>
+  ? T
+  : R extends WebStream & ReadableStream<infer T>
+    ? T
+    : never;
 type Returned<F> = F extends (...args: never) => infer R ? Awaited<R> : never;
 
 /** A function that only throws is for `call`, and one whose result is not known suits both methods. */
@@ -30,7 +58,11 @@ type MethodFor<R> = unknown extends R
     ? "call"
     : [R] extends [Stream<unknown>]
       ? "stream"
-      : "call";
+      : [R] extends [OnlyCopied]
+        ? "call"
+        : [R] extends [Iterable<unknown> | AsyncIterable<unknown> | WebStream]
+          ? "call" | "stream"
+          : "call";
 
 type NameFor<Api, Method> = {
   [Name in keyof Api & string]: Api[Name] extends (...args: never) => unknown
@@ -43,18 +75,35 @@ type NameFor<Api, Method> = {
 /** The names in `Api` that `call` takes: its functions that are not generators. */
 export type CallName<Api> = NameFor<Api, "call">;
 
-/** The names in `Api` that `stream` takes: its functions that give an iterator, as generators do. */
+/** The names in `Api` that `stream` takes: its functions that give a generator, a stream or another iterable object. */
 export type StreamName<Api> = NameFor<Api, "stream">;
 
 /** The arguments of the handler `F`. */
 export type CallArgs<F> = F extends (...args: infer Args) => unknown ? Readonly<Args> : never;
 
+/** The names in `Api` of the functions that have no parameter, or only a rest parameter. */
+export type NullaryName<Api> = {
+  [Name in keyof Api & string]: TakesNone<CallArgs<Api[Name]>> extends true ? Name : never;
+}[keyof Api & string];
+
+type TakesNone<Args> = [Args] extends [readonly []]
+  ? true
+  : [Args] extends [readonly (infer Each)[]]
+    ? Each[] extends Required<Args>
+      ? true
+      : false
+    : false;
+
+/** The items that `map` takes for the handler `F`, which must need no second argument. */
+export type MapItems<F> = F extends (item: infer Item) => unknown
+  ? Iterable<Item> | AsyncIterable<Item> | (WebStream & ReadableStream<Item>)
+  : never;
+
 /** What `call` gives for the handler `F`. */
 export type CallResult<F> = Returned<F>;
 
 /** What `stream` yields for the handler `F`. */
-export type StreamValue<F> =
-  unknown extends Returned<F> ? Returned<F> : Returned<F> extends Stream<infer T> ? T : never;
+export type StreamValue<F> = unknown extends Returned<F> ? Returned<F> : ItemOf<Returned<F>>;
 
 /** Written as a method, whose parameters are compared loosely, so that a handler may declare its own. */
 type UntypedHandler = { handler(this: CallContext, ...args: unknown[]): unknown }["handler"];

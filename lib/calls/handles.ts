@@ -1,5 +1,6 @@
 /** Finds the handles in a value that will never reach its reader, so that their peers are not left waiting. */
 import { ENDPOINT, Resource } from "../handles/resource.js";
+import type { Endpoint } from "../waiting/endpoint.js";
 
 const isContainer = (value: unknown): value is object =>
   typeof value === "object" && value !== null && !ArrayBuffer.isView(value);
@@ -27,11 +28,12 @@ export function handlesIn(root: unknown): Resource[] {
   return handles;
 }
 
-/** A handle that was converted, as by `intoBlocking()`, is closed in its new form. */
+/** Closes a handle without waiting for any lock. One that was converted, as by `intoBlocking()`, closes in its new form. */
+export function closeEndpoint(endpoint: Endpoint): void {
+  if (endpoint.converted) closeEndpoint(endpoint.converted);
+  else endpoint.close();
+}
+
 export function closeHandlesIn(value: unknown): void {
-  for (const handle of handlesIn(value)) {
-    let endpoint = handle[ENDPOINT];
-    while (endpoint.converted) endpoint = endpoint.converted;
-    endpoint.close();
-  }
+  for (const handle of handlesIn(value)) closeEndpoint(handle[ENDPOINT]);
 }

@@ -1,0 +1,35 @@
+/**
+ * An async caller that makes each call as soon as it has the last answer spins for a moment, since the next answer is
+ * likely to come sooner than the event loop could deliver it. A quiet caller never spins.
+ */
+import { platform } from "#platform";
+import type { Directory } from "../channels/directory.js";
+import { drain } from "../waiting/schedule.js";
+
+/** A call that comes within this long of an answer was made in response to it. */
+const BUSY_MS = 0.03;
+
+const NEXT_MICROTASK = Promise.resolve();
+
+let lastAnswerAt = -Infinity;
+/** The arena whose waker a microtask is about to spin on. */
+let spinning: Directory | undefined;
+
+export function noteAnswer(): void {
+  lastAnswerAt = platform.now();
+}
+
+/** The spin is in a microtask, so that calls which are made together are all sent first. */
+export function spinIfBusy(directory: Directory): void {
+  if (spinning || platform.now() - lastAnswerAt > BUSY_MS) return;
+  spinning = directory;
+  void NEXT_MICROTASK.then(spin);
+}
+
+function spin(): void {
+  const directory = spinning as Directory;
+  spinning = undefined;
+  if (directory.listenerCount === 0 || !directory.isJoined || !directory.member.waker.spin()) return;
+  directory.processWakeUps();
+  drain();
+}

@@ -1,0 +1,167 @@
+/** The server's side of the call protocol: starting a call, noticing that it is cancelled, and answering it. */
+import type { Directory, Listener } from "../channels/directory.js";
+import { Message, encoder } from "../channels/message.js";
+import type { Reply } from "../channels/reply.js";
+import { ATTACHMENT } from "../codec/format.js";
+import { listen } from "../drivers/listen.js";
+import { describe, summarize } from "../errors.js";
+import { Owned, Unit, labelAddress, ownerWord, startOf } from "../memory/layout.js";
+import { Extent, copyWords } from "../memory/payload.js";
+import { Answer, answerCall } from "../protocols/call.js";
+import type { Endpoint } from "../waiting/endpoint.js";
+import { countAsyncWait } from "../waiting/schedule.js";
+import { closeEndpoint, closeHandlesIn } from "./handles.js";
+
+/** An answer of at most this many words is written over its request, which saves claiming a unit and freeing one. */
+const IN_PLACE_WORDS = Unit.Words - Extent.Data;
+
+/** The request does not fit the handlers. */
+export class Misuse extends Error {}
+
+export class IncomingCall implements Listener {
+  readonly directory: Directory;
+  /** The caller's ticket. */
+  readonly unit: number;
+  readonly stamp: number;
+  listenerIndex = -1;
+  /** Called once, when the call is found to be cancelled. It may run the program's code. */
+  onCancel: (() => void) | undefined = undefined;
+  private readonly reply: Reply;
+  /** The ticket's label for as long as the call is not cancelled. 0 once its outcome is known here. */
+  private state: number;
+  private wasCancelled = false;
+  private isWatching = false;
+
+  /** Throws unless `message` is a request. */
+  constructor(message: unknown) {
+    const reply = (message as { reply?: { [ATTACHMENT]?: Reply } } | undefined)?.reply?.[ATTACHMENT];
+    if (!reply?.request) {
+      closeHandlesIn(message);
+      throw new TypeError(`serve received ${describe(message)}, which is not a call. Send calls with connect(tx).`);
+    }
+    const { words } = reply.directory.member.arena;
+    const at = startOf(reply.request);
+    this.reply = reply;
+    this.directory = reply.directory;
+    this.unit = words[at + Extent.Ticket];
+    this.state = this.stamp = words[at + Extent.Stamp];
+  }
+
+  /** Whether the caller has given up, or its thread has ended. It needs no event loop. */
+  get isCancelled(): boolean {
+    const { state, directory } = this;
+    if (state !== 0 && directory.member.arena.load(labelAddress(this.unit)) !== state) this.cancel();
+    return this.wasCancelled;
+  }
+
+  /** Marks the call as running. False if it was cancelled first, and so must not run. */
+  start(): boolean {
+    const { stamp } = this;
+    const found = Atomics.compareExchange(this.directory.member.arena.words, labelAddress(this.unit), stamp, ~stamp);
+    if (found === stamp) this.state = ~stamp;
+    else this.cancel();
+    return found === stamp;
+  }
+
+  /** Has the event loop notice a cancellation from now on. */
+  watch(): void {
+    if (this.isWatching || this.isCancelled || this.state === 0) return;
+    this.isWatching = true;
+    this.directory.listen(this);
+    countAsyncWait(1);
+    listen();
+  }
+
+  notifyAll(): void {
+    void Promise.resolve().then(() => this.isCancelled);
+  }
+
+  cancel(): void {
+    const { onCancel } = this;
+    this.wasCancelled = true;
+    this.onCancel = undefined;
+    this.stopWatching();
+    onCancel?.();
+  }
+
+  /**
+   * Gives the caller `message`, and so ends the call. If the caller has gone, the handles in the message are closed,
+   * and so are those that arrived with the request. If it throws, the call is still open.
+   */
+  answer(answer: Answer, message: Message): void {
+    if (!this.directory.isJoined) return;
+    const isInPlace = !message.needsPayload && message.length <= IN_PLACE_WORDS;
+    if (this.state !== 0 && (isInPlace ? this.answerInPlace(answer, message) : this.answerInPayload(answer, message)))
+      return this.stopWatching();
+    for (const attachment of message.attachments) attachment.close();
+    this.cancel();
+    this.drop();
+  }
+
+  /** Ends the call with `error`. */
+  fail(error: unknown): void {
+    this.closeHandles();
+    try {
+      const isMisuse = error instanceof Misuse;
+      this.answerWith(isMisuse ? Answer.Misuse : Answer.Thrown, isMisuse ? error.message : error);
+    } catch (cause) {
+      try {
+        this.answerWith(Answer.Thrown, new Error(summarize(error), { cause }));
+      } catch {
+        // No memory is left. Dropping the call still settles it.
+        this.drop();
+      }
+    }
+  }
+
+  /** Ends the call with no answer. The caller, if it is still there, gets a `DisconnectedError`. */
+  drop(): void {
+    this.closeHandles();
+    this.stopWatching();
+    this.reply.close();
+  }
+
+  /** Closes the handles that arrived with the request, which belong to the handler only if the call succeeds. */
+  closeHandles(): void {
+    for (const handle of this.reply.handles ?? []) {
+      const attachment = (handle as { [ATTACHMENT]: Endpoint | Reply })[ATTACHMENT];
+      if (attachment !== this.reply) closeEndpoint(attachment as Endpoint);
+    }
+  }
+
+  protected answerWith(answer: Answer, value: unknown): void {
+    this.answer(answer, new Message(encoder.encode(value), undefined, this.directory));
+  }
+
+  private answerInPlace(answer: Answer, { words, length }: Message): boolean {
+    const { member } = this.directory;
+    const { request } = this.reply;
+    const at = startOf(request);
+    copyWords(words, 0, member.arena.words, at + Extent.Data, length);
+    member.arena.words[at + Extent.Length] = length;
+    const owner = ownerWord(Owned.AsRequest, member.index);
+    const isAnswered = answerCall(member, this.unit, this.state, request, owner, answer);
+    if (isAnswered) this.reply.delivered();
+    return isAnswered;
+  }
+
+  private answerInPayload(answer: Answer, message: Message): boolean {
+    const { member } = this.directory;
+    const payload = message.checkAttachments().toPayload();
+    if (!answerCall(member, this.unit, this.state, payload, member.self, answer)) {
+      message.recall(payload);
+      return false;
+    }
+    message.delivered();
+    this.reply.close();
+    return true;
+  }
+
+  private stopWatching(): void {
+    this.state = 0;
+    if (!this.isWatching) return;
+    this.isWatching = false;
+    this.directory.stopListening(this);
+    countAsyncWait(-1);
+  }
+}

@@ -1,0 +1,218 @@
+/** `client.map`: a call for each item of a source, with a bound on the items that are pulled and not yet read. */
+import type { Cancellable } from "../drivers/signals.js";
+import { type Wait, WaitLimits, isThenable } from "../drivers/wait-limits.js";
+import { TimeoutError, checkInteger, describe } from "../errors.js";
+import { checkOptions } from "../options.js";
+import { closeHandlesIn } from "./handles.js";
+import { type Items, type Step, abandon, hasItems, itemsOf } from "./iterables.js";
+import { enforceLimits } from "./limits.js";
+import type { PendingCall } from "./pending-call.js";
+import { LEFT } from "./stream-reader.js";
+
+/** The options of `map`. A `timeout` or a `timer` applies anew to each call; a `signal` or a `deadline` ends them all. */
+export interface MapOptions extends Wait {
+  /** The most items that may be pulled from the source and not yet read. The default keeps the threads busy. */
+  ahead?: number | undefined;
+  /** Whether results come in the order of their items, as they do by default. If false, each comes when it is ready. */
+  ordered?: boolean | undefined;
+}
+
+const MAP_OPTIONS = ["ahead", "ordered", "timeout", "signal", "deadline", "timer"];
+
+/** An item that has been pulled, and whose result has not been read. */
+interface Entry {
+  readonly call: PendingCall | undefined;
+  /** Gives the result or throws the error. It is set once that is known. */
+  read: (() => unknown) | undefined;
+}
+
+const FINISHED = { value: undefined, done: true } as const;
+
+export class Mapping implements AsyncIterableIterator<unknown>, Cancellable {
+  /** Whether the last result or the error has been read, or the reader has left. */
+  isDone = false;
+  readonly #source: object;
+  readonly #startCall: (item: unknown, wait: Wait) => PendingCall;
+  readonly #ahead: number;
+  readonly #isOrdered: boolean;
+  readonly #wait: Wait;
+  /** In the order of their items. */
+  readonly #entries = new Set<Entry>();
+  /** Without `ordered`: those whose outcome is known, in the order in which they ended. */
+  readonly #ready = new Set<Entry>();
+  /** The `next` calls that are waiting. */
+  readonly #readers: ((step: Promise<Step>) => void)[] = [];
+  #items: Items | undefined;
+  #state: "unstarted" | "idle" | "pulling" | "stopped" = "unstarted";
+  #stopEnforcing: (() => void) | undefined;
+
+  /** Throws for bad arguments. Nothing is pulled until the first result is asked for. */
+  constructor(
+    source: unknown,
+    options: MapOptions | undefined,
+    defaultAhead: number,
+    startCall: (item: unknown, wait: Wait) => PendingCall,
+  ) {
+    if (!hasItems(source)) throw new TypeError(`map takes an iterable of items, not ${describe(source)}.`);
+    checkOptions("options", options, MAP_OPTIONS);
+    const { ahead = defaultAhead, ordered = true, signal, timeout, deadline, timer } = options ?? {};
+    if (typeof ordered !== "boolean") throw new TypeError(`ordered must be true or false, not ${describe(ordered)}.`);
+    this.#source = source;
+    this.#startCall = startCall;
+    this.#ahead = checkInteger("ahead", ahead, 1);
+    this.#isOrdered = ordered;
+    this.#wait = { signal, timeout, deadline, timer };
+  }
+
+  next(): Promise<Step> {
+    return new Promise((resolve) => {
+      this.#readers.push(resolve);
+      if (this.#state === "unstarted") this.#open();
+      this.#advance();
+    });
+  }
+
+  /** Cancels the calls and releases the source. A `next` that is waiting ends. */
+  return(): Promise<Step> {
+    this.#finish();
+    this.#advance();
+    return Promise.resolve(FINISHED);
+  }
+
+  [Symbol.asyncIterator](): this {
+    return this;
+  }
+
+  /** For the signal and the deadline. Their error comes before any result that has not been read. */
+  cancel(failure: () => unknown): void {
+    // A signal's listener must not run the program's code, such as the source's `return`.
+    void Promise.resolve().then(() => {
+      if (this.isDone) return;
+      this.#dropAfter(undefined);
+      this.#fail(failure());
+      this.#advance();
+    });
+  }
+
+  #open(): void {
+    this.#state = "idle";
+    try {
+      const { signal, deadline } = this.#wait;
+      this.#items = itemsOf(this.#source);
+      WaitLimits.of(this.#wait);
+      const timeOut = (): void => this.cancel(() => new TimeoutError("The deadline of map passed before it finished."));
+      this.#stopEnforcing = enforceLimits(this, WaitLimits.of({ signal, deadline }), timeOut);
+    } catch (error) {
+      this.#fail(error);
+    }
+  }
+
+  /** Gives the readers what is due, and pulls items while there is room. */
+  #advance(): void {
+    while (this.#readers.length > 0) {
+      const [entry] = this.#isOrdered ? this.#entries : this.#ready;
+      if (this.#state === "stopped" && this.#entries.size === 0) this.#finish();
+      else if (!entry?.read) break;
+      this.#readers.shift()?.(this.isDone ? Promise.resolve(FINISHED) : this.#take(entry));
+    }
+    while (this.#state === "idle" && this.#entries.size < this.#ahead) this.#pull();
+    if (this.#state === "stopped" && this.#readers.length > 0 && this.#hasNews) this.#advance();
+  }
+
+  /** Whether the source ended or failed during the last pulls, with no call under way whose end would tell a reader. */
+  get #hasNews(): boolean {
+    const [entry] = this.#isOrdered ? this.#entries : this.#ready;
+    return this.#entries.size === 0 || entry?.read !== undefined;
+  }
+
+  #take(entry: Entry): Promise<Step> {
+    this.#entries.delete(entry);
+    this.#ready.delete(entry);
+    try {
+      return Promise.resolve({ value: entry.read?.(), done: false });
+    } catch (error) {
+      this.#finish();
+      return Promise.reject(error);
+    }
+  }
+
+  #pull(): void {
+    this.#state = "pulling";
+    try {
+      const step = (this.#items as Items).next();
+      if (!isThenable(step)) return this.#pulled(step);
+      void Promise.resolve(step)
+        .then((each) => this.#pulled(each))
+        .catch((error: unknown) => this.#state === "stopped" || this.#fail(error))
+        .then(() => this.#advance());
+    } catch (error) {
+      this.#fail(error);
+    }
+  }
+
+  #pulled(step: Step): void {
+    if (this.#state !== "pulling") return;
+    if (step.done) {
+      this.#items = undefined;
+      return this.#stop();
+    }
+    const call = this.#startCall(step.value, this.#wait);
+    const entry: Entry = { call, read: undefined };
+    this.#entries.add(entry);
+    this.#state = "idle";
+    void Promise.resolve(call.done()).then(() => {
+      if (!this.#entries.has(entry)) return;
+      this.#settle(entry, () => call.result(), call.failure !== undefined);
+      this.#advance();
+    });
+  }
+
+  /** Adds an error of the source, or of a call that could not be made, after the items so far. */
+  #fail(error: unknown): void {
+    const entry: Entry = { call: undefined, read: undefined };
+    this.#entries.add(entry);
+    const read = (): never => {
+      throw error;
+    };
+    this.#settle(entry, read, true);
+  }
+
+  #settle(entry: Entry, read: () => unknown, hasFailed: boolean): void {
+    entry.read = read;
+    if (!this.#isOrdered) this.#ready.add(entry);
+    if (!hasFailed) return;
+    this.#stop();
+    if (this.#isOrdered) this.#dropAfter(entry);
+    else for (const each of [...this.#entries].reverse()) if (!each.read) this.#drop(each);
+  }
+
+  /** Drops the entries that follow `last`, or all. Last first, or a call that is cancelled would make room for the next. */
+  #dropAfter(last: Entry | undefined): void {
+    const entries = [...this.#entries];
+    for (const entry of entries.slice(last ? entries.indexOf(last) + 1 : 0).reverse()) this.#drop(entry);
+  }
+
+  #drop(entry: Entry): void {
+    const { call } = entry;
+    this.#entries.delete(entry);
+    this.#ready.delete(entry);
+    call?.cancel(LEFT);
+    if (call && !call.failure) closeHandlesIn(call.result());
+  }
+
+  /** Pulls no more, and releases the source unless it has ended. */
+  #stop(): void {
+    const items = this.#items;
+    this.#state = "stopped";
+    this.#items = undefined;
+    if (items) abandon(items);
+  }
+
+  #finish(): void {
+    this.isDone = true;
+    this.#stopEnforcing?.();
+    this.#stopEnforcing = undefined;
+    this.#dropAfter(undefined);
+    this.#stop();
+  }
+}

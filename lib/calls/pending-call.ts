@@ -1,0 +1,292 @@
+/** The caller's side of one call, from its request until its outcome. Async and blocking clients share it. */
+import { platform } from "#platform";
+import { SENT, nameOf } from "../channels/channel.js";
+import type { Directory, Listener } from "../channels/directory.js";
+import { encoder, namedRefusal, openPayload } from "../channels/message.js";
+import type { SharedChannel } from "../channels/shared.js";
+import { park } from "../drivers/blocking.js";
+import { listen } from "../drivers/listen.js";
+import { owedTurn } from "../drivers/pace.js";
+import { sendNow } from "../drivers/send.js";
+import type { Cancellable } from "../drivers/signals.js";
+import { WaitLimits } from "../drivers/wait-limits.js";
+import { ChannelError, DisconnectedError, TimeoutError, describe } from "../errors.js";
+import { Owned, labelAddress, ownerAddress, ownerWord, startOf } from "../memory/layout.js";
+import { Extent } from "../memory/payload.js";
+import { wakeThread } from "../memory/waker.js";
+import { Answer, NoAnswer, serverOf } from "../protocols/call.js";
+import { type Cause, causeValue } from "../protocols/cause.js";
+import { isOutcome, payloadOfOutcome, withdrawTicket } from "../protocols/ticket.js";
+import type { Failure } from "../waiting/arm.js";
+import type { Endpoint } from "../waiting/endpoint.js";
+import { holdThread } from "../waiting/keep-alive.js";
+import { Operation } from "../waiting/operation.js";
+import { type Task, countAsyncWait, drain, schedule } from "../waiting/schedule.js";
+import { SendArm } from "../waiting/transfer.js";
+import { noteAnswer, spinIfBusy } from "./busy-caller.js";
+import { enforceLimits } from "./limits.js";
+import { type Incomplete, type Request, RequestMessage } from "./request.js";
+
+const CAUSE_LOST: Cause = { death: { how: "died, or dropped the call, with no shared memory left to say why" } };
+
+export class PendingCall implements Listener, Task, Cancellable {
+  readonly name: string;
+  /** The call's ticket, from `start` on. */
+  unit = 0;
+  stamp = 0;
+  listenerIndex = -1;
+  isDue = false;
+  isDone = false;
+  /** Once it is done: why it failed, if it did. The reader makes the error, so that the stack is the reader's. */
+  failure: Failure | undefined = undefined;
+  /** Called when it is cancelled. It must not run the program's code. */
+  onCancel: (() => void) | undefined = undefined;
+  protected readonly queue: Endpoint;
+  protected readonly directory: Directory;
+  protected request!: RequestMessage;
+  private value: unknown = undefined;
+  /** The send of the request, if that had to wait for room. */
+  private sending: Operation | undefined = undefined;
+  private stopEnforcing: (() => void) | undefined = undefined;
+  /** Whether the event loop listens for its answer. */
+  private isListening = false;
+  private resolve: (() => void) | undefined = undefined;
+
+  /** Throws if the client is closed. */
+  constructor(queue: Endpoint, name: string) {
+    if (queue.isClosed) throw closedError(queue);
+    this.queue = queue;
+    this.name = name;
+    this.directory = (queue.channel as SharedChannel).directory;
+  }
+
+  /** Whether the request has got into the queue. */
+  get isSent(): boolean {
+    return this.request.isSent;
+  }
+
+  /** Whether no server has started it yet. Only for a call that is not done. */
+  get isQueued(): boolean {
+    return this.directory.member.arena.load(labelAddress(this.unit)) === this.stamp;
+  }
+
+  /** The index of the thread that has taken the request and not finished with it, or -1. */
+  get server(): number {
+    return this.isSent ? serverOf(this.directory.member, this.request.payload, this.stamp) : -1;
+  }
+
+  /** Sends the request, or starts to wait for room. If it throws, nothing was sent. */
+  start(value: Request, limits: WaitLimits): void {
+    const { queue, directory } = this;
+    const { arena, heap, index } = directory.member;
+    let request: RequestMessage;
+    try {
+      request = this.request = this.encode(value, queue.channel as SharedChannel);
+    } catch (error) {
+      throw namedRefusal(error, queue.channel);
+    }
+    // A getter in the arguments may have closed the client, or aborted the signal.
+    if (queue.isClosed) throw closedError(queue);
+    queue.open();
+    if (limits !== WaitLimits.NONE) limits.throwIfAborted();
+    if (request.attachments.length > 0) request.checkAttachments();
+    this.stamp = request.stamp = arena.newStamp();
+    this.unit = request.ticket = heap.claim(ownerWord(Owned.AsTicket, index));
+    Atomics.store(arena.words, labelAddress(this.unit), this.stamp);
+    directory.listen(this);
+    try {
+      this.opened();
+      if (sendNow(queue, request, false) !== SENT) this.waitForRoom(limits);
+    } catch (error) {
+      this.cancel(() => error);
+    }
+  }
+
+  /** Has the event loop see to the call from now on: to its answer, and to the limits on its wait. */
+  listen(limits: WaitLimits): void {
+    if (this.isDone) return;
+    this.isListening = true;
+    countAsyncWait(1);
+    listen();
+    if (limits === WaitLimits.NONE) return;
+    try {
+      const stop = enforceLimits(this, limits, () => this.timeOut());
+      if (this.isDone) stop();
+      else this.stopEnforcing = stop;
+    } catch (error) {
+      this.cancel(() => error);
+    }
+  }
+
+  /** Resolves when the call is done, and keeps the thread alive until then. Call `listen` first. */
+  done(): Promise<void> | undefined {
+    if (this.isDone) return owedTurn();
+    holdThread(1);
+    spinIfBusy(this.directory);
+    return new Promise((resolve) => (this.resolve = resolve));
+  }
+
+  /** Blocks until the call is done, or only until it is sent. Async operations of this thread are served meanwhile. */
+  block({ deadline }: WaitLimits, isSentEnough = false): void {
+    try {
+      for (let spins = true; !this.isDone && !(isSentEnough && this.isSent); spins = false) {
+        const left = deadline === Infinity ? Infinity : deadline - platform.now();
+        if (left <= 0) this.timeOut();
+        else this.sleep(left, spins);
+      }
+    } catch (error) {
+      this.cancel(() => error);
+    }
+  }
+
+  /** Gives the result of a call that is done, or throws its error. */
+  result(): unknown {
+    const { value, failure } = this;
+    if (failure) throw failure();
+    this.value = undefined;
+    return value;
+  }
+
+  /** Gives a result or a streamed value of which parts came by a pool's port. */
+  complete(_incomplete: Incomplete): unknown {
+    throw new TypeError("Only the calls of a pool can have parts that travel by a port.");
+  }
+
+  notifyAll(): void {
+    schedule(this);
+  }
+
+  /** Ends the call if it has been answered. */
+  run(): void {
+    if (this.isDone || !this.directory.isJoined) return;
+    const label = Atomics.load(this.directory.member.arena.words, labelAddress(this.unit));
+    if (label !== this.stamp && label !== ~this.stamp) this.end(label, undefined);
+  }
+
+  /** Fails the call, unless it has been answered. If it has not started, it never will. */
+  cancel(failure: Failure): void {
+    this.withdraw(() => failure);
+  }
+
+  /** The same, with a `TimeoutError` that says how far the call had got. */
+  timeOut(): void {
+    this.withdraw((hasStarted) => () => {
+      const fate = hasStarted
+        ? "after it had started, and is cancelled. Its handler may still be running"
+        : this.isSent
+          ? "before it started, and is cancelled. It will never run"
+          : "waiting for room, and will never run";
+      return new TimeoutError(`${this.subject} timed out ${fate}.`);
+    });
+  }
+
+  /** Gives the failure of a call whose server has gone, or whose request was dropped. */
+  lost(options: { cause: unknown } | undefined): Failure {
+    const fate = this.isSent ? "lost its server before it was answered" : "was not sent: the channel is disconnected";
+    return () => new DisconnectedError(`${this.subject} ${fate}.${options ? " See `cause` for why." : ""}`, options);
+  }
+
+  // A pool's calls override these four.
+
+  protected encode(value: Request, queue: SharedChannel): RequestMessage {
+    return new RequestMessage(encoder.encode(value), queue);
+  }
+
+  /** It has a ticket, and is about to be sent. */
+  protected opened(): void {}
+
+  /** It is done. `isStillRunning` if it was cancelled after its handler had started. */
+  protected ended(_isStillRunning: boolean): void {}
+
+  protected sleep(ms: number, spins: boolean): void {
+    park(ms, spins);
+  }
+
+  private get subject(): string {
+    const channel = nameOf(this.queue.channel);
+    return `The call of ${describe(this.name)}${channel && ` on${channel}`}`;
+  }
+
+  private waitForRoom(limits: WaitLimits): void {
+    const sending = (this.sending = new Operation([new SendArm(this.queue, undefined, this.request.keep())]));
+    sending.whenDone(() => {
+      this.sending = undefined;
+      // The operation is still ending, so the call ends in a task of its own.
+      if (!this.isSent) schedule({ isDue: false, run: () => this.withdraw(() => this.failureOf(sending)) });
+    });
+    if (limits.hasTime) sending.start();
+    else sending.poll();
+    if (!sending.isDone) sending.wait();
+    drain();
+  }
+
+  private failureOf(sending: Operation): Failure {
+    try {
+      sending.outcome().result();
+      return this.lost(undefined);
+    } catch (error) {
+      if (!(error instanceof DisconnectedError)) return () => error;
+      return this.lost("cause" in error ? { cause: error.cause } : undefined);
+    }
+  }
+
+  private withdraw(failureFor: (hasStarted: boolean) => Failure): void {
+    if (this.isDone || !this.directory.isJoined) return;
+    const { arena } = this.directory.member;
+    const label = withdrawTicket(arena, this.unit);
+    const isOpen = label === this.stamp || label === ~this.stamp;
+    this.end(label, isOpen ? failureFor(label !== this.stamp) : undefined);
+  }
+
+  /** `label` is the last state of the ticket. A `failure` means that this thread has withdrawn the ticket. */
+  private end(label: number, failure: Failure | undefined): void {
+    const { directory, resolve } = this;
+    const { arena, heap, self } = directory.member;
+    const answer = isOutcome(label) ? payloadOfOutcome(label) : 0;
+    this.isDone = true;
+    directory.stopListening(this);
+    if (failure) this.cancelled(failure);
+    // The answer is a part of the ticket until this store, so the ticket is freed after it.
+    else if (answer !== 0) arena.store(ownerAddress(answer), self);
+    else this.failure = this.lost(label === NoAnswer.CauseLost ? { cause: causeValue(CAUSE_LOST) } : undefined);
+    heap.free(this.unit);
+    if (answer !== 0) this.readAnswer(answer);
+    this.ended(failure !== undefined && label === ~this.stamp);
+    this.stopEnforcing?.();
+    if (this.isListening) countAsyncWait(-1);
+    if (!resolve) return;
+    holdThread(-1);
+    noteAnswer();
+    const turn = owedTurn();
+    if (turn) void turn.then(resolve);
+    else resolve();
+  }
+
+  private cancelled(failure: Failure): void {
+    this.failure = failure;
+    this.sending?.cancel(failure);
+    // A server marks the request as its own and then reads the ticket, so either it sees the withdrawal or this wakes it.
+    const { server } = this;
+    if (server >= 0) wakeThread(this.directory.member.arena, server, this.unit);
+    this.onCancel?.();
+  }
+
+  private readAnswer(payload: number): void {
+    const answer: Answer = this.directory.member.arena.words[startOf(payload) + Extent.Answer];
+    try {
+      const value = openPayload(this.directory, payload, true);
+      if (answer === Answer.Result) this.value = value;
+      else if (answer === Answer.ExternalResult) this.value = this.complete(value as Incomplete);
+      else if (answer === Answer.Lost) this.failure = this.lost({ cause: causeValue(value as Cause) });
+      else this.failure = () => (answer === Answer.Misuse ? new TypeError(value as string) : value);
+    } catch (error) {
+      this.failure = () => error;
+    }
+  }
+}
+
+export const closedError = ({ channel }: Endpoint): ChannelError =>
+  new ChannelError(
+    "ERR_CHANNEL_HANDLE_CLOSED",
+    `The client or pool${nameOf(channel)} was closed, and takes no more calls.`,
+  );

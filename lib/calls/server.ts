@@ -1,0 +1,206 @@
+/** Takes calls from a receiver, and runs a job for each. */
+import { servers } from "../channels/reply.js";
+import { BlockingLoop } from "../drivers/loops.js";
+import { receiveForServer } from "../drivers/server-receive.js";
+import { DisconnectedError, describe, summarize } from "../errors.js";
+import type { AsyncRx } from "../handles/receivers.js";
+import { ENDPOINT } from "../handles/resource.js";
+import { captureContext } from "../platform/async-context.js";
+import { holdThread } from "../waiting/keep-alive.js";
+import type { RecvEndpoint } from "../waiting/receiver.js";
+import { type HandlerTable, Job, type JobOwner, type ValuePort } from "./job.js";
+import type { Request } from "./request.js";
+
+/** The own enumerable properties of `handlers`. Each is read when it is called, so a module's bindings stay live. */
+export const tableOf = (handlers: object): HandlerTable => ({
+  find: (name) => (isEnumerable.call(handlers, name) ? (handlers as Record<string, unknown>)[name] : undefined),
+  describe() {
+    return listHandlers(this, Object.keys(handlers));
+  },
+});
+
+// eslint-disable-next-line @typescript-eslint/unbound-method -- it is called with a receiver
+const isEnumerable = Object.prototype.propertyIsEnumerable;
+
+export function listHandlers(table: HandlerTable, keys: readonly string[]): string {
+  return `There are: ${summarize(keys.filter((key) => typeof table.find(key) === "function").join(", ")) || "none"}.`;
+}
+
+/** The functions that `this.onClose` was given. */
+export class Teardown {
+  private readonly steps: (() => unknown)[] = [];
+
+  add(step: () => unknown): void {
+    if (typeof step !== "function") throw new TypeError(`onClose takes a function, not ${describe(step)}.`);
+    this.steps.push(step);
+  }
+
+  /** Runs and awaits each, last first. One that fails does not stop the others, and the first error is thrown at the end. */
+  async run(): Promise<void> {
+    const errors: unknown[] = [];
+    holdThread(1);
+    for (let step; (step = this.steps.pop());) {
+      try {
+        await step();
+      } catch (error) {
+        errors.push(error);
+      }
+    }
+    holdThread(-1);
+    if (errors.length > 0) throw errors[0];
+  }
+
+  runBlocking(): void {
+    const step = this.steps.pop();
+    try {
+      step?.();
+    } finally {
+      if (step) this.runBlocking();
+    }
+  }
+}
+
+export function serveBlocking(queue: RecvEndpoint, owner: object, handlers: HandlerTable): void {
+  const teardown = new Teardown();
+  const runIsolated = captureContext();
+  let isRetired = false;
+  const server: JobOwner = {
+    handlers,
+    isBlocking: true,
+    port: undefined,
+    retire: () => void (isRetired = true),
+    onClose: (step) => teardown.add(step),
+  };
+  servers.count++;
+  try {
+    for (const message of new BlockingLoop(queue, owner)) {
+      void runIsolated(runJob, server, message);
+      if (isRetired) break;
+    }
+  } finally {
+    servers.count--;
+    teardown.runBlocking();
+  }
+}
+
+const runJob = (server: JobOwner, message: unknown): Promise<void> | undefined =>
+  new Job(message, server).run(message as Request);
+
+export class AsyncServer implements JobOwner {
+  readonly handlers: HandlerTable;
+  readonly isBlocking = false;
+  readonly port: ValuePort | undefined;
+  /** How many calls have started and not ended. */
+  protected running = 0;
+  protected readonly queue: RecvEndpoint;
+  /** Keeps the handle from being garbage collected between two calls. */
+  readonly receiver: AsyncRx<unknown>;
+  private readonly concurrency: number;
+  private readonly teardown: Teardown;
+  /** Each call starts in the async context in which the server was made, whatever earlier calls did to theirs. */
+  private readonly runIsolated = captureContext();
+  /** Whether a receive is waiting, or a delay before one. There is at most one of them. */
+  private isTaking = false;
+  private cancelReceive: (() => void) | undefined = undefined;
+  /** Set once it takes no more calls. It has an `error` if the server is to fail. */
+  private stopped: { readonly error?: unknown } | undefined = undefined;
+  private resolveIdle: (() => void) | undefined = undefined;
+
+  constructor(
+    receiver: AsyncRx<unknown>,
+    handlers: HandlerTable,
+    concurrency: number,
+    teardown: Teardown,
+    port?: ValuePort,
+  ) {
+    this.receiver = receiver;
+    this.queue = receiver[ENDPOINT] as RecvEndpoint;
+    this.handlers = handlers;
+    this.concurrency = concurrency;
+    this.teardown = teardown;
+    this.port = port;
+  }
+
+  /** Resolves once it takes no more calls, and the running ones have ended. */
+  async serve(): Promise<void> {
+    servers.count++;
+    await new Promise<void>((resolve) => {
+      this.resolveIdle = resolve;
+      this.goOn();
+    });
+    servers.count--;
+    if (this.stopped && "error" in this.stopped) throw this.stopped.error;
+  }
+
+  retire(): void {
+    this.stop({});
+  }
+
+  onClose(step: () => unknown): void {
+    this.teardown.add(step);
+  }
+
+  // A pool's thread overrides these two.
+
+  /** Gives a promise if the next call is better left to another thread for a moment. */
+  protected delay(): Promise<unknown> | undefined {
+    return undefined;
+  }
+
+  protected setRunning(running: number): void {
+    this.running = running;
+  }
+
+  private stop(outcome: { readonly error?: unknown }): void {
+    this.stopped ??= outcome;
+    this.cancelReceive?.();
+    this.cancelReceive = undefined;
+    this.goOn();
+  }
+
+  private goOn(): void {
+    if (this.stopped) return this.running === 0 ? this.resolveIdle?.() : undefined;
+    // A call that is left in the queue can go to another server, and outlives this thread.
+    if (!this.isTaking && this.running < this.concurrency) this.takeCall();
+  }
+
+  private readonly takeCall = (): void => {
+    if (this.stopped) return;
+    const delay = this.running > 0 && !this.queue.isGone ? this.delay() : undefined;
+    this.isTaking = true;
+    if (delay) void delay.then(this.takeCall);
+    else this.cancelReceive = receiveForServer(this.queue, this.runCall, this.receiveFailed);
+  };
+
+  /** It ends as a loop over the receiver does: with an error only if the channel was cut off. */
+  private readonly receiveFailed = (error: unknown): void => {
+    const isEnd = error instanceof DisconnectedError ? !("cause" in error) : this.queue.isClosed;
+    this.stop(isEnd ? {} : { error });
+  };
+
+  private readonly runCall = (message: unknown): void => {
+    this.cancelReceive = undefined;
+    this.setRunning(this.running + 1);
+    let unfinished: Promise<void> | undefined;
+    try {
+      unfinished = this.runIsolated(runJob, this, message);
+    } catch (error) {
+      this.stop({ error });
+    }
+    this.isTaking = false;
+    if (unfinished) {
+      // The handler may wait for something that keeps no thread alive, such as an unref'd timer.
+      holdThread(1);
+      void unfinished.then(this.asyncJobEnded);
+    } else {
+      this.setRunning(this.running - 1);
+    }
+    this.goOn();
+  };
+
+  private readonly asyncJobEnded = (): void => {
+    holdThread(-1);
+    this.setRunning(this.running - 1);
+    this.goOn();
+  };
+}

@@ -1,0 +1,143 @@
+/** The caller's side of a stream: a call, and a channel that carries its values until the call is answered. */
+import type { SharedChannel } from "../channels/shared.js";
+import { recvAsync, recvBlocking } from "../drivers/receive.js";
+import type { WaitLimits } from "../drivers/wait-limits.js";
+import { ChannelError, abortError, describe } from "../errors.js";
+import { makePair } from "../handles/create.js";
+import { HandleKind } from "../handles/kind.js";
+import { ENDPOINT, type Resource } from "../handles/resource.js";
+import type { AsyncTx } from "../handles/senders.js";
+import { Flavor } from "../protocols/header.js";
+import { MAX_NAME_LENGTH } from "../protocols/lifecycle.js";
+import type { Endpoint } from "../waiting/endpoint.js";
+import type { RecvEndpoint } from "../waiting/receiver.js";
+import type { PendingCall } from "./pending-call.js";
+import { STREAM_CAPACITY, type Yielded } from "./request.js";
+
+/** A receive that fails with one of these has only found that no more values will come. The call knows why. */
+const ENDINGS = ["ERR_CHANNEL_DISCONNECTED", "ERR_CHANNEL_HANDLE_CLOSED", "ERR_CHANNEL_TIMEOUT"];
+const isEnding = (error: unknown): boolean => error instanceof ChannelError && ENDINGS.includes(error.code);
+
+export class OpenStream {
+  readonly call: PendingCall;
+  readonly limits: WaitLimits;
+  /** Only the reader refers to this handle, so the stream is cancelled if the reader is garbage collected. */
+  private readonly receiver: Resource;
+  private readonly sender: Endpoint;
+
+  /** Starts `call`. If it throws, nothing was sent. */
+  constructor(queue: Endpoint, call: PendingCall, args: readonly unknown[] | undefined, limits: WaitLimits) {
+    const options = { local: false, name: `stream ${describe(call.name)}`.slice(0, MAX_NAME_LENGTH) };
+    // A handle can travel only within one arena, and the queue's need not be this thread's own.
+    const { directory } = queue.channel as SharedChannel;
+    const [output, receiver] = makePair(STREAM_CAPACITY, Flavor.Queue, HandleKind.AsyncTx, options, directory);
+    this.call = call;
+    this.limits = limits;
+    this.receiver = receiver;
+    this.sender = output[ENDPOINT];
+    const closeChannel = (call.onCancel = closerOf(this.sender, this.values));
+    try {
+      call.start({ name: call.name, args, output: output as AsyncTx<Yielded> }, limits);
+    } catch (error) {
+      closeChannel();
+      throw error;
+    }
+  }
+
+  get values(): RecvEndpoint {
+    return this.receiver[ENDPOINT] as RecvEndpoint;
+  }
+
+  valueOf(yielded: Yielded): unknown {
+    return ("words" in yielded ? (this.call.complete(yielded) as [unknown]) : yielded)[0];
+  }
+
+  /** Cancels the call if it has not ended. Values that nobody has read are dropped, which closes their handles. */
+  close(): void {
+    this.call.cancel(LEFT);
+    this.values.close();
+  }
+}
+
+/** The failure of a stream whose reader has left its loop. */
+export const LEFT = (): Error => abortError();
+
+/** Closing the sender does nothing once it has left with the request. */
+const closerOf = (sender: Endpoint, receiver: Endpoint) => (): void => {
+  sender.close();
+  receiver.close();
+};
+
+export function* readBlocking(open: () => OpenStream): Generator<unknown, undefined> {
+  const stream = open();
+  const { call, limits, values } = stream;
+  try {
+    call.block(limits, true);
+    for (;;) {
+      // A ready value beats an expired time, so an endless generator would otherwise never time out.
+      if (limits.hasExpired) call.timeOut();
+      let yielded: Yielded;
+      try {
+        yielded = recvBlocking(values, limits) as Yielded;
+      } catch (error) {
+        if (isEnding(error)) break;
+        throw error;
+      }
+      yield stream.valueOf(yielded);
+    }
+    call.block(limits);
+    call.result();
+  } finally {
+    stream.close();
+  }
+}
+
+/** An async generator, but for one thing: `return` also ends a `next` that is waiting, rather than queue behind it. */
+export class AsyncReader implements AsyncIterableIterator<unknown> {
+  readonly #values: AsyncGenerator<unknown, undefined>;
+  #stream: OpenStream | undefined;
+  #hasLeft = false;
+
+  constructor(open: () => OpenStream) {
+    this.#values = this.#read(open);
+  }
+
+  next(): Promise<IteratorResult<unknown, undefined>> {
+    return this.#values.next();
+  }
+
+  return(): Promise<IteratorResult<unknown, undefined>> {
+    this.#hasLeft = true;
+    this.#stream?.close();
+    void this.#values.return(undefined);
+    return Promise.resolve({ value: undefined, done: true });
+  }
+
+  [Symbol.asyncIterator](): this {
+    return this;
+  }
+
+  async *#read(open: () => OpenStream): AsyncGenerator<unknown, undefined> {
+    const stream = (this.#stream = open());
+    const { call, limits, values } = stream;
+    // The call enforces the limits until the server has finished. After that, only an abort ends the stream early.
+    const wait = limits.signal && { signal: limits.signal };
+    call.listen(limits);
+    try {
+      for (;;) {
+        let yielded: Yielded;
+        try {
+          yielded = (await recvAsync(values, wait)) as Yielded;
+        } catch (error) {
+          if (isEnding(error) && !limits.signal?.aborted) break;
+          throw error;
+        }
+        yield stream.valueOf(yielded);
+      }
+      await call.done();
+      if (!this.#hasLeft) call.result();
+    } finally {
+      stream.close();
+    }
+  }
+}

@@ -1,0 +1,168 @@
+/**
+ * The parts of a pool's arguments and results that do not go through the shared memory: transferred and large buffers,
+ * ports, and the objects that only Node can clone. They are *external*, and travel by the port of the call's thread.
+ *
+ * The encoder sets them aside as it does handles. The rest of the value travels as an `Incomplete` message.
+ */
+import type { MessagePort } from "node:worker_threads";
+import { decoder, encoder } from "../channels/message.js";
+import type { Incomplete } from "../calls/request.js";
+import { bytesOfBuffer, bytesOfView, copyToBuffer, copyToView, maxLengthOf, viewType } from "../codec/binary.js";
+import type { Encoded } from "../codec/encoder.js";
+import { ATTACHMENT } from "../codec/format.js";
+import { copyOf } from "../codec/scratch.js";
+import { describe, summarize } from "../errors.js";
+import { builtin } from "../platform/node-builtins.js";
+
+/**
+ * A message may put this many bytes of buffers in the shared memory, which is never given back to the system. Below
+ * it, copying them there and out again is also quicker than the exchange by which a call's thread gets its parts.
+ */
+const SHARED_BYTES = 128 * 1024;
+/** A buffer that is shorter than this costs more to post than to copy, whatever else is in its message. */
+const SMALLEST_EXTERNAL = 1024;
+
+const { Buffer } = builtin("node:buffer");
+const threads = builtin("node:worker_threads");
+const { isArrayBuffer, isSharedArrayBuffer } = builtin("node:util").types;
+const { structuredClone } = globalThis;
+
+type Transferable = ArrayBuffer | MessagePort;
+
+/** What is posted on the port. */
+export interface Parts {
+  /** The stamp of the call that they belong to. */
+  readonly stamp: number;
+  readonly values: readonly object[];
+  /** For each value: whether it is a `Buffer`, which Node's clone turns into a `Uint8Array`. */
+  readonly areBuffers: readonly boolean[];
+  /** All that moves rather than is cloned. */
+  readonly transfer: Transferable[];
+}
+
+/** A value that is encoded, but for its external parts. */
+export interface Split {
+  /** The value to send in its place. */
+  readonly incomplete: Incomplete;
+  /** The size of the parts, and at least 1. */
+  readonly bytes: number;
+  readonly parts: Omit<Parts, "stamp">;
+}
+
+const NOTHING: ReadonlySet<object> = new Set();
+
+/** Checks a list of items to transfer, and detaches nothing. Gives those that will move. */
+export function checkTransfer(items: unknown): ReadonlySet<object> {
+  if (items === undefined) return NOTHING;
+  if (!Array.isArray(items)) throw new TypeError(`transfer must be an array, not ${describe(items)}.`);
+  const moving = new Set<object>();
+  for (const [index, item] of (items as unknown[]).entries()) {
+    const refuse = (fault: string): TypeError => new TypeError(`transfer[${index}] ${fault}`);
+    if (ArrayBuffer.isView(item)) throw refuse(`is ${describe(item)}, which cannot be transferred. List its buffer.`);
+    if (isSharedArrayBuffer(item)) throw refuse("is a SharedArrayBuffer, which is shared without being listed.");
+    if (!isArrayBuffer(item) && !(item instanceof threads.MessagePort))
+      throw refuse(`is ${describe(item)}. Only an ArrayBuffer or a MessagePort can be transferred.`);
+    if (moving.has(item)) throw refuse("is listed twice.");
+    if (isArrayBuffer(item) && isDetached(item)) throw refuse("is detached: it has been transferred already.");
+    if (!isArrayBuffer(item) || canMove(item)) moving.add(item);
+    // Small Buffers share one slab. It stays, and each Buffer's own bytes are copied.
+    else if (item.byteLength !== Buffer.poolSize) throw refuse("is a buffer that cannot be transferred. Leave it out.");
+  }
+  return moving;
+}
+
+function isDetached(buffer: ArrayBuffer): boolean {
+  try {
+    return new Uint8Array(buffer).length < 0;
+  } catch {
+    return true;
+  }
+}
+
+function canMove(buffer: ArrayBuffer): boolean {
+  const { isMarkedAsUntransferable } = threads as { isMarkedAsUntransferable?: (value: object) => boolean };
+  if (isMarkedAsUntransferable && process.versions.bun === undefined) return !isMarkedAsUntransferable(buffer);
+  // Node 20 has no test. It passes over a buffer that it cannot move, but refuses any other that is listed twice.
+  try {
+    structuredClone(undefined, { transfer: [buffer, buffer] });
+    return false;
+  } catch {
+    return true;
+  }
+}
+
+const bufferOf = (value: object): object => (ArrayBuffer.isView(value) ? value.buffer : value);
+
+/** Encodes `value`. Its external parts are among the result's attachments, for `split` to take out. */
+export function encodeSettingAside(value: unknown, moving: ReadonlySet<object>): Encoded {
+  let sharedBytes = 0;
+  return encoder.encode(value, (part) => {
+    const buffer = bufferOf(part);
+    if (moving.has(buffer) || isSharedArrayBuffer(buffer)) return true;
+    if (!isArrayBuffer(buffer)) return isHostObject(part);
+    const { byteLength } = part as ArrayBuffer;
+    if (byteLength >= SMALLEST_EXTERNAL && sharedBytes + byteLength > SHARED_BYTES) return true;
+    sharedBytes += byteLength;
+    return false;
+  });
+}
+
+/** Node clones some of its own classes, such as `KeyObject` and `Blob`. Of others it keeps only the fields. */
+function isHostObject(value: object): boolean {
+  try {
+    return Object.getPrototypeOf(Object.getPrototypeOf(structuredClone(value))) !== null;
+  } catch {
+    return false;
+  }
+}
+
+const isHandle = (attachment: object): boolean => ATTACHMENT in attachment;
+
+/** Copies the large buffers that are not transferred. Gives undefined if nothing is external, and detaches nothing. */
+export function split(encoded: Encoded, moving: ReadonlySet<object>): Split | undefined {
+  const { attachments = [] } = encoded;
+  const external = attachments.filter((attachment) => !isHandle(attachment));
+  if (external.length === 0 && moving.size === 0) return undefined;
+  const { words, length } = copyOf(encoded);
+  const handles = attachments.map((attachment) => (isHandle(attachment) ? attachment : null));
+  const transfer = [...moving] as Transferable[];
+  const values = external.map((part) => {
+    const buffer = bufferOf(part);
+    if (!isArrayBuffer(buffer) || moving.has(buffer)) return part;
+    const copy = ArrayBuffer.isView(part)
+      ? copyToView(viewType(part), bytesOfView(part, viewType(part)))
+      : copyToBuffer(maxLengthOf(buffer), bytesOfBuffer(buffer));
+    transfer.push(bufferOf(copy) as ArrayBuffer);
+    return copy;
+  });
+  return {
+    incomplete: { words: words.subarray(0, length), handles },
+    bytes: transfer.reduce((sum, each) => sum + (isArrayBuffer(each) ? each.byteLength : 0), 0) || 1,
+    parts: { values, areBuffers: external.map((part) => Buffer.isBuffer(part)), transfer },
+  };
+}
+
+/** Runs `move`, which transfers. Node checks the whole list before it detaches anything. */
+export function moveParts<T>(move: () => T): T {
+  try {
+    return move();
+  } catch (cause) {
+    throw new TypeError(`An item of transfer cannot be transferred (${summarize(cause)}).`, { cause });
+  }
+}
+
+/** Takes the parts from their owner now, though they are posted only once their thread is known. */
+export const detach = (parts: Split["parts"]): Split["parts"] =>
+  moveParts(() => structuredClone(parts, { transfer: parts.transfer as never }));
+
+/** Decodes a value whose parts have arrived. */
+export function join({ words, handles }: Incomplete, { values, areBuffers }: Parts): unknown {
+  let next = 0;
+  const attachments = handles.map((handle) => {
+    if (handle) return handle;
+    const view = values[next] as Uint8Array;
+    return areBuffers[next++] ? Buffer.from(view.buffer, view.byteOffset, view.length) : view;
+  });
+  decoder.prepare(words.length).set(words);
+  return decoder.decodeCopy(attachments);
+}

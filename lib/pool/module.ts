@@ -1,0 +1,46 @@
+/** Finds the handlers and the set-up function among a module's exports. */
+import type { HandlerTable } from "../calls/job.js";
+import { listHandlers, tableOf } from "../calls/server.js";
+
+const SET_UP_ADVICE = "The module's default export is the set-up of each thread, and only named exports are handlers.";
+
+export class PoolModule implements HandlerTable {
+  /** All that a CommonJS module exports is in its default export. Node finds only some of the names for itself. */
+  private readonly sources: readonly object[];
+  private readonly tables: readonly HandlerTable[];
+
+  constructor(exports: { readonly default?: unknown }) {
+    const { default: inner } = exports;
+    this.sources = typeof inner === "object" && inner !== null ? [inner, exports] : [exports];
+    this.tables = this.sources.map(tableOf);
+  }
+
+  get setUp(): unknown {
+    return this.tables[0].find("default");
+  }
+
+  find(name: string): unknown {
+    return name === "default" ? undefined : (this.tables[0].find(name) ?? this.tables[1]?.find(name));
+  }
+
+  describe(): string {
+    return this.hasOnlySetUp ? `There are none. ${SET_UP_ADVICE}` : listHandlers(this, this.names);
+  }
+
+  /** A default export that was meant as the handler, as in piscina, most likely fails on the argument that it lacks. */
+  advised(error: unknown): unknown {
+    if (error instanceof TypeError && this.hasOnlySetUp)
+      Reflect.set(error, "message", `${error.message} (${SET_UP_ADVICE})`);
+    return error;
+  }
+
+  /** Later versions of Node also give a CommonJS module's exports under this name. */
+  private get names(): string[] {
+    const names = new Set(this.sources.flatMap((source) => Object.keys(source)));
+    return [...names].filter((name) => name !== "default" && name !== "module.exports");
+  }
+
+  private get hasOnlySetUp(): boolean {
+    return typeof this.setUp === "function" && this.names.length === 0;
+  }
+}

@@ -1,0 +1,121 @@
+/** The options of `pool`, and their checks. */
+import type { Worker } from "node:worker_threads";
+import { platform } from "#platform";
+import { handlesIn } from "../calls/handles.js";
+import { checkConcurrency } from "../calls/serve.js";
+import type { UntypedApi } from "../calls/types.js";
+import { type ChannelError, checkInteger, checkNumber, describe } from "../errors.js";
+import { checkOptions } from "../options.js";
+import { type ModuleLocation, locateModule } from "../threads/locate.js";
+import { type SpawnOptions, checkWorkerOptions } from "../threads/start.js";
+
+const DEFAULT_IDLE_MS = 10_000;
+
+/** The `data` of a pool: the argument of its module's default export, or a function that makes one for each thread. */
+export type PoolData<Api> = Api extends { default: (data: infer Data) => unknown } ? Data | (() => Data) : unknown;
+
+/** Options of `pool`. */
+export interface PoolOptions<Api = UntypedApi> {
+  /** How many threads the pool keeps. The default is one for each core, up to `maxSize`. With `maxSize`, it may be 0. */
+  size?: number | undefined;
+  /** How many threads the pool may grow to while calls wait. The default is `size`. */
+  maxSize?: number | undefined;
+  /** Milliseconds for which a thread above `size` must be unneeded before it ends. The default is 10,000. */
+  idleTimeout?: number | undefined;
+  /**
+   * Milliseconds that a call may go on running after it was cancelled. Then its thread is terminated and replaced, and
+   * any other call on that thread fails. The default is `Infinity`.
+   */
+  killAfter?: number | undefined;
+  /** How many calls can be queued before a caller has to wait. The default is 256. */
+  capacity?: number | undefined;
+  /** How many bytes of arguments can be queued before a caller has to wait. An empty queue takes any one call. */
+  maxBytes?: number | undefined;
+  /** How many async calls each thread runs at once. The default is 1. */
+  concurrency?: number | undefined;
+  /** For the module's default export, as `spawn` passes it. A function is called for each thread that is started. */
+  data?: PoolData<Api> | undefined;
+  /** Node's options for each thread. */
+  workerOptions?: SpawnOptions | undefined;
+  /** Gets Node's `Worker` of each new thread, for its `stdout` or its events. */
+  onStart?: ((worker: Worker) => unknown) | undefined;
+  /** Told of each thread that ends unasked, with the thread's own error as `cause`. The default is a process warning. */
+  onDeath?: ((death: ChannelError) => unknown) | undefined;
+  /** Shown in `console.log`, snapshots and errors. */
+  name?: string | undefined;
+}
+
+/** The options, checked and with their defaults. */
+export interface Settings {
+  readonly module: ModuleLocation;
+  readonly size: number;
+  readonly maxSize: number;
+  readonly idleTimeout: number;
+  readonly killAfter: number;
+  readonly concurrency: number;
+  readonly data: unknown;
+  readonly workerOptions: SpawnOptions | undefined;
+  readonly onStart: PoolOptions["onStart"];
+  readonly onDeath: PoolOptions["onDeath"];
+  readonly name: string | undefined;
+}
+
+const POOL_OPTIONS = [
+  ...["size", "maxSize", "idleTimeout", "killAfter", "capacity", "maxBytes", "concurrency"],
+  ...["data", "workerOptions", "onStart", "onDeath", "name"],
+];
+
+/** The options of piscina, tinypool and `Worker`, and what to write in their place. */
+const COUNTERPARTS: Readonly<Record<string, string>> = {
+  minThreads: '"size"',
+  maxThreads: '"size", or "maxSize" for a pool that grows',
+  maxQueue: '"capacity"',
+  concurrentTasksPerWorker: '"concurrency"',
+  workerData: '"data", which goes to the default export',
+  filename: "the first argument",
+  transferList: '"transfer" in the options of a call',
+  ...Object.fromEntries(
+    ["resourceLimits", "env", "argv", "execArgv", "stdout", "stderr"].map((key) => [
+      key,
+      `"workerOptions": { ${key} }`,
+    ]),
+  ),
+};
+
+const warnedOf = new Set<string>();
+
+/** Warns, once on each thread, if `options` has one of `keys`. */
+export function warnOfForeign(options: object, keys: readonly string[] = Object.keys(COUNTERPARTS)): void {
+  for (const key of keys) {
+    if (Reflect.get(options, key) === undefined || warnedOf.has(key)) continue;
+    warnedOf.add(key);
+    platform.warn(`crosslane: a pool has no option "${key}", so it was ignored. Use ${COUNTERPARTS[key]}.`);
+  }
+}
+
+/** Throws an error that names the option at fault. `bounded` checks those of the queue. */
+export function settingsOf<Api>(url: URL | string, options: PoolOptions<Api> = {}): Settings {
+  checkOptions("options", options, POOL_OPTIONS);
+  warnOfForeign(options);
+  const { data, workerOptions, onStart, onDeath, name, idleTimeout = DEFAULT_IDLE_MS, killAfter = Infinity } = options;
+  const limit = options.maxSize === undefined ? undefined : checkInteger("maxSize", options.maxSize, 1);
+  const { size = Math.min(platform.cores(), limit ?? Infinity) } = options;
+  const maxSize = limit ?? size;
+  checkInteger("size", size, limit === undefined ? 1 : 0);
+  if (maxSize < size) throw new RangeError(`maxSize must be at least size, which is ${size}, not ${maxSize}.`);
+  checkNumber("idleTimeout", idleTimeout, 0);
+  checkNumber("killAfter", killAfter, 0);
+  checkCallback("onStart", onStart);
+  checkCallback("onDeath", onDeath);
+  checkWorkerOptions(workerOptions);
+  if (maxSize > 1 && handlesIn(data).length > 0)
+    throw new TypeError("A handle can go to only one thread. Make data a function, as in () => ({ tx: tx.clone() }).");
+  const concurrency = checkConcurrency(options.concurrency);
+  const module = locateModule(url);
+  return { module, size, maxSize, idleTimeout, killAfter, concurrency, data, workerOptions, onStart, onDeath, name };
+}
+
+function checkCallback(name: string, value: unknown): void {
+  if (value !== undefined && typeof value !== "function")
+    throw new TypeError(`${name} must be a function, not ${describe(value)}.`);
+}

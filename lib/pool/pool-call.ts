@@ -1,0 +1,101 @@
+/** A call of a pool. It may have external parts, and its pool keeps count of it. */
+import { platform } from "#platform";
+import { PendingCall } from "../calls/pending-call.js";
+import { type Incomplete, type Request, RequestMessage } from "../calls/request.js";
+import { encoder } from "../channels/message.js";
+import type { SharedChannel } from "../channels/shared.js";
+import { ChannelError } from "../errors.js";
+import type { Endpoint } from "../waiting/endpoint.js";
+import { type Parts, type Split, checkTransfer, detach, encodeSettingAside, join, split } from "./external.js";
+
+/** A pool, as its calls see it. `post`, `readPorts` and `callEnded` run none of the program's code. */
+export interface CallOwner {
+  callOpened(call: PoolCall): void;
+  callEnded(call: PoolCall, isStillRunning: boolean): void;
+  /** Posts the external parts of a request to the thread that has taken it. */
+  post(threadId: number, parts: Parts): void;
+  /** Gives each call the parts that have been posted for it. */
+  readPorts(): void;
+  /** The cause to show if `threadId` was terminated by the pool. */
+  whyKilled(threadId: unknown): ChannelError | undefined;
+  /** Does what the event loop would do for the pool. Gives the milliseconds after which to call it again. */
+  superviseWhileBlocked(): number;
+}
+
+export class PoolCall extends PendingCall {
+  /** Its place in its pool's list. */
+  index = -1;
+  /** The parts that its thread has posted, and that have not been read: one for each result or value that has any. */
+  received: Parts[] | undefined = undefined;
+  /** Once it is cancelled and still running: when that happened. */
+  cancelledAt = 0;
+  private readonly owner: CallOwner;
+  private readonly transfer: unknown;
+  /** The external parts of the request, until they are posted. */
+  private parts: Split["parts"] | undefined = undefined;
+  private isStream = false;
+
+  constructor(queue: Endpoint, name: string, owner: CallOwner, transfer: unknown) {
+    super(queue, name);
+    this.owner = owner;
+    this.transfer = transfer;
+  }
+
+  /** The `threadId` of the thread that has taken the request and not finished with it, or -1. */
+  get threadId(): number {
+    const { server } = this;
+    return server < 0 ? -1 : platform.threadIdOf(this.directory.member.threads.id(server));
+  }
+
+  override run(): void {
+    super.run();
+    const threadId = this.parts ? this.threadId : -1;
+    if (!this.parts || threadId < 0) return;
+    this.owner.post(threadId, { ...this.parts, stamp: this.stamp });
+    this.parts = undefined;
+  }
+
+  override complete(incomplete: Incomplete): unknown {
+    if (!this.received?.length) this.owner.readPorts();
+    const parts = this.received?.shift();
+    if (parts) return join(incomplete, parts);
+    throw new ChannelError("ERR_CHANNEL_ENCODE", "The buffers or host objects of the result did not arrive.");
+  }
+
+  override lost(options: { cause: unknown } | undefined): () => unknown {
+    const cause = this.owner.whyKilled((options?.cause as Partial<ChannelError> | undefined)?.threadId);
+    return super.lost(cause ? { cause } : options);
+  }
+
+  protected override encode(value: Request, queue: SharedChannel): RequestMessage {
+    const moving = checkTransfer(this.transfer);
+    const encoded = encodeSettingAside(value, moving);
+    const external = encoded.attachments || this.transfer ? split(encoded, moving) : undefined;
+    this.isStream = value.output !== undefined;
+    if (!external) return new RequestMessage(encoded, queue);
+    const request = new RequestMessage(encoder.encode({ name: value.name, external: external.incomplete }), queue);
+    request.externalBytes = external.bytes;
+    this.parts = external.parts;
+    return request;
+  }
+
+  /** Nothing is detached until all else has been checked. */
+  protected override opened(): void {
+    this.owner.callOpened(this);
+    this.parts &&= detach(this.parts);
+  }
+
+  protected override ended(isStillRunning: boolean): void {
+    this.parts = undefined;
+    // The pool is about to forget the call, whose reader may have values left to read.
+    if (this.isStream) this.owner.readPorts();
+    this.owner.callEnded(this, isStillRunning);
+  }
+
+  protected override sleep(ms: number, spins: boolean): void {
+    // A call that is answered within the spin has no need of the supervisor.
+    if (spins) return super.sleep(0, true);
+    const limit = this.owner.superviseWhileBlocked();
+    if (!this.isDone) super.sleep(Math.min(ms, limit), false);
+  }
+}

@@ -1,0 +1,243 @@
+/** `pool`: a client of threads that it starts and supervises. */
+import { AsyncClient, checkCall } from "../calls/client.js";
+import { type PendingCall, closedError } from "../calls/pending-call.js";
+import type { CallArgs, NullaryName, CallName, CallResult, UntypedApi } from "../calls/types.js";
+import { type BlockingWait, type Wait, WaitLimits } from "../drivers/wait-limits.js";
+import { bounded } from "../handles/create.js";
+import type { OneshotTx } from "../handles/oneshot-tx.js";
+import { ENDPOINT } from "../handles/resource.js";
+import type { AsyncTx } from "../handles/senders.js";
+import { oneshot } from "../sync/oneshot.js";
+import { holdThread } from "../waiting/keep-alive.js";
+import { type PoolData, type PoolOptions, type Settings, settingsOf, warnOfForeign } from "./options.js";
+import { PoolCall } from "./pool-call.js";
+import { Supervisor } from "./supervisor.js";
+
+const DEFAULT_CAPACITY = 256;
+/** `map` keeps two calls for each that the threads can run, but counts on no more than this many on one thread. */
+const MOST_AHEAD_PER_THREAD = 64;
+
+/** What a pool's call takes beside the limits on its wait. */
+interface Transfer {
+  /**
+   * `ArrayBuffer`s or `MessagePort`s in the arguments, which move without a copy, as in `postMessage`. They are detached
+   * when the call is made. A small `Buffer`, which shares its memory with others, is copied instead.
+   */
+  transfer?: readonly object[] | undefined;
+}
+
+type Handlers<Api> = Omit<Api, "default">;
+
+/** An async client of threads that serve the named exports of a module, whose type is `Api`. */
+export interface Pool<Api = UntypedApi> extends Pick<
+  AsyncClient<Handlers<Api>, Wait & Transfer>,
+  "call" | "stream" | "map" | "length" | "isFull"
+> {
+  /** How many threads and calls the pool has now, and how many calls it has had. It can be read after `close` too. */
+  readonly stats: {
+    /** The threads that are serving or starting. */
+    threads: number;
+    /** The calls whose handlers are running, even if they have been cancelled. */
+    running: number;
+    /** The calls that have not started, even if they still wait for room in the queue. */
+    queued: number;
+    /** The calls that gave a result, and the streams that ended or were left without an error. */
+    completed: number;
+    /** The calls that were made and then failed, timed out or were aborted. */
+    failed: number;
+  };
+  /**
+   * Like `call`, but it blocks this thread until it has the result. The handler may be async. It needs no event loop,
+   * even to start or replace a thread, so `data`, `onStart` and `onDeath` may be called within it.
+   *
+   * This form is for a handler that takes no arguments. The other form lists the errors.
+   */
+  callBlocking<Name extends CallName<Handlers<Api>> & NullaryName<Handlers<Api>>>(
+    name: Name,
+    args?: undefined,
+    wait?: BlockingWait & Transfer,
+  ): CallResult<Handlers<Api>[Name]>;
+  /**
+   * Like `call`, but it blocks this thread until it has the result. The handler may be async. It needs no event loop,
+   * even to start or replace a thread, so `data`, `onStart` and `onDeath` may be called within it.
+   *
+   * @throws What `call` throws.
+   * @example const css = styles.callBlocking("compile", [source], { timeout: 5000 });
+   */
+  callBlocking<Name extends CallName<Handlers<Api>>>(
+    name: Name,
+    args: CallArgs<Handlers<Api>[Name]>,
+    wait?: BlockingWait & Transfer,
+  ): CallResult<Handlers<Api>[Name]>;
+  /**
+   * Resolves when `size` threads have finished their set-up. If `wait` ends first, the pool goes on starting them.
+   *
+   * @throws The error of a module that cannot load, or whose set-up keeps failing.
+   * @throws `ERR_CHANNEL_HANDLE_CLOSED` if the pool is closed first.
+   */
+  ready(wait?: Wait): Promise<void>;
+  /**
+   * Takes no more calls, finishes those already made, open streams included, and then ends the threads, each after its
+   * `onClose` functions. It resolves when they have ended.
+   *
+   * @throws `TimeoutError`, or the signal's reason, if `wait` ends first. The pool is then terminated.
+   * @example await images.close({ timeout: 10_000 });
+   */
+  close(wait?: Wait): Promise<void>;
+  /** Fails every call with `DisconnectedError` and stops the threads, at once. It resolves when they have ended. */
+  terminate(): Promise<void>;
+  /** The same as `close()`, for `await using`. */
+  [Symbol.asyncDispose](): Promise<void>;
+}
+
+/** A fresh `vm` context on Node 20 lacks the symbol, which is the registered one there. */
+const ASYNC_DISPOSE: typeof Symbol.asyncDispose = ((Symbol.asyncDispose as symbol | undefined) ??
+  Symbol.for("nodejs.asyncDispose")) as never;
+
+/** What a wait is for: true when it is over, an error if it fails, and undefined meanwhile. */
+type Condition = () => true | { readonly error: unknown } | undefined;
+
+/** Waits for conditions of a supervisor. It does not refer to the pool, which closes if it is garbage collected. */
+class Waits {
+  private readonly waiting = new Map<OneshotTx<ReturnType<Condition>>, Condition>();
+
+  /** Keeps the process alive meanwhile. */
+  async until(condition: Condition, wait: Wait | undefined): Promise<void> {
+    const [tx, rx] = oneshot<ReturnType<Condition>>({ local: true });
+    this.waiting.set(tx, condition);
+    this.check();
+    holdThread(1);
+    try {
+      const outcome = await rx.recv(wait);
+      if (typeof outcome === "object") throw outcome.error;
+    } finally {
+      holdThread(-1);
+      this.waiting.delete(tx);
+      tx.close();
+      rx.close();
+    }
+  }
+
+  readonly check = (): void => {
+    for (const [tx, condition] of this.waiting) {
+      const outcome = condition();
+      if (outcome && this.waiting.delete(tx)) tx.send(outcome);
+    }
+  };
+}
+
+class ThreadPool<Api> extends AsyncClient<Handlers<Api>, Wait & Transfer> implements Pool<Api> {
+  readonly #supervisor: Supervisor;
+  readonly #settings: Settings;
+  readonly #waits = new Waits();
+
+  constructor(queue: AsyncTx<unknown>, supervisor: Supervisor, settings: Settings) {
+    super(queue);
+    this.#supervisor = supervisor;
+    this.#settings = settings;
+    supervisor.onUpdate = this.#waits.check;
+  }
+
+  get stats(): Pool["stats"] {
+    const { threadCount: threads, runawayCount, calls, completed, failed } = this.#supervisor;
+    const queued = calls.reduce((count, call) => count + Number(call.isQueued), 0);
+    return { threads, running: calls.length - queued + runawayCount, queued, completed, failed };
+  }
+
+  callBlocking<Name extends CallName<Handlers<Api>> & NullaryName<Handlers<Api>>>(
+    name: Name,
+    args?: undefined,
+    wait?: BlockingWait & Transfer,
+  ): CallResult<Handlers<Api>[Name]>;
+  callBlocking<Name extends CallName<Handlers<Api>>>(
+    name: Name,
+    args: CallArgs<Handlers<Api>[Name]>,
+    wait?: BlockingWait & Transfer,
+  ): CallResult<Handlers<Api>[Name]>;
+  callBlocking(name: string, args?: unknown, wait?: BlockingWait): unknown {
+    return this.blockingCall("callBlocking", name, args, wait);
+  }
+
+  ready(wait?: Wait): Promise<void> {
+    const queue = this.queue[ENDPOINT];
+    return this.#waits.until(() => (queue.isClosed ? { error: closedError(queue) } : this.#supervisor.readiness), wait);
+  }
+
+  // eslint-disable-next-line @typescript-eslint/no-misused-promises -- a pool's close has something to wait for
+  override async close(wait?: Wait): Promise<void> {
+    try {
+      WaitLimits.of(wait);
+    } catch (error) {
+      // A bad argument closes nothing, but a signal that has aborted is a wait that has ended.
+      if (!wait?.signal?.aborted) throw error;
+    }
+    this.queue[ENDPOINT].close();
+    this.#supervisor.close();
+    try {
+      await this.#waits.until(() => this.#supervisor.hasEnded || undefined, wait);
+    } catch (error) {
+      this.#supervisor.terminate();
+      throw error;
+    }
+  }
+
+  terminate(): Promise<void> {
+    this.queue[ENDPOINT].close();
+    this.#supervisor.terminate();
+    return this.close();
+  }
+
+  [ASYNC_DISPOSE](): Promise<void> {
+    return this.close();
+  }
+
+  protected override get defaultAhead(): number {
+    const { maxSize, concurrency } = this.#settings;
+    return maxSize * Math.min(2 * concurrency, MOST_AHEAD_PER_THREAD);
+  }
+
+  protected override newCall(
+    method: string,
+    name: unknown,
+    args: unknown,
+    wait: (Wait & Transfer) | undefined,
+  ): PendingCall {
+    checkCall(method, name, args);
+    if (typeof wait === "object" && wait !== null && "transferList" in wait) warnOfForeign(wait, ["transferList"]);
+    return new PoolCall(this.queue[ENDPOINT], name, this.#supervisor, wait?.transfer);
+  }
+}
+
+/** `[never]` if the module's set-up needs an argument. Unlike a bare condition, an index into this lets a generic `Api` by. */
+type UnlessDataIsNeeded<Api> = Api extends { default: (...args: infer Args) => unknown }
+  ? undefined extends Args[0]
+    ? [URL | string]
+    : [never]
+  : [URL | string];
+
+/**
+ * Serves the named exports of the module at `url` on several threads, and replaces any that dies. The module's default
+ * export, if it has one, runs first on each thread, with `data` as its argument. An idle pool keeps no process alive.
+ *
+ * @throws `TypeError` or `RangeError`, before any thread starts, for a bad option.
+ * @throws `ERR_CHANNEL_ENCODE` if `data` cannot be cloned.
+ * @example
+ * await using math = pool<typeof import("./math.js")>(new URL("./math.js", import.meta.url));
+ * console.log(await math.call("add", [1, 2]));
+ */
+export function pool<Api = UntypedApi>(url: UnlessDataIsNeeded<Api>[0], options?: PoolOptions<Api>): Pool<Api>;
+/** Serves the named exports of a module whose default export needs `data`. The other form says the rest. */
+export function pool<Api = UntypedApi>(
+  url: URL | string,
+  options: PoolOptions<Api> & { data: PoolData<Api> },
+): Pool<Api>;
+export function pool(url: URL | string, options?: PoolOptions): Pool {
+  const settings = settingsOf(url, options);
+  const [tx, rx] = bounded(options?.capacity ?? DEFAULT_CAPACITY, { name: options?.name, maxBytes: options?.maxBytes });
+  try {
+    return new ThreadPool<UntypedApi>(tx, new Supervisor(rx, settings), settings);
+  } catch (error) {
+    tx.close();
+    throw error;
+  }
+}

@@ -1,0 +1,68 @@
+/** The calls of a pool that were cancelled, and whose handlers are still running. */
+import { platform } from "#platform";
+import type { Settings } from "./options.js";
+import type { PoolCall } from "./pool-call.js";
+import { warn } from "./warnings.js";
+
+/** With no `killAfter`: how long such calls may hold every thread before the pool warns of it. */
+const WARN_AFTER_MS = 5000;
+
+const isRunning = ({ threadId }: PoolCall): boolean => threadId >= 0;
+
+export class Runaways {
+  /** Oldest first. Some may have ended since the last look. */
+  private calls: PoolCall[] = [];
+  private hasWarned = false;
+  private readonly settings: Settings;
+
+  constructor(settings: Settings) {
+    this.settings = settings;
+  }
+
+  /** At least `count`, and quicker to read. */
+  get length(): number {
+    return this.calls.length;
+  }
+
+  get count(): number {
+    return (this.calls = this.calls.filter(isRunning)).length;
+  }
+
+  /** Gives the milliseconds after which to call `overdue` and `review`. */
+  add(call: PoolCall): number {
+    call.cancelledAt = platform.now();
+    this.calls = [...this.calls, call].filter(isRunning);
+    return this.limit;
+  }
+
+  /** Those whose threads are to be terminated. */
+  overdue(): PoolCall[] {
+    const cancelledBy = platform.now() - this.settings.killAfter;
+    return this.calls.filter(({ cancelledAt }) => cancelledAt <= cancelledBy);
+  }
+
+  /** Forgets those on killed threads, and warns if the others hold all that are `serving`. Gives the time until more is due. */
+  review(serving: readonly number[], isKilled: (threadId: number) => boolean): number {
+    const now = platform.now();
+    this.calls = this.calls.filter(({ threadId }) => threadId >= 0 && !isKilled(threadId));
+    const old = this.calls.filter(({ cancelledAt }) => now - cancelledAt >= this.limit);
+    const isHeld = (id: number): boolean => old.some(({ threadId }) => threadId === id);
+    if (this.settings.killAfter === Infinity && serving.length > 0 && serving.every(isHeld)) this.warnOnce(old[0]);
+    const next = this.calls.at(this.settings.killAfter === Infinity ? old.length : 0);
+    return next ? Math.max(next.cancelledAt + this.limit - now, 0) : Infinity;
+  }
+
+  private get limit(): number {
+    const { killAfter } = this.settings;
+    return killAfter === Infinity && !this.hasWarned ? WARN_AFTER_MS : killAfter;
+  }
+
+  private warnOnce({ name }: PoolCall): void {
+    this.hasWarned = true;
+    const problem =
+      `Every thread has been running a cancelled call, such as one of ${JSON.stringify(name)}, for ` +
+      `${WARN_AFTER_MS / 1000} s. Have the handler check this.isCancelled, or set the option killAfter to have such ` +
+      "a thread terminated and replaced.";
+    warn(this.settings.name, problem, "ERR_CHANNEL_TIMEOUT");
+  }
+}

@@ -1,0 +1,162 @@
+/** What each thread of a pool runs: the module's set-up, its calls, and its teardown. */
+import type { MessagePort } from "node:worker_threads";
+import type { IncomingCall } from "../calls/incoming-call.js";
+import type { ValuePort } from "../calls/job.js";
+import type { Incomplete, Request } from "../calls/request.js";
+import { AsyncServer, Teardown } from "../calls/server.js";
+import type { CallContext } from "../calls/types.js";
+import { Message, encoder } from "../channels/message.js";
+import { adopt } from "../handles/adopt.js";
+import { Owned, ownerAddress } from "../memory/layout.js";
+import { wakeThread } from "../memory/waker.js";
+import { builtin } from "../platform/node-builtins.js";
+import { exitThread } from "../platform/node-lifetimes.js";
+import { Side } from "../protocols/header.js";
+import { Balance } from "./balance.js";
+import { type Parts, checkTransfer, encodeSettingAside, join, moveParts, split } from "./external.js";
+import { Loads } from "./loads.js";
+import type { Assignment, FromThread, ToThread } from "./messages.js";
+import { PoolModule } from "./module.js";
+
+/** How long a set-up may go on after the pool has been closed with no call left to run. */
+const SET_UP_GRACE_MS = 500;
+
+// The module may replace the globals once it has loaded.
+const { setTimeout } = builtin("node:timers");
+const Controller = AbortController;
+
+/** This thread's end of its port to the pool. */
+class ThreadPort implements ValuePort {
+  private readonly port: MessagePort;
+  /** The calls that wait for their parts, by stamp. Parts that nobody waits for were posted just as a call was cancelled. */
+  private readonly waiting = new Map<number, { resolve(parts?: Parts): void; reject(error: Error): void }>();
+
+  constructor(port: MessagePort, onStop: () => void) {
+    this.port = port;
+    port.on("message", (message: ToThread) =>
+      message === "stop" ? onStop() : this.waiting.get(message.stamp)?.resolve(message),
+    );
+    port.on("messageerror", (error) => this.waiting.forEach((call) => call.reject(error)));
+    port.unref();
+  }
+
+  tell(message: FromThread): void {
+    this.port.postMessage(message);
+  }
+
+  checkTransfer(items: readonly unknown[]): void {
+    checkTransfer(items);
+  }
+
+  /** The parts are posted before the message is sent, so the caller finds them on its port once it has the message. */
+  send({ directory, stamp }: IncomingCall, value: unknown, transfer: readonly unknown[] | undefined): Message {
+    const moving = checkTransfer(transfer);
+    const encoded = encodeSettingAside(value, moving);
+    const external = encoded.attachments || transfer ? split(encoded, moving) : undefined;
+    if (!external) return new Message(encoded, undefined, directory);
+    const message = new Message(encoder.encode(external.incomplete), undefined, directory).checkAttachments();
+    message.externalBytes = external.bytes;
+    moveParts(() => this.port.postMessage({ ...external.parts, stamp } satisfies FromThread, external.parts.transfer));
+    return message;
+  }
+
+  /** Wakes the caller, which sees who has its request and posts the parts. */
+  async receive(call: IncomingCall, request: Incomplete): Promise<Request | undefined> {
+    const { arena } = call.directory.member;
+    wakeThread(arena, arena.load(ownerAddress(call.unit)) >> Owned.Bits, call.unit);
+    const parts = await new Promise<Parts | undefined>((resolve, reject) => {
+      this.waiting.set(call.stamp, { resolve, reject });
+      call.onCancel = () => resolve(undefined);
+      call.watch();
+    }).finally(() => this.waiting.delete(call.stamp));
+    return parts && (join(request, parts) as Request);
+  }
+}
+
+class PoolServer extends AsyncServer {
+  declare readonly port: ThreadPort;
+  private readonly loads: Loads;
+  private readonly row: number;
+  private readonly balance: Balance;
+
+  constructor(
+    { queue, concurrency, loads, row }: Assignment,
+    module: PoolModule,
+    teardown: Teardown,
+    port: ThreadPort,
+  ) {
+    super(adopt(queue), module, concurrency, teardown, port);
+    this.loads = new Loads(loads);
+    this.row = row;
+    this.balance = new Balance(this.loads, row);
+    this.loads.setOpen(row, true);
+  }
+
+  override retire(): void {
+    this.loads.setOpen(this.row, false);
+    this.port.tell("retiring");
+    super.retire();
+  }
+
+  protected override delay(): Promise<unknown> | undefined {
+    const { channel } = this.queue;
+    return channel.isDisconnected && channel.length === 0
+      ? undefined
+      : this.balance.delay(this.running, channel.looksReady(Side.Recv));
+  }
+
+  protected override setRunning(running: number): void {
+    this.running = running;
+    this.loads.setRunning(this.row, running);
+  }
+}
+
+/** Serves the module whose exports these are, and then ends the thread. It throws what the set-up or the teardown does. */
+export async function servePool(assignment: Assignment, exports: object): Promise<never> {
+  const [module, teardown, stopping] = [new PoolModule(exports), new Teardown(), new Controller()];
+  let server: PoolServer | undefined = undefined;
+  let isRetired = false;
+  let abandonSetUp: (() => void) | undefined;
+
+  const retire = (): void => {
+    isRetired = true;
+    server?.retire();
+  };
+  const port = new ThreadPort(assignment.port, () => {
+    retire();
+    if (server) return;
+    port.tell("retiring");
+    stopping.abort();
+    setTimeout(() => abandonSetUp?.(), SET_UP_GRACE_MS);
+  });
+  const context: CallContext = {
+    get isCancelled() {
+      return stopping.signal.aborted;
+    },
+    signal: stopping.signal,
+    transfer: () => undefined,
+    retire,
+    onClose: (step) => teardown.add(step),
+  };
+
+  const { setUp } = module;
+  try {
+    const settingUp: unknown = typeof setUp === "function" ? setUp.call(context, assignment.data) : undefined;
+    await new Promise<unknown>((resolve, reject) => {
+      abandonSetUp = () => resolve(undefined);
+      Promise.resolve(settingUp).then(resolve, reject);
+    });
+  } catch (error) {
+    if (!stopping.signal.aborted) throw module.advised(error);
+  }
+  if (!stopping.signal.aborted) {
+    server = new PoolServer(assignment, module, teardown, port);
+    port.tell("ready");
+    if (isRetired) server.retire();
+    await server.serve();
+    server.retire();
+  }
+  await teardown.run();
+  // The module may hold timers or connections, which would keep the thread for ever.
+  exitThread(0);
+}
