@@ -128,6 +128,20 @@ describe("a batch that lingers", () => {
     });
   }
 
+  it("does not wake for each message of a large batch, and still ends when it is full or disconnected", async () => {
+    const [tx, rx] = bounded(10_000);
+    const trickle = (tx) => {
+      const { notify } = Atomics;
+      let wakeUps = 0;
+      Atomics.notify = (...args) => (wakeUps++, notify(...args));
+      for (let n = 0; n < 390; n++) void (tx.send(n), sleepBlocking(0.1));
+      return wakeUps;
+    };
+    const thread = onThread(trickle, tx.intoBlocking());
+    expect([...rx.intoBlocking().batches(200, FOR_EVER)]).to.deep.equal([range(200), range(390).slice(200)]);
+    expect(await thread.join()).to.be.below(100);
+  });
+
   it("ends with a oneshot's value that it had to wait for", async () => {
     const [tx, rx] = oneshot();
     const batch = rx.recvMany(5, FOR_EVER);

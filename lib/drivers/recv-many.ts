@@ -1,8 +1,11 @@
 /** `recvMany` and `batches`: a view of a receiver in which each message is an array of the receiver's messages. */
 import { platform } from "#platform";
+import { BufferedChannel } from "../channels/buffered.js";
+import { ByteLimitedChannel } from "../channels/byte-limited.js";
 import { BUSY, isMessage } from "../channels/channel.js";
 import { checkInteger, checkNumber } from "../errors.js";
 import { checkCanBlock } from "../platform/sleep.js";
+import { Side } from "../protocols/header.js";
 import type { Arm, Failure } from "../waiting/arm.js";
 import { Operation } from "../waiting/operation.js";
 import type { Receivable, RecvArm, RecvSource } from "../waiting/receiver.js";
@@ -18,6 +21,13 @@ export interface Linger {
    */
   linger?: number | undefined;
 }
+
+/** A lingering batch may poll if it is at least this large, and has enough messages to estimate their rate. */
+const POLLS_FROM_MAX = 64;
+const POLLS_FROM_COUNT = 8;
+/** The event loop's timers are no finer than the first of these. The second is how late a sudden burst can be seen. */
+const SHORTEST_POLL_MS = 1;
+const LONGEST_POLL_MS = 10;
 
 export class Batches implements Receivable {
   readonly source: RecvSource;
@@ -80,7 +90,8 @@ export class Batches implements Receivable {
 class LingeringOperation extends Operation {
   private readonly batches: Batches;
   private readonly values: unknown[];
-  private lingersUntil = Infinity;
+  /** When it got its first message. */
+  private startedAt = Infinity;
   /** The arm that was tried last. */
   private current = this.first as RecvArm;
 
@@ -92,10 +103,12 @@ class LingeringOperation extends Operation {
   }
 
   override get dueAt(): number {
-    return this.lingersUntil;
+    return this.startedAt + this.batches.linger;
   }
 
+  /** The batch has lingered long enough. If it was polling, messages may have arrived since its last attempt. */
   override serveTimers(): void {
+    this.start();
     this.timeOut();
   }
 
@@ -105,6 +118,7 @@ class LingeringOperation extends Operation {
     let status;
     do status = super.attempt(arm, step);
     while (status === Status.Done && !this.isDone && !this.first?.sibling);
+    if (!this.isDone) arm.pollMs = this.pollInterval();
     return status === Status.Done && !this.isDone ? Status.Blocked : status;
   }
 
@@ -128,10 +142,26 @@ class LingeringOperation extends Operation {
     return Object.assign(this.current, { ok: true, value: this.values });
   }
 
+  /**
+   * A wake-up for each message would cost both threads far more than the message. So a large batch sleeps for as long
+   * as it expects to take to fill, unless the channel could be half full before then. Returns 0 to ask for a wake-up.
+   */
+  private pollInterval(): number {
+    const { channel } = this.current.endpoint;
+    const [{ max }, { length }] = [this.batches, this.values];
+    if (max < POLLS_FROM_MAX || length < POLLS_FROM_COUNT || !this.isSimple) return 0;
+    if (!(channel instanceof BufferedChannel) || channel instanceof ByteLimitedChannel) return 0;
+    const gap = (platform.now() - this.startedAt) / length;
+    const untilHalfFull = (gap * channel.capacity) / 2;
+    if (!(untilHalfFull >= SHORTEST_POLL_MS) || channel.isHeldOnlyHere(Side.Send)) return 0;
+    return Math.min(gap * (max - length), untilHalfFull, LONGEST_POLL_MS);
+  }
+
   /** The blocking driver reads `dueAt`. An async receive has an alarm, so that it follows fake timers. */
   private startLingering(): void {
-    const at = (this.lingersUntil = platform.now() + this.batches.linger);
+    this.startedAt = platform.now();
+    const at = this.dueAt;
     if (this.batches.isBlocking || at === Infinity) return;
-    this.whenDone(setAlarm(at, timersKeepAlive(this), () => this.timeOut()));
+    this.whenDone(setAlarm(at, timersKeepAlive(this), () => this.serveTimers()));
   }
 }

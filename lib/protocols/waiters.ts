@@ -1,27 +1,27 @@
 /**
  * Which threads wait on a channel, and waking them.
  *
- * A waiter enlists and then looks; a peer makes its change and then looks for waiters. So at least one of the two sees
- * the other. A wake-up takes a thread off the list and hands nothing over: the thread looks for itself.
+ * A waiter enlists and then checks the channel. A peer makes its change and then checks for waiters. So at least one of
+ * the two sees the other. A wake-up takes a thread off the list and hands nothing over: the thread makes its own attempt.
  */
 import { lowestBit, wakeThread, wakeThreadForAll } from "../memory/waker.js";
-import { startOf } from "../memory/layout.js";
+import { Unit, startOf } from "../memory/layout.js";
 import type { Member } from "../memory/member.js";
 import { Commit, Header, SideWord, Side, sideAddress } from "./header.js";
 
 export const NOBODY = -1;
 
 const waitersAddress = (channel: number, side: Side, thread: number): number =>
-  startOf(channel) + Header.Waiters + 2 * (thread >> 5) + side;
+  channel * Unit.Words + Header.Waiters + 2 * (thread >> 5) + side;
 
-export const priorityAddress = (channel: number, side: Side): number => startOf(channel) + Header.Priority + side;
-export const rotationAddress = (channel: number, side: Side): number => startOf(channel) + Header.Rotation + side;
+export const priorityAddress = (channel: number, side: Side): number => channel * Unit.Words + Header.Priority + side;
+export const rotationAddress = (channel: number, side: Side): number => channel * Unit.Words + Header.Rotation + side;
 
-/** Asks for one wake-up. False if an earlier request still stood. */
+/** Asks for one wake-up. Returns false if this thread was already on the list. */
 export const enlist = ({ arena, index }: Member, channel: number, side: Side): boolean =>
   (arena.or(waitersAddress(channel, side, index), 1 << index) & (1 << index)) === 0;
 
-/** False if `thread` was not on the list. */
+/** Takes `thread` off the list. Returns false if it was not on the list. */
 export const delist = ({ arena }: Member, channel: number, side: Side, thread: number): boolean =>
   (arena.and(waitersAddress(channel, side, thread), ~(1 << thread)) & (1 << thread)) !== 0;
 
@@ -30,35 +30,37 @@ export function awaitCommit({ arena }: Member, channel: number, side: Side): voi
   arena.or(sideAddress(channel, side) + SideWord.Commit, Commit.Awaited);
 }
 
-/** The first other thread that waits on `side`, going round from the index after `last`. */
+/** The first other thread that waits on `side`, starting at the index after `last` and wrapping around. */
 export function nextWaiter({ arena, index, threads }: Member, channel: number, side: Side, last: number): number {
   const span = (threads.used + 31) & -32;
   const first = (last + 1) % span;
-  for (let step = 0; step <= span; step += 32) {
+  // The threads of the first word that come before `first`. They are the last choice.
+  let wrapped = 0;
+  for (let step = 0; step < span; step += 32) {
     const base = ((first & -32) + step) % span;
     let bits = arena.load(waitersAddress(channel, side, base));
-    if (step === 0) bits &= -1 << first;
     if (base === (index & -32)) bits &= ~(1 << index);
+    if (step === 0) bits ^= wrapped = bits & ~(-1 << first);
     if (bits !== 0) return base + lowestBit(bits);
   }
-  return NOBODY;
+  return wrapped === 0 ? NOBODY : (first & -32) + lowestBit(wrapped);
 }
 
 /**
- * Wakes the thread whose turn it is, or else the next in rotation, other than `except`. If that one may be busy with
- * something else, it wakes a second. Should both fail to come, the rest look for themselves before long.
- * True if it woke a thread that will look at once.
+ * Wakes the thread that has priority, or else the next in rotation, other than `except`. If that thread may be busy
+ * with something else, it wakes a second. If neither responds, the other waiters retry by themselves before long.
+ * Returns true if it woke a thread that will respond at once.
  */
 export function wakeOne(member: Member, channel: number, side: Side, except = NOBODY): boolean {
   const { arena } = member;
   const claimant = arena.load(priorityAddress(channel, side)) - 1;
   let thread = claimant === NOBODY ? arena.get(rotationAddress(channel, side)) : claimant - 1;
-  for (let rung = 0; rung < 2;) {
+  for (let woken = 0; woken < 2;) {
     thread = nextWaiter(member, channel, side, thread);
     if (thread === except && thread !== NOBODY) thread = nextWaiter(member, channel, side, thread);
     if (thread === NOBODY || thread === except) return false;
     if (!delist(member, channel, side, thread)) continue;
-    if (rung++ === 0 && thread !== claimant) arena.set(rotationAddress(channel, side), thread);
+    if (woken++ === 0 && thread !== claimant) arena.set(rotationAddress(channel, side), thread);
     if (wakeThread(arena, thread, channel)) return true;
   }
   return false;
@@ -110,7 +112,7 @@ export function closeChannel(member: Member, channel: number): void {
   wakeObservers(member, channel);
 }
 
-/** Makes every waiter of every channel look again. */
+/** Makes every waiter of every channel retry. */
 export function wakeEveryThread({ arena, threads }: Member): void {
   for (let thread = threads.used - 1; thread >= 0; thread--) {
     if (threads.state(thread) > 0) wakeThreadForAll(arena, thread);

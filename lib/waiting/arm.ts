@@ -52,6 +52,7 @@ export abstract class Arm implements Waiter, EndpointWaiter {
   hasEntered = false;
   isQueued = false;
   isIdle = false;
+  pollMs = 0;
   previous: Waiter | undefined = undefined;
   next: Waiter | undefined = undefined;
   older: EndpointWaiter | undefined = undefined;

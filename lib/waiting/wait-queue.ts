@@ -24,6 +24,8 @@ export interface Waiter {
   readonly isSynchronous: boolean;
   /** Waiters of a higher rank go first, because they become ready sooner. */
   readonly rank: number;
+  /** If above 0, it wants no wake-up, and is served again after this many milliseconds. */
+  readonly pollMs: number;
   /** Makes an attempt. If that ends the wait, the waiter has left the queue when this returns. */
   serve(): Status;
   /** Called when it has to go on waiting at the front. Returns false if it cannot rely on a wake-up. */
@@ -117,7 +119,7 @@ export class WaitQueue implements Watcher, Task {
    */
   watchFor(waiter: Waiter): boolean {
     if (waiter !== this.front) return false;
-    const recheckMs = this.channel.watch(this.topic);
+    const recheckMs = waiter.pollMs || this.channel.watch(this.topic);
     this.status = waiter.serve();
     const isWatched = waiter === this.front && waiter.stay() && this.status === Status.Blocked;
     if (!waiter.isQueued || waiter.isIdle) return false;
