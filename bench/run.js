@@ -20,6 +20,8 @@ import { ROWS } from "./rows.js";
 /** Each prints tables of its own. */
 const SCRIPTS = {
   echo: "echo.js",
+  logs: "logs.js",
+  page: "../compat/browser/bench.js",
   costs: "costs.js",
   start: "start.js",
   growth: "growth.js",
