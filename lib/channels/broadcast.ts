@@ -20,7 +20,7 @@ import {
 } from "../protocols/log.js";
 import { Queue } from "../protocols/queue.js";
 import { lock, lockAddress, unlock } from "../protocols/side-lock.js";
-import { wakeAll } from "../protocols/waiters.js";
+import { NOBODY, nextWaiter, wakeAll } from "../protocols/waiters.js";
 import { BatchDelay } from "./batch-delay.js";
 import { BLOCKED, BUSY, type Broadcasting, DISCONNECTED, SENT, type SendStep } from "./channel.js";
 import { Message, decoder } from "./message.js";
@@ -41,6 +41,8 @@ export class BroadcastChannel extends SharedChannel implements Broadcasting {
   /** How many messages this thread has sent since its last trim, and since its last payload. */
   private sinceTrim = 0;
   private sinceLarge = Infinity;
+  /** Whether this thread's last trim left the log full. Its retries then check for room before they trim again. */
+  private wasFull = false;
   /** A watch's value as this thread last decoded it, and the log's `tailVersion` just before that. */
   private value: unknown = undefined;
   private valueVersion = -1;
@@ -79,6 +81,7 @@ export class BroadcastChannel extends SharedChannel implements Broadcasting {
   send(packed: unknown): SendStep {
     const message = packed as SharedMessage;
     if (this.isDisconnected) return DISCONNECTED;
+    if (this.wasFull && !this.looksReady()) return BLOCKED;
     if (this.delay.isDue[Side.Send] && this.seemsFull) this.delay.pause(Side.Send);
     return typeof message !== "number" && message.needsPayload ? this.sendPayload(message) : this.append(message);
   }
@@ -135,7 +138,8 @@ export class BroadcastChannel extends SharedChannel implements Broadcasting {
     if (seemsFull || ++this.sinceTrim >= TRIM_EVERY || queue.heldLength > this.sinceLarge) this.trim();
     const room = this.waits ? capacity - queue.heldLength : Infinity;
     if (seemsFull) this.delay.found(Side.Send, room);
-    if (room <= 0) return BLOCKED;
+    this.wasFull = room <= 0;
+    if (this.wasFull) return BLOCKED;
     if (room === 1 && this.hasRivals(Side.Send) && this.priority(Side.Send).shouldDefer()) return BUSY;
     queue.position(Side.Send);
     if (needsPayload) {
@@ -156,10 +160,8 @@ export class BroadcastChannel extends SharedChannel implements Broadcasting {
 
   /** For the holder of the lock: drops what every subscriber has read. */
   private trim(): void {
-    const { queue, unit } = this;
-    const { arena } = this.member;
     this.sinceTrim = 0;
-    if (this.flavor !== Flavor.Watch && !isUnread(arena, unit)) queue.drop(queue.heldLength - backlog(arena, unit));
+    if (this.flavor !== Flavor.Watch) this.queue.drop(this.queue.heldLength - backlog(this.member.arena, this.unit));
   }
 
   /** Frees all the memory that it can. It takes the senders' lock, which a subscriber may do only if `waits`. */
@@ -196,17 +198,25 @@ export class BroadcastChannel extends SharedChannel implements Broadcasting {
     return totalSent(this.member.arena, this.unit) - this.length + Number(this.isDisconnected);
   }
 
-  wake(side: Side): void {
-    wakeAll(this.member, this.unit, side);
-    if (side === Side.Send) this.notifyAll();
-    else this.notifyViews();
+  wakeSubscribers(): void {
+    wakeAll(this.member, this.unit, Side.Recv);
+    this.notifyViews();
+  }
+
+  /** Wakes the senders that wait, if there is room for them. */
+  wakeSenders(): void {
+    const { member, unit } = this;
+    const hasWaiters = this.watched !== 0 || nextWaiter(member, unit, Side.Send, NOBODY) !== NOBODY;
+    if (!hasWaiters || !this.looksReady()) return;
+    wakeAll(member, unit, Side.Send);
+    this.notifyAll();
   }
 
   /** Every wake-up goes to all the waiters, so none needs to be passed on. */
   protected relay(): void {}
 }
 
-const wakeSubscribers = (channel: BroadcastChannel): void => channel.wake(Side.Recv);
+const wakeSubscribers = (channel: BroadcastChannel): void => channel.wakeSubscribers();
 
 function finishPush(channel: BroadcastChannel): void {
   const { member, unit } = channel;
@@ -285,7 +295,7 @@ class Subscription extends SharedChannel implements Broadcasting {
   private makeRoom(): void {
     const { broadcast, cursor } = this;
     // A sender trims up to the slowest subscriber before it waits, so only one that was at the head can unblock it.
-    if (wasAtHead(this.member.arena, this.unit, cursor) && broadcast.looksReady()) broadcast.wake(Side.Send);
+    if (wasAtHead(this.member.arena, this.unit, cursor)) broadcast.wakeSenders();
     this.unitsPassed += broadcast.reader.unitsPassed;
     if (this.unitsPassed >= TRIM_EVERY && cursor.next >= this.sent && this.behind === 0) this.trimIfSlowest();
   }

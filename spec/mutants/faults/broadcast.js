@@ -27,7 +27,7 @@ export default {
   ]),
   "a subscriber wakes no sender": fault(
     schedules("a broadcast that waits, two subscribers"),
-    without("broadcast.wake(<Side.Send>);"),
+    without("broadcast.wakeSenders();"),
   ),
   "a sender does not wait for the slowest": fault(spec("model", "shared, wait"), [
     "const room = this.waits ? capacity - queue.heldLength : Infinity;",
