@@ -39,12 +39,13 @@ function importsOf(entry, getModuleInfo) {
   return found;
 }
 
-/** Whatever two entry points share goes in core.js, so that each entry point loads exactly two files. */
+/**
+ * Whatever two entry points share goes in core.js, so each entry point loads exactly two files. The rest stays in its
+ * entry point's own file, so a thread does not parse `select`, for example, unless its module imports the library.
+ */
 function manualChunks(id, { getModuleInfo }) {
-  const [index, node, bootstrap] = [ENTRIES.index, ENTRIES.node, BOOTSTRAP].map((entry) =>
-    importsOf(entry, getModuleInfo).has(id),
-  );
-  return index || (node && bootstrap) ? "core" : undefined;
+  const users = [...Object.values(ENTRIES), BOOTSTRAP].filter((entry) => importsOf(entry, getModuleInfo).has(id));
+  return users.length > 1 ? "core" : undefined;
 }
 
 const forNode = (input, extension, output) => ({

@@ -45,10 +45,10 @@ export async function prepareLoader({ url, loaders: parents }: ModuleLocation): 
 async function registerTsx(url: string, specifier: string): Promise<void> {
   // Unlike Node, tsx resolves a URL that has no extension.
   if (resolvesElsewhere(url.replace(/\.\w+([?#].*)?$/, ""))) return;
-  const { join, resolve } = builtin("node:path");
-  const workingDirectory = join(process.cwd(), "_");
+  const path = builtin("node:path");
+  const workingDirectory = path.join(process.cwd(), "_");
   const from = specifier.startsWith("tsx") ? workingDirectory : specifier;
-  const load = builtin("node:module").createRequire(from.startsWith("file:") ? from : resolve(from));
+  const load = builtin("node:module").createRequire(from.startsWith("file:") ? from : path.resolve(from));
   load("tsx/cjs");
   // The CommonJS build of this API does not find its own hooks, so the ES module beside it is used.
   const api = builtin("node:url").pathToFileURL(load.resolve("tsx/esm/api").replace(/\.cjs$/, ".mjs"));
