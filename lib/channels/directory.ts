@@ -1,4 +1,4 @@
-/** This thread's channel objects in one arena: by their unit, and by the mark that a ring of its waker leaves for them. */
+/** This thread's channel objects in one arena: by their unit, and by the mark that a wake-up sets for them. */
 import { MARKS, markOf } from "../memory/waker.js";
 import { Region } from "../memory/layout.js";
 import type { Member } from "../memory/member.js";
@@ -11,14 +11,14 @@ export interface Listener {
   readonly unit: number;
   /** Its place in the list of its mark. */
   listenerIndex: number;
-  /** Anything that it waits for may have happened. It only takes note. */
+  /** Anything that it waits for may have happened. It must only schedule work, and not do it. */
   notifyAll(): void;
 }
 
 /** Makes the public handle for a slot that this thread holds. */
 export type Revive = (directory: Directory, handle: HandleRef) => { close(): void };
 
-/** One for each arena that this thread has joined: nearly always one. The first is home, where new channels go. */
+/** One for each arena that this thread has joined: nearly always one. New channels go in the first. */
 export const directories: Directory[] = [];
 
 export class Directory {
@@ -31,7 +31,7 @@ export class Directory {
   isJoined = true;
   /** Whether the event loop is listening to the waker. */
   isListening = false;
-  /** By region, and then by unit. A `Map` keeps what it once held alive for a while, which is dear for reply channels. */
+  /** By region, and then by unit. A `Map` would keep deleted entries alive for a while, which is costly for oneshots. */
   private readonly channels: (Channel | undefined)[][] = [];
   private readonly listeners = new Array<Listener[] | undefined>(MARKS).fill(undefined);
 
@@ -62,7 +62,7 @@ export class Directory {
     this.listenerCount--;
   }
 
-  /** Notifies the watchers of the channels that the waker has rung for. */
+  /** Notifies the watchers of the channels for which this thread has been woken. */
   processWakeUps(): void {
     this.member.waker.collect(this.notifyMark);
   }
@@ -73,7 +73,7 @@ export class Directory {
   };
 }
 
-/** Looks for dead threads, unless some thread just has. */
+/** Scans for dead threads, unless some thread has just done so. */
 export function scanArenasIfDue(): void {
   for (const { member } of directories) scanIfDue(member);
 }

@@ -1,4 +1,4 @@
-/** The waiting half of a rendezvous: offers that peers on other threads can take up. See protocols/ticket.ts. */
+/** The waiting half of a rendezvous: offers that peers on other threads can accept. See protocols/ticket.ts. */
 import { Owned, labelAddress, ownerAddress, ownerWord, partOf } from "../memory/layout.js";
 import type { Member } from "../memory/member.js";
 import { Commit, Side, sideAddress } from "../protocols/header.js";
@@ -8,11 +8,11 @@ import { wakeOne } from "../protocols/waiters.js";
 import { type Message, openPayload } from "./message.js";
 import type { RendezvousChannel } from "./rendezvous.js";
 
-/** What one waiting arm offers: to send `message`, or else to receive. */
+/** One waiting arm's offer to send `message`, or to receive if there is no message. */
 export class Offer {
   readonly channel: RendezvousChannel;
   readonly message: Message | undefined;
-  /** While it is posted. */
+  /** Its cell and payload while it is posted, and otherwise 0. */
   cell = 0;
   payload = 0;
 
@@ -26,7 +26,7 @@ export class Offer {
   }
 }
 
-/** The offers of one operation in one arena, of which a peer can take up one. */
+/** The offers of one operation in one arena, of which a peer can accept one. */
 export class Ticket {
   readonly member: Member;
   readonly offers: readonly Offer[];
@@ -41,8 +41,8 @@ export class Ticket {
   }
 
   /**
-   * Posts every offer or none; `close` must follow either way. False if they cannot be posted just now. That is no
-   * error for a receiver with no memory, which can still take the offers of senders.
+   * Posts every offer or none, and `close` must follow either way. Returns false if they cannot be posted just now.
+   * Running out of memory is not an error for a receiver, because it can still accept the offers of senders.
    */
   open(): boolean {
     const { member, offers } = this;
@@ -71,7 +71,7 @@ export class Ticket {
     return this.member.arena.load(labelAddress(this.unit)) !== this.stamp;
   }
 
-  /** Withdraws the offers. Gives the one that a peer took up first, if any. Safe to repeat. */
+  /** Withdraws the offers. Returns the one that a peer had accepted, if any. Safe to repeat. */
   close(): Offer | undefined {
     const { member, unit } = this;
     const outcome = (this.outcome ??= unit === 0 ? undefined : closeTicket(member, unit, member.index));
@@ -91,14 +91,14 @@ export class Ticket {
       }
     }
     if (unit === 0) return this.taken;
-    // As a plain draft, it is freed by mending if the stack overflows here.
+    // The ticket becomes an ordinary draft, which recovery frees if the stack overflows here.
     member.arena.set(ownerAddress(unit), member.self);
     this.unit = 0;
     member.heap.free(unit);
     return this.taken;
   }
 
-  /** The message that filled `offer`, which `close` gave. */
+  /** The message that filled `offer`, which `close` returned. */
   receive(offer: Offer): unknown {
     return openPayload(offer.channel.directory, (this.outcome as Outcome).payload);
   }

@@ -1,10 +1,10 @@
 /**
- * A stack overflow can cut a call short at any function call, much as a death can. The steps release their locks and
- * settle their notes on the way out, so the channel stays sound. What may be left is a leak or a wake-up that is
- * owed, and that is mended once the stack has room: at this thread's next call, or in a microtask.
+ * A stack overflow can interrupt the library at any function call, much as a thread's death can. Each step releases its
+ * locks and resolves its journal entry on the way out, so the channel stays consistent. A leak or a missing wake-up may
+ * remain. The thread recovers from those once the stack has room: at its next call, or in a microtask.
  */
 export const overflow = {
-  /** Something is left to mend. */
+  /** Whether an overflow has happened since the last recovery. */
   isPending: false,
   /** Set by the layer that knows this thread's handles. */
   recoverFromOverflow: (): void => undefined,
@@ -12,7 +12,7 @@ export const overflow = {
 
 const NEXT_MICROTASK = Promise.resolve();
 
-/** Runs a step, and has it mended if it overflows the stack. The handler calls no function, as there may be no room. */
+/** Runs a step, and schedules recovery if it overflows the stack. The handler avoids calls, for lack of room. */
 export function guarded<A, B, R>(step: (a: A, b: B) => R, a?: A, b?: B): R {
   try {
     return step(a as A, b as B);

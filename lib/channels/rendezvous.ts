@@ -8,9 +8,9 @@ import { Message, openPayload } from "./message.js";
 import { SharedChannel } from "./shared.js";
 
 export class RendezvousChannel extends SharedChannel {
-  /** Until it is, no other thread could take up an offer, so none is posted. */
+  /** Whether another thread may have a handle. Until then nobody could accept an offer, so none is posted. */
   isExposed = false;
-  /** The last message that this thread received here came from this thread. */
+  /** Whether the last message that this thread received here was also sent by this thread. */
   private hasHandedOver = false;
 
   get length(): number {
@@ -33,7 +33,7 @@ export class RendezvousChannel extends SharedChannel {
     const message = packed as Message;
     if (this.isDisconnected) return DISCONNECTED;
     let offer = oldestOffer(member, unit, Side.Recv);
-    // A receiver may be waiting with no memory for an offer. Then writing the payload fails, which tells the truth.
+    // A receiver may be waiting with no memory for an offer. Writing the payload then throws the right error.
     if (!offer && nextWaiter(member, unit, Side.Recv, NOBODY) === NOBODY) return BLOCKED;
     const payload = message.toPayload();
     if (payload === 0) return BUSY;
@@ -48,7 +48,7 @@ export class RendezvousChannel extends SharedChannel {
     const { member, unit } = this;
     if (this.isDisconnected) return DISCONNECTED;
     for (let offer; (offer = oldestOffer(member, unit, Side.Send));) {
-      if (this.defers()) return BUSY;
+      if (this.shouldDefer()) return BUSY;
       if (!takeOffer(member, unit, offer)) continue;
       this.hasHandedOver = false;
       return openPayload(this.directory, offer.payload);
@@ -56,9 +56,11 @@ export class RendezvousChannel extends SharedChannel {
     return BLOCKED;
   }
 
-  /** This thread's operations would always meet each other first, so each such meeting gives the others a turn. */
+  /** This thread's operations would always meet each other first, so after each such meeting other threads go first. */
   override mayHandOver(): boolean {
-    return !this.defers() && !(this.hasHandedOver && this.isHeldElsewhere(Side.Send) && this.looksReady(Side.Recv));
+    return (
+      !this.shouldDefer() && !(this.hasHandedOver && this.isHeldElsewhere(Side.Send) && this.looksReady(Side.Recv))
+    );
   }
 
   override handOver(message: unknown): unknown {
@@ -71,22 +73,22 @@ export class RendezvousChannel extends SharedChannel {
     return this.isDisconnected || oldestOffer(this.member, this.unit, opposite(side)) !== undefined;
   }
 
-  /** There is no need if a send of this thread is waiting. */
+  /** It does not spin if an operation of this thread is waiting on the channel. */
   override spin(side: Side): boolean {
     return this.watched === 0 && this.spinOnPeer(side);
   }
 
-  /** Senders do not race: their offers are taken oldest first. */
+  /** Senders do not compete, because their offers are accepted oldest first. */
   protected override hasRivals(side: Side): boolean {
     return side === Side.Recv && super.hasRivals(side);
   }
 
-  /** A thread cannot take its own offer. */
+  /** For each offer to send, wakes a receiver on another thread than the one that posted it. */
   protected relay(): void {
     forEachOffer(this.member, this.unit, Side.Send, ({ thread }) => wakeOne(this.member, this.unit, Side.Recv, thread));
   }
 
-  private defers(): boolean {
+  private shouldDefer(): boolean {
     return this.hasRivals(Side.Recv) && this.priority(Side.Recv).shouldDefer();
   }
 }

@@ -1,13 +1,16 @@
-/** Waiting out a thread that is in the way: it may be descheduled, or dead with nobody yet aware. Only synchronous calls do. */
+/**
+ * Retrying while another thread is in the way. That thread may be descheduled, or dead and not yet reaped. These
+ * functions sleep, so only synchronous calls may use them.
+ */
 import { platform } from "#platform";
 import { canBlock, sleep } from "../platform/sleep.js";
 import { spinUntil } from "../platform/spin.js";
 import { scanForDeadThreads } from "../protocols/dead-threads.js";
 import { directories } from "./directory.js";
 
-/** How long, in milliseconds. */
+/** How long to keep retrying, in milliseconds. */
 export const enum RetryLimit {
-  /** The caller has another course to fall back on. */
+  /** The caller has a fallback. */
   Short = 20,
   /** The caller has to answer, and giving up is a last resort against hanging. */
   Long = 2000,
@@ -15,7 +18,7 @@ export const enum RetryLimit {
 
 const NAP_MS = 0.05;
 
-/** Repeats `attempt` until it succeeds or patience runs out, looking for dead threads on the way. */
+/** Repeats `attempt` until it succeeds or `limit` has passed, and scans for dead threads meanwhile. */
 export function retryUntil(attempt: () => boolean, limit: RetryLimit): boolean {
   const start = platform.now();
   for (let waited = 0, nextScan = 4; waited < limit; waited = platform.now() - start) {

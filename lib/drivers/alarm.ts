@@ -5,7 +5,7 @@ const LONGEST_TIMEOUT = 2 ** 31 - 1;
 /** Timers count whole milliseconds, so a real one may fire up to about this early. */
 const GRAIN_MS = 2;
 
-/** Calls `ring` at the time `at`. Returns the function that cancels it. */
+/** Calls `fire` at the time `at`. Returns the function that cancels it. */
 export function setAlarm(at: number, keepsAlive: boolean, fire: () => void): () => void {
   // Kept as a pair, in case a test runner swaps the globals meanwhile.
   const [set, clear] = [setTimeout, clearTimeout];
@@ -16,8 +16,8 @@ export function setAlarm(at: number, keepsAlive: boolean, fire: () => void): () 
   };
   const fired = (ms: number): void => {
     if (ms > LONGEST_TIMEOUT) return arm(ms - LONGEST_TIMEOUT);
-    // A timer that is far ahead of the clock is a fake one, and is believed. One that is a little ahead may be real
-    // or fake, so the rest of its time passes by a means that no test runner fakes.
+    // A timer that fires far too early is a fake one, so the alarm fires too. One that is slightly early may be real
+    // or fake, so the remaining time is waited out in turns of the event loop, which no test runner fakes.
     if (at - platform.now() > GRAIN_MS) fire();
     else void fireOnTime();
   };

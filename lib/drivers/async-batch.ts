@@ -18,7 +18,7 @@ import { startTimer } from "./signals.js";
 type Values = Iterable<unknown> | AsyncIterable<unknown>;
 type Item = IteratorResult<unknown>;
 
-/** Waits for a promise, so that a cancellation can end the wait. */
+/** Waits for a promise, so that the wait limits can end the wait. */
 class PromiseArm extends Arm {
   private isFulfilled = false;
 
@@ -61,7 +61,7 @@ class AsyncBatch extends Batch {
       const { channel } = this;
       this.keepsPlace = true;
       const list = snapshot(values as Iterable<unknown>);
-      // A send on an unbounded channel never waits, so no later one may have to wait for a list's turns.
+      // A send on an unbounded channel must never wait, so a list is sent to one without yielding to the event loop.
       const isPaced = list === values || channel.capacity !== Infinity;
       for (const operation of this.steps(list)) {
         const turn = operation || !isPaced ? undefined : owedTurn();
@@ -82,7 +82,7 @@ class AsyncBatch extends Batch {
     this.waitQueue.add(this);
   }
 
-  /** It keeps no place in line, since the source may stall for any time. */
+  /** It keeps no place in the wait queue, because the source may stall for any time. */
   private async sendAsyncIterable(values: AsyncIterable<unknown>): Promise<void> {
     const iterator = values[Symbol.asyncIterator]();
     const stopWatching = afterDisconnection(this.endpoint, this.stopPulling);
@@ -91,7 +91,7 @@ class AsyncBatch extends Batch {
         for (const operation of this.sendOne(item.value)) await (operation ? this.run(operation) : owedTurn());
       }
     } catch (error) {
-      // Not awaited: a generator that is stalled would only return once it had gone on.
+      // This is not awaited, because a stalled generator does not return until its pending `next` has finished.
       Promise.resolve(iterator.return?.()).catch(() => undefined);
       throw error;
     } finally {
@@ -99,7 +99,7 @@ class AsyncBatch extends Batch {
     }
   }
 
-  /** Asks for a value only if there is time to send it. */
+  /** Asks the source for its next value, unless the wait limits have already ended the batch. */
   private async pull(iterator: AsyncIterator<unknown>): Promise<Item> {
     const { endpoint, limits } = this;
     limits.throwIfAborted();

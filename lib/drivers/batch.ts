@@ -1,4 +1,4 @@
-/** `sendAll`. Each value is one send, and the cancellation spans them all. */
+/** `sendAll`. Each value is one send, and the wait limits apply to all of them together. */
 import { SENT } from "../channels/channel.js";
 import { guarded } from "../channels/overflow.js";
 import { ChannelError, describe } from "../errors.js";
@@ -17,7 +17,7 @@ export function checkIterable(values: unknown): void {
   if (!has(values, Symbol.iterator)) throw new TypeError(`sendAll takes an iterable, not ${describe(values)}.`);
 }
 
-/** One arm for all the values. An async batch keeps it in line between them, so that later sends go after all. */
+/** One arm for all the values. An async batch stays in the wait queue between them, so later sends go after it. */
 export class Batch extends SendArm {
   sent = 0;
   protected limits: WaitLimits;
@@ -65,7 +65,7 @@ export class Batch extends SendArm {
     this.notify();
   }
 
-  /** Adds how far the batch got to an error of ours. */
+  /** Records in a `ChannelError` how many values were sent. */
   withCount(error: unknown): unknown {
     if (error instanceof ChannelError) error.sent = this.sent;
     return error;

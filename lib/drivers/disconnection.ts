@@ -30,25 +30,25 @@ export function blockUntilDisconnection(endpoint: Endpoint, wait: BlockingWait |
 
 /**
  * Calls `notice` a turn after the channel is disconnected, which lets a sender that has just sent its last value
- * finish first. It keeps neither the handle nor the thread alive. Returns the function that calls it off.
+ * finish first. It keeps neither the handle nor the thread alive. Returns the function that cancels it.
  */
 export function afterDisconnection(endpoint: Endpoint, notice: () => void): () => void {
   const operation = new Operation([new DisconnectionArm(endpoint, false)]);
   const check = (): void => {
     if (!endpoint.isGone && endpoint.channel.isDisconnected) notice();
   };
-  let isCalledOff = false;
+  let isCancelled = false;
   if (!endpoint.channel.isLocal) {
     countAsyncWait(1);
     listen();
     operation.whenDone(() => countAsyncWait(-1));
   }
   operation.whenDone(() => {
-    if (!isCalledOff) void platform.nextTurn().then(check);
+    if (!isCancelled) void platform.nextTurn().then(check);
   });
   operation.wait();
   return () => {
-    isCalledOff = true;
+    isCancelled = true;
     operation.cancel(() => undefined);
   };
 }

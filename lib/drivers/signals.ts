@@ -25,7 +25,7 @@ export function cancelOnAbort(operation: Cancellable, signal: AbortSignalLike): 
     const operations = new Set<Cancellable>();
     const stopListening = platform.onAbort(signal, () => {
       const reason = abortReason(signal);
-      // Last first: an operation that leaves the front of a line would let the next one, also aborted, be served.
+      // Newest first. Otherwise the front operation would leave its queue, and the next, also aborted, would be served.
       for (const each of [...operations].reverse()) each.cancel(() => reason);
     });
     bySignal.set(signal, (watch = { operations, stopListening }));
@@ -39,7 +39,7 @@ export function cancelOnAbort(operation: Cancellable, signal: AbortSignalLike): 
   };
 }
 
-/** A reaction cannot be removed, so a promise's one reaction serves whoever is waiting when it settles. */
+/** A reaction cannot be removed, so each promise gets one, which ends the operations waiting when it settles. */
 const byPromise = new WeakMap<PromiseLike<unknown>, Map<Cancellable, () => void>>();
 
 /** Calls `expire` if `promise` is fulfilled, and cancels `operation` if it is rejected. */
@@ -69,6 +69,6 @@ export function startTimer(timer: Timer): { promise: PromiseLike<unknown>; stop:
   const controller = new AbortController();
   const promise = timer(controller.signal);
   if (!isThenable(promise)) throw new TypeError(`A timer function must return a promise, not ${describe(promise)}.`);
-  // Abort listeners are the program's code, which must not run while lines are being served.
+  // Abort listeners are the program's code, which must not run while wait queues are being served.
   return { promise, stop: () => void Promise.resolve().then(() => controller.abort()) };
 }

@@ -1,4 +1,4 @@
-/** What the stream adapters share: how a stream's ending becomes its handle's, and the other way round. */
+/** What the stream adapters share: a failed stream closes its handle, and a disconnection fails the stream. */
 import { type DisconnectedError, abortError } from "../errors.js";
 import type { Endpoint } from "../waiting/endpoint.js";
 import { afterDisconnection } from "./disconnection.js";
@@ -10,7 +10,7 @@ export function cutOff(endpoint: Endpoint, reason: unknown): void {
 
 /**
  * Tells an idle writer that its receivers are gone, so that a pipe into it ends without waiting for another chunk.
- * The watch holds `writer` weakly and keeps no thread alive, and `report` must not refer to it.
+ * It holds `writer` weakly and keeps no thread alive, and `report` must not refer to it.
  */
 export function onDisconnection<W extends object>(
   endpoint: Endpoint,

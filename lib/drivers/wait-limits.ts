@@ -12,23 +12,24 @@ export interface AbortSignalLike {
 }
 
 /**
- * A timeout of your own. Fulfilment means that time is up; a rejection is passed on. A function is called only if
- * the operation has to wait, and its signal aborts when the operation ends.
+ * A timeout of your own. If the promise is fulfilled the operation times out, and if it is rejected the operation fails
+ * with that error. A function is called only if the operation has to wait, and its signal aborts when that ends.
  */
 export type Timer = PromiseLike<unknown> | ((signal: AbortSignal) => PromiseLike<unknown>);
 
-/** Limits on a blocking wait. An operation that is ready beats a time that has passed. */
+/** Limits on a blocking wait. An operation that is ready succeeds even if its time has already passed. */
 export interface BlockingWait {
-  /** Milliseconds, from 0 to `Infinity`. */
+  /** Gives up with `TimeoutError` after this many milliseconds, from 0 to `Infinity`. */
   timeout?: number | undefined;
-  /** A `Date` or epoch milliseconds. It becomes a monotonic wait when the call starts. */
+  /** Gives up at this `Date` or epoch milliseconds. Changes to the system clock after the call starts are ignored. */
   deadline?: Date | number | undefined;
 }
 
 /** Limits on an async wait, in any combination. */
 export interface Wait extends BlockingWait {
-  /** Rejects with its `reason`. If already aborted, it does so even when the operation is ready. */
+  /** Aborting it rejects the wait with its `reason`. If it is already aborted, even a ready operation rejects. */
   signal?: AbortSignalLike | undefined;
+  /** Gives up with `TimeoutError` when this promise, or the one that this function returns, is fulfilled. */
   timer?: Timer | undefined;
 }
 
@@ -58,7 +59,7 @@ export function timeUntil(deadline: unknown): number {
   return left;
 }
 
-/** With those of the calls that take more in the same object. */
+/** The list includes options that some calls take in the same object. */
 const WAIT_OPTIONS = ["timeout", "signal", "deadline", "timer", "biased", "threshold", "linger"];
 
 export class WaitLimits {

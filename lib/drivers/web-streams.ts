@@ -13,7 +13,7 @@ export function streamOf<T>(endpoint: RecvEndpoint): ReadableStream<T> {
   const source: UnderlyingDefaultSource<T> = {
     async pull(controller) {
       try {
-        // A ready message reaches its reader in this same call, so that no cancellation can come in between.
+        // A ready message reaches its reader in this same call, so the stream cannot be cancelled in between.
         const ready = endpoint.isClosed ? BLOCKED : endpoint.take(true);
         if (isMessage(ready)) {
           controller.enqueue(ready as T);

@@ -1,8 +1,8 @@
 /**
  * Each thread sleeps on one waker, however many channels it waits for.
  *
- * A ring leaves a mark that says which channel changed, so that the cost of a wake-up does not grow with the number
- * of channels waited for. Channels share 1,024 marks; the waker has a bit for each word of marks.
+ * A wake-up sets a mark, which is a bit that says which channel changed. So its cost does not grow with the number of
+ * channels that the thread waits for. Channels share 1,024 marks, and the waker word has a bit for each word of marks.
  */
 import { waitAsync } from "../platform/sleep.js";
 import { expectSlowAnswer, spinWhile } from "../platform/spin.js";
@@ -13,32 +13,32 @@ export const MARKS = 1024;
 
 export const markOf = (channel: number): number => channel & (MARKS - 1);
 
-/** How a thread sleeps. One that only listens may be busy with something else. */
+/** How a thread waits. One that listens through its event loop may be busy with something else. */
 const enum Asleep {
   No,
   Listening,
   Blocked,
 }
 
-/** Tells `thread` to look at `channel` again. True if it was blocked with nothing else to do, and so will at once. */
+/** Tells `thread` to check `channel` again. Returns true if it was blocked, and so will do that at once. */
 export function wakeThread(arena: Arena, thread: number, channel: number): boolean {
   const { words } = arena;
   const at = threadAddress(thread);
   const mark = markOf(channel);
   Atomics.or(words, at + ThreadWord.Marks + (mark >> 5), 1 << mark);
   Atomics.or(words, at + ThreadWord.Waker, 1 << (mark >> 5));
-  // A sleeper says so before its last look at the waker, so either we see that or it sees the ring.
+  // A sleeper sets its flag before it last reads the waker, so either this sees the flag or it sees the wake-up.
   const asleep = Atomics.exchange(words, at + ThreadWord.Asleep, Asleep.No);
   if (asleep === Asleep.No) return false;
   expectSlowAnswer();
   return Atomics.notify(words, at + ThreadWord.Asleep) > 0 && asleep === Asleep.Blocked;
 }
 
-/** Tells `thread` to look at everything. This makes up for any ring that a dead thread owed or left unfinished. */
+/** Tells `thread` to check every channel. This replaces any wake-up that a dead thread owed or left unfinished. */
 export function wakeThreadForAll(arena: Arena, thread: number): void {
   const { words } = arena;
   const at = threadAddress(thread);
-  // A plain fill may cross the sleeper's exchange of a word, but only to leave more marks set than it needs.
+  // The plain fill may race with the sleeper's exchange of a word, but that can only leave extra marks set.
   words.fill(-1, at + ThreadWord.Marks, at + ThreadWord.Marks + MARKS / 32);
   Atomics.store(words, at + ThreadWord.Waker, -1);
   Atomics.store(words, at + ThreadWord.Asleep, Asleep.No);
@@ -55,12 +55,12 @@ export class Waker {
     this.at = threadAddress(thread);
   }
 
-  /** True if the waker rings within a moment. */
+  /** Busy-waits for a moment. Returns true if this thread was woken meanwhile. */
   spin(): boolean {
     return spinWhile(this.arena.words, this.at + ThreadWord.Waker, 0, -1);
   }
 
-  /** Blocks until the waker rings, for at most `ms`. */
+  /** Blocks until this thread is woken, for at most `ms`. */
   sleep(ms: number): void {
     const { arena } = this;
     const flag = this.at + ThreadWord.Asleep;
@@ -68,13 +68,13 @@ export class Waker {
     arena.compareAndSet(flag, Asleep.Blocked, Asleep.Listening);
   }
 
-  /** Resolves when the waker rings; undefined if it has. It cannot be cancelled, so keep at most one outstanding. */
+  /** Resolves at the next wake-up; undefined if one is pending. It cannot be cancelled, so keep at most one open. */
   listen(): Promise<unknown> | undefined {
     if (!this.goToSleep(Asleep.Listening)) return undefined;
     return waitAsync(this.arena.words, this.at + ThreadWord.Asleep, Asleep.Listening);
   }
 
-  /** Silences the waker and visits the marks that were left. */
+  /** Clears the pending wake-ups, and visits each mark that they set. */
   collect(visit: (mark: number) => void): void {
     const { words } = this.arena;
     for (let groups = Atomics.exchange(words, this.at + ThreadWord.Waker, 0); groups !== 0; groups &= groups - 1) {
@@ -90,8 +90,8 @@ export class Waker {
   }
 
   /**
-   * False if the waker has rung. The wait is on the flag itself, so a late ringer that clears it also ends the wait.
-   * Only ringers clear it, because a blocking and an async wait may both rely on it.
+   * Returns false if a wake-up is pending. The wait is on the flag itself, so a late waking thread that clears it also
+   * ends the wait. Only waking threads clear it, because a blocking and an async wait may both rely on it.
    */
   private goToSleep(how: Asleep): boolean {
     const { words } = this.arena;

@@ -1,4 +1,4 @@
-/** Pauses and waits on shared words. Fake timers do not reach them, and they hold no thread open. */
+/** Sleeps, and waits on shared words. Fake timers do not affect them, and they keep no thread alive. */
 import { ChannelError } from "../errors.js";
 
 let quiet: Int32Array | undefined;
@@ -36,8 +36,8 @@ export function sleep(ms: number): void {
 export const sleepAsync = (ms: number): Promise<unknown> => waitAsync(quietWord(), 0, 0, ms) ?? Promise.resolve();
 
 /**
- * Resolves from the event loop once a word that holds `value` is notified, or after `ms`. Undefined if there is nothing
- * to wait for. Whoever notifies must change the word first, because a host without `Atomics.waitAsync` can only watch it.
+ * Resolves from the event loop once a word that holds `value` is notified, or after `ms`. Returns undefined if the word
+ * holds another value. Whoever notifies must change the word first, because a host without `Atomics.waitAsync` polls it.
  */
 export function waitAsync(
   words: Int32Array,

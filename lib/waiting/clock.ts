@@ -1,4 +1,4 @@
-/** The time as timer arms see it. It is the real time, except that an alarm is believed, even one of a fake clock. */
+/** The time as timer arms see it. While an alarm fires it is at least the time of that alarm, so fake timers work. */
 import { platform } from "#platform";
 
 let floor = -Infinity;

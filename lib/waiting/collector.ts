@@ -1,17 +1,17 @@
 /**
  * Tells an endpoint when its owner is garbage collected.
  *
- * Registering with the collector costs more than the whole life of a reply channel, and moves all that it refers to
- * into the old generation. So an endpoint is registered only once two turns of the event loop have found it idle, or
- * many have found it in use, or many endpoints have gathered. Until then it is young, and its owner is held.
+ * Registering with a `FinalizationRegistry` is costly for a handle that lives as briefly as a oneshot's, and moves all
+ * that it refers to into the old generation. So a new endpoint is first "young", and its owner is held strongly. It is
+ * registered once it has been idle in two turns of the event loop or in use in many, or when many are young.
  */
 import { platform } from "#platform";
 
 export interface Collectable {
-  /** Its place among the young, or a `Watch`. */
+  /** Its index in `young`, or a `Tracking` value. */
   youngIndex: number;
   age: number;
-  /** With no operation pending, which would keep it open anyway. */
+  /** Whether no operation is pending. A pending one would keep it open anyway. */
   readonly isIdle: boolean;
   collected(): void;
 }
@@ -61,7 +61,7 @@ function register(index: number): void {
   endpoint.youngIndex = Tracking.Registered;
 }
 
-/** A thread that never turns its event loop runs no finalizers, so their records would pile up. */
+/** Stops tracking. Otherwise the records would pile up in a thread whose event loop never turns. */
 export function forget(endpoint: Collectable): void {
   const index = endpoint.youngIndex;
   endpoint.youngIndex = Tracking.None;

@@ -9,7 +9,7 @@ export class DisconnectionArm extends Arm {
   declare readonly endpoint: Endpoint;
   private readonly isUse: boolean;
 
-  /** One that is not a use of its handle lets that be garbage collected, and lasts until the handle is gone. */
+  /** If `isUse` is false, the handle can be garbage collected meanwhile, and the arm waits until the handle is gone. */
   constructor(endpoint: Endpoint, isUse = true) {
     super(endpoint, WaitQueue.of(endpoint.channel, Change.Handles));
     this.isUse = isUse;
@@ -28,7 +28,7 @@ export class DisconnectionArm extends Arm {
     return this.looksReady() ? Status.Done : Status.Blocked;
   }
 
-  /** A oneshot end that has done its job disconnects its channel, which is what this arm waits for. */
+  /** A oneshot handle that closes after use disconnects its channel, which is what this arm waits for. */
   override interrupt(): void {
     if (this.endpoint.state === State.Used && !this.operation.isDone) this.operation.finish(this);
     else if (this.isUse || this.endpoint.isIdle) super.interrupt();

@@ -1,5 +1,5 @@
 /**
- * The life of one handle. A public handle wraps one endpoint.
+ * A handle's state on this thread. Each public handle wraps one endpoint.
  *
  * | From           | On                           | To                                  |
  * | -------------- | ---------------------------- | ----------------------------------- |
@@ -9,8 +9,8 @@
  * | Open, Reserved | `close`, garbage collection  | Closed; for a used oneshot, Used    |
  * | Open, unused   | a move within the thread     | Converted or Given                  |
  *
- * Every state past Reserved is final. Whatever works through the handle counts as a use until it has its result, and
- * the slot is let go when the state is final and no use is left. So no code touches a channel that it does not hold.
+ * Every state after Reserved is final. Each operation on the handle counts as a use until it has its result. The slot is
+ * released when the state is final and no use is left, so no code touches a channel that may have been freed.
  */
 import { type Channel, type NumberPath, nameOf } from "../channels/channel.js";
 import type { Directory } from "../channels/directory.js";
@@ -64,7 +64,7 @@ export interface EndpointWaiter {
   recoverFromOverflow(): void;
 }
 
-/** The endpoints of shared channels that have not gone. */
+/** The endpoints of shared channels that still hold a slot, or have lent it to a payload. */
 export const endpoints: Endpoint[] = [];
 
 export class Endpoint implements Attachment, Collectable {
@@ -76,7 +76,7 @@ export class Endpoint implements Attachment, Collectable {
   /** Which public class wraps it. */
   readonly kind: number;
   state = State.Open;
-  /** `NO_SLOT` once it is let go, and while a payload has it. */
+  /** `NO_SLOT` once the slot is released, and while a payload has it. */
   slot: number;
   /** What it became by `intoBlocking` or `intoAsync`. */
   converted: Endpoint | undefined = undefined;
@@ -87,7 +87,7 @@ export class Endpoint implements Attachment, Collectable {
   private uses = 0;
   /** The newest of the arms that wait on it. */
   private lastWaiter: EndpointWaiter | undefined = undefined;
-  /** What the other side is to be told when the slot is let go. */
+  /** The cause to give the other side when the slot is released. */
   private cause: Cause | undefined = undefined;
   private isShared = false;
   /** Async operations that wait for other threads, and keep the thread alive if `isRefed`. */
@@ -95,7 +95,7 @@ export class Endpoint implements Attachment, Collectable {
   /** Its place in `endpoints`. */
   private index = -1;
 
-  /** It takes the place of a `predecessor` with no call in between, so that an overflow finds the slot with one of them. */
+  /** It replaces a `predecessor` without calling any function, so that an overflow leaves the slot with one of them. */
   constructor(channel: Channel, side: Side, slot: number, kind: number, predecessor?: Endpoint) {
     this.channel = channel;
     this.numberPath = channel.numberPath;
@@ -129,12 +129,12 @@ export class Endpoint implements Attachment, Collectable {
     return this.uses === 0;
   }
 
-  /** Closed, as opposed to moved: what ends a loop quietly. */
+  /** Whether it was closed, as opposed to moved. Only closing ends a loop without an error. */
   get isClosed(): boolean {
     return this.state === State.Closed || this.state === State.Used;
   }
 
-  /** Gives the channel, if the handle may be used. */
+  /** Returns the channel, or throws if the handle may not be used. */
   open(): Channel {
     if (overflow.isPending) overflow.recoverFromOverflow();
     if (this.state !== State.Open) throw this.unusable();
@@ -149,7 +149,7 @@ export class Endpoint implements Attachment, Collectable {
     );
   }
 
-  /** The error for a handle that still holds its slot. */
+  /** The error for a disconnected channel. The handle must still hold its slot. */
   disconnection(): DisconnectedError {
     return this.disconnectedError(this.channel.causeFor(this.side));
   }
@@ -210,7 +210,7 @@ export class Endpoint implements Attachment, Collectable {
 
   // Ending.
 
-  /** Pending sends go on; everything else that waits on this handle fails. */
+  /** Pending sends go on, and other waits fail. Only a synchronous call may set `mayWait`, which lets this sleep. */
   close(cause?: Cause, state = State.Closed, mayWait = false): void {
     if (this.state <= State.Reserved) {
       this.state = state;
@@ -237,13 +237,13 @@ export class Endpoint implements Attachment, Collectable {
     this.unlist();
   }
 
-  /** Acts on the end of the last use. Safe to repeat. */
+  /** Releases the slot if the state is final and no use is left. Safe to repeat. */
   releaseIfUnused(mayWait = false): void {
     const { channel, side, slot } = this;
     if (this.uses > 0 || slot === NO_SLOT) return;
     if (this.state === State.Reserved) this.state = State.Open;
     if (this.state === State.Open) return this.youngIndex >= 0 ? reviewSoon() : undefined;
-    // Those that are no use of the handle wait until now.
+    // Waiters that do not count as a use are interrupted only now.
     this.interruptWaiters();
     channel.attach(side, -1);
     this.slot = NO_SLOT;
@@ -251,7 +251,7 @@ export class Endpoint implements Attachment, Collectable {
     channel.removeHandle(slot, side, this.cause, mayWait);
   }
 
-  /** Last first, or a receive that leaves the front of its line would let the next one take a message. */
+  /** Newest first. Otherwise a receive that leaves the front of its queue would let the next one take a message. */
   private interruptWaiters(): void {
     if (this.lastWaiter) for (const waiter of this.waiters()) waiter.interrupt();
   }
@@ -277,7 +277,7 @@ export class Endpoint implements Attachment, Collectable {
     );
   }
 
-  /** Gives the channel, ready for other threads, unless it is local. Every way off this thread starts here. */
+  /** Returns the channel, ready for other threads, or throws if it is local. Every move off the thread calls it. */
   shared(): SharedChannel {
     const channel = this.open() as SharedChannel;
     if (channel.isLocal) {
@@ -324,7 +324,7 @@ export class Endpoint implements Attachment, Collectable {
     if (this.state === State.Open) this.state = State.Reserved;
   }
 
-  /** A slot that this thread still needs, for the carrier or for another arm, cannot go. A clone's goes instead. */
+  /** Lends the slot to a payload. If the carrier or another arm still needs the slot, it lends a new clone's instead. */
   lend(carrier: Channel | undefined, isReserved: boolean): HandleRef | undefined {
     const channel = this.channel as SharedChannel;
     const { side, kind } = this;

@@ -1,4 +1,4 @@
-/** Mends what a stack overflow left undone; see channels/overflow.ts. */
+/** Finishes what a stack overflow interrupted. See channels/overflow.ts. */
 import { directories } from "../channels/directory.js";
 import { guarded, overflow } from "../channels/overflow.js";
 import type { SharedChannel } from "../channels/shared.js";

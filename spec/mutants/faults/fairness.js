@@ -1,7 +1,7 @@
 import { fault, spec, without } from "../tools.js";
 
 export default {
-  "no thread claims the turn": fault(spec("fairness", "always quicker"), without("this.claimFor(this.member.index);")),
+  "no thread claims priority": fault(spec("fairness", "always quicker"), without("this.claimFor(this.member.index);")),
   "a thread's own operations always meet first": fault(spec("fairness", "own thread (capacity 0)"), [
     "if (!channel.mayHandOver())",
     "if (false)",

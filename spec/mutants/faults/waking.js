@@ -5,7 +5,7 @@ export default {
     "this.status = waiter.serve();",
     "this.status = 0;",
   ]),
-  "the bell is read before the sleeper says so": fault(spec("guarantees", "wake a waiter"), [
+  "the waker is read before the sleeper says so": fault(spec("guarantees", "wake a waiter"), [
     "Atomics.store(words, this.at + <ThreadWord.Asleep>, how);",
     "if (Atomics.load(words, this.at + 16) !== 0) return false; $& return true;",
   ]),
@@ -13,8 +13,8 @@ export default {
     schedules("three receivers, capacity 2", 2000),
     without("awaitCommit(this.member, this.unit, opposite(topic));"),
     [
-      "const recheckMs = super.watch(topic);",
-      "if (topic < 2) awaitCommit(this.member, this.unit, opposite(topic)); $&",
+      "const wasWoken = enlist(this.member, this.unit, topic);",
+      "awaitCommit(this.member, this.unit, opposite(topic)); $&",
     ],
   ),
   "a wake-up that is not used is not passed on": fault(schedules("one batch for three"), without("this.relay(side);")),
@@ -30,7 +30,7 @@ export default {
     spec("guarantees", "already waiting"),
     ["if (!this.isExposed)", "if (false)"],
   ),
-  "patience is endless": fault(spec("guarantees", "comes in the end"), ["waited < limit;", ";"]),
+  "the retry limit is endless": fault(spec("guarantees", "comes in the end"), ["waited < limit;", ";"]),
   "an async timeout sleeps on a lock": fault(spec("guarantees", "without ever sleeping"), [
     "(operation, waited = 0) {",
     "$& if (!operation.isDone) pollUntilKnown(operation, 20);",
