@@ -79,7 +79,7 @@ describe("maxBytes", () => {
       const { tx, rx, look } = limited(32);
       const { buffer, unit } = tx.share();
       for (const word of TOTAL_WORDS) new Int32Array(buffer)[startOf(unit) + word] = start;
-      for (const _ of range(2)) {
+      for (let pass = 0; pass < 2; pass++) {
         expect([range(5).filter((n) => tx.trySend(n).ok), look().bytes]).to.deep.equal([range(4), 32]);
         expect([...rx.tryIter()]).to.deep.equal(range(4));
       }

@@ -60,7 +60,9 @@ export class Journal {
     words[at + Note.Owner] = 0;
   }
 
-  /** Changes the word at `address` if it is `expected`, and with it the owner of `unit`. Returns false if it was not. */
+  /**
+   * Changes the word at `address` if it is `expected`, and with it the owner of `unit`. Returns false if it was not.
+   */
   publish(unit: number, from: number, to: number, address: number, expected: number, value: number): boolean {
     this.note(unit, from, to, address, value);
     const found = Atomics.compareExchange(this.arena.words, address, expected, value);

@@ -46,7 +46,9 @@ export const enum SideWord {
   Epoch = 5,
   /** In a broadcast's receiving side: how many lost messages senders should leave in the log; see log.ts. */
   Slack = 5,
-  /** In a lock's sending side: how many milliseconds to wait for the thread that has priority; see channels/locks.ts. */
+  /**
+   * In a lock's sending side: how many milliseconds to wait for the thread that has priority; see channels/locks.ts.
+   */
   Grace = 5,
   /** In a broadcast's receiving side: the slot of the subscriber that was last found to be the slowest; see log.ts. */
   Slowest = 6,

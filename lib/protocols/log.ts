@@ -28,7 +28,9 @@ const enum Stored {
   Missed = 4,
 }
 
-/** A commit word's count can wrap within a minute, and a subscriber may be idle for longer. So epochs are counted too. */
+/**
+ * A commit word's count can wrap within a minute, and a subscriber may be idle for longer. So epochs are counted too.
+ */
 const EPOCH = 2 ** 20;
 
 const MOST_SLACK = 15;
@@ -103,7 +105,9 @@ function cursorAtTail(arena: Arena, channel: number): Cursor {
   }
 }
 
-/** The cursor of a clone. Messages that its origin has lost, but not yet counted, do not count as missed by the clone. */
+/**
+ * The cursor of a clone. Messages that its origin has lost, but not yet counted, do not count as missed by the clone.
+ */
 function copyOfCursor(arena: Arena, channel: number, origin: number): Cursor {
   const cursor = loadCursor(arena, cursorAddress(arena, origin));
   return { ...cursor, missed: Math.min(cursor.next + capacityOf(arena, channel) - totalSent(arena, channel), 0) };

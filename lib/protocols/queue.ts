@@ -113,7 +113,10 @@ export class Queue {
     return distance(words[tail], words[tail + SideWord.Seen]) < this.capacity;
   }
 
-  /** Returns the address of the next record of `side`, and extends this thread's views if another thread moved past them. */
+  /**
+   * Returns the address of the next record of `side`, and extends this thread's views if another thread moved past
+   * them.
+   */
   position(side: Side): number {
     const { words } = this.arena;
     const at = side === Side.Send ? this.tail : this.head;

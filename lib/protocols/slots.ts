@@ -9,7 +9,9 @@ import { Header, SideWord, Side, sideAddress } from "./header.js";
 export const enum Slot {
   /** A `Holder`, or the owner word of the thread that has the handle. */
   Holder,
-  /** The handle's side, in the lowest bit, and how many operations wait on it. In a free slot: `~` the next free one. */
+  /**
+   * The handle's side, in the lowest bit, and how many operations wait on it. In a free slot: `~` the next free one.
+   */
   Use,
   /** In a broadcast: the unit with the subscriber's cursor. It stays with the slot until the channel is freed. */
   Cursor,
@@ -29,7 +31,9 @@ export const INLINE_SLOTS = 6;
 /** The first word of a further unit links to the unit that was added before it. */
 export const SLOTS_PER_UNIT = Math.floor((Unit.Words - 1) / Slot.Size);
 
-/** The header's slots alternate between the sides, so each of the first two handles shares a cache line with its side. */
+/**
+ * The header's slots alternate between the sides, so each of the first two handles shares a cache line with its side.
+ */
 export const inlineSlot = (channel: number, index: number): number =>
   sideAddress(channel, index & 1) + SideWord.Slots + (index >> 1) * Slot.Size;
 
@@ -75,7 +79,9 @@ export function isOpen(arena: Arena, slot: number, side: Side): boolean {
   return use >= 0 && (use & 1) === side;
 }
 
-/** Visits the slots of the open handles of `side`. It takes no lock, so those that come or go meanwhile may be missed. */
+/**
+ * Visits the slots of the open handles of `side`. It takes no lock, so those that come or go meanwhile may be missed.
+ */
 export function forEachHandle(
   arena: Arena,
   channel: number,
