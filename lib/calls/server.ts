@@ -132,6 +132,10 @@ export class AsyncServer implements JobOwner {
     if (this.stopped && "error" in this.stopped) throw this.stopped.error;
   }
 
+  get isStopped(): boolean {
+    return this.stopped !== undefined;
+  }
+
   retire(): void {
     this.stop({});
   }
@@ -140,7 +144,11 @@ export class AsyncServer implements JobOwner {
     this.teardown.add(step);
   }
 
-  // A pool's thread overrides these two.
+  // A pool's thread overrides these three.
+
+  protected waitForCall(): void {
+    this.listen();
+  }
 
   /** Gives a promise if the next call is better left to another thread for a moment. */
   protected delay(): Promise<unknown> | undefined {
@@ -169,16 +177,20 @@ export class AsyncServer implements JobOwner {
     const delay = this.running > 0 && !this.queue.isGone ? this.delay() : undefined;
     this.isTaking = true;
     if (delay) void delay.then(this.takeCall);
-    else this.cancelReceive = receiveForServer(this.queue, this.runCall, this.receiveFailed);
+    else this.waitForCall();
   };
 
+  listen(): void {
+    this.cancelReceive = receiveForServer(this.queue, this.runCall, this.receiveFailed);
+  }
+
   /** It ends as a loop over the receiver does: with an error only if the channel was cut off. */
-  private readonly receiveFailed = (error: unknown): void => {
+  readonly receiveFailed = (error: unknown): void => {
     const isEnd = error instanceof DisconnectedError ? !("cause" in error) : this.queue.isClosed;
     this.stop(isEnd ? {} : { error });
   };
 
-  private readonly runCall = (message: unknown): void => {
+  readonly runCall = (message: unknown): void => {
     this.cancelReceive = undefined;
     this.setRunning(this.running + 1);
     let unfinished: Promise<void> | undefined;

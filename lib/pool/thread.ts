@@ -14,6 +14,7 @@ import { exitThread } from "../platform/node-lifetimes.js";
 import { Side } from "../protocols/header.js";
 import { Balance } from "./balance.js";
 import { type Parts, checkTransfer, encodeSettingAside, join, moveParts, split } from "./external.js";
+import { IdleWait } from "./idle-wait.js";
 import { Loads } from "./loads.js";
 import type { Assignment, FromThread, ToThread } from "./messages.js";
 import { PoolModule } from "./module.js";
@@ -78,6 +79,7 @@ class PoolServer extends AsyncServer {
   private readonly loads: Loads;
   private readonly row: number;
   private readonly balance: Balance;
+  private readonly idleWait = new IdleWait(this.queue, this);
 
   constructor(
     { queue, concurrency, loads, row }: Assignment,
@@ -96,6 +98,11 @@ class PoolServer extends AsyncServer {
     this.loads.setOpen(this.row, false);
     this.port.tell("retiring");
     super.retire();
+  }
+
+  protected override waitForCall(): void {
+    if (this.running === 0) this.idleWait.begin();
+    else this.listen();
   }
 
   protected override delay(): Promise<unknown> | undefined {
