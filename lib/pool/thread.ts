@@ -64,7 +64,10 @@ class ThreadPort implements ValuePort {
   /** Wakes the caller, which sees who has its request and posts the parts. */
   async receive(call: IncomingCall, request: Incomplete): Promise<Request | undefined> {
     const { arena } = call.directory.member;
-    wakeThread(arena, arena.load(ownerAddress(call.unit)) >> Owned.Bits, call.unit);
+    // The owner word names the caller only if the call is still open after it has been read.
+    const caller = arena.load(ownerAddress(call.unit)) >> Owned.Bits;
+    if (call.isCancelled) return undefined;
+    wakeThread(arena, caller, call.unit);
     const parts = await new Promise<Parts | undefined>((resolve, reject) => {
       this.waiting.set(call.stamp, { resolve, reject });
       call.onCancel = () => resolve(undefined);
