@@ -60,9 +60,9 @@ export abstract class LockChannel extends SharedChannel {
   }
 
   override watch(topic: Topic): number {
-    const recheckMs = super.watch(topic);
+    const lookAgainMs = super.watch(topic);
     awaitCommit(this.member, this.unit, Side.Recv);
-    return recheckMs;
+    return lookAgainMs;
   }
 
   /** The priority is given up even if no rival is left, since a later rival could honour it for a long time. */

@@ -2,6 +2,8 @@
 // It must work, or fail at once with ERR_CHANNEL_LIMIT and no effect. Closing and cleaning up must always work.
 import assert from "node:assert/strict";
 import {
+  Mutex,
+  Semaphore,
   WaitGroup,
   adopt,
   bounded,
@@ -242,6 +244,29 @@ for (const [name, make, value] of combinations(FAN_OUTS, MESSAGES)) {
     closeAll(tx, rx);
   });
 }
+
+for (const [name, value] of Object.entries(MESSAGES)) {
+  await sweep(`make a mutex, and store ${name}`, (squeeze) => {
+    const mutex = new Mutex("old");
+    squeeze();
+    withinLimit(() => new Mutex(value, { name }))?.close();
+    const guard = mutex.tryLock();
+    guard.value = value;
+    const isStored = withinLimit(() => (guard.close(), true));
+    const next = mutex.tryLock();
+    assert.deepEqual([next.value, next.wasAbandoned], [isStored ? value : "old", false]);
+    withinLimit(() => next.close());
+    mutex.close();
+  });
+}
+
+await sweep("take many permits", (squeeze) => {
+  const semaphore = new Semaphore(100);
+  squeeze();
+  const permits = range(100).flatMap(() => withinLimit(() => semaphore.tryAcquire()) ?? []);
+  assert.equal(semaphore.available, 100 - permits.length);
+  closeAll(permits, semaphore);
+});
 
 for (const free of [0, 1]) {
   const name = `clean-up after a death, ${free} free`;

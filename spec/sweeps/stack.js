@@ -6,7 +6,7 @@
 // may lose what it took. Another thread must find every lock free at once, and the counts right after a microtask.
 import assert from "node:assert/strict";
 import { setFlagsFromString } from "node:v8";
-import { adopt, broadcast, merge, oneshot, selectBlocking, trySelect } from "crosslane";
+import { Mutex, Semaphore, adopt, broadcast, merge, oneshot, selectBlocking, trySelect } from "crosslane";
 import { bytesInUse } from "../support/memory.js";
 import { Peer } from "../support/peer.js";
 import { channelOf, closeAll, tracked } from "../support/tools.js";
@@ -262,6 +262,39 @@ for (const [name, lag, value] of combinations({ waits: "wait", skips: "skip" }, 
     });
     peer.hold();
     closeAll(tx, rx);
+  });
+}
+
+const LOCKS = {
+  mutex: [() => new Mutex({ text: MESSAGES.payload }), "tryLock"],
+  semaphore: [() => new Semaphore(1), "tryAcquire"],
+};
+
+for (const [name, [make, take]] of Object.entries(LOCKS)) {
+  await trial(`take and release a ${name}`, async () => {
+    const lock = make();
+    peer.hold({ lock: lock.clone() });
+    async function assertFree() {
+      await undefined;
+      const inspectLock = ({ lock }, take) => ((held) => (held.close(), held.value?.text.length))(lock[take]());
+      assert.equal(peer.call(inspectLock, take), name === "mutex" ? MESSAGES.payload.length : undefined);
+    }
+    for (let pass = 0; pass < 2; pass++) {
+      await atEachDepth((run) => {
+        let held;
+        run(() => (held = lock[take]()));
+        held?.close();
+        return assertFree();
+      });
+      await atEachDepth((run) => {
+        const held = lock[take]();
+        // A close that overflows at once has done nothing, and can be repeated.
+        if (run(() => held.close())) held.close();
+        return assertFree();
+      });
+    }
+    peer.hold();
+    lock.close();
   });
 }
 
