@@ -92,7 +92,7 @@ export class Ticket {
     }
     if (unit === 0) return this.taken;
     // The ticket becomes an ordinary draft, which recovery frees if the stack overflows here.
-    member.arena.set(ownerAddress(unit), member.self);
+    member.arena.store(ownerAddress(unit), member.self);
     this.unit = 0;
     member.heap.free(unit);
     return this.taken;

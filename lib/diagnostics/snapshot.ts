@@ -97,10 +97,16 @@ function arenas(): Arena[] {
   return inherited && arenaId(inherited) !== undefined ? [new Arena(inherited)] : [];
 }
 
+const fence = new Int32Array(1);
+
 function describeChannel(arena: Arena, threads: ThreadTable, unit: number): ChannelSnapshot | undefined {
   const stamp = arena.load(labelAddress(unit));
   if (stamp < Label.FirstStamp || ownerKind(arena.load(ownerAddress(unit))) !== Owned.AsChannel) return undefined;
-  const isIntact = (): boolean => arena.load(labelAddress(unit)) === stamp;
+  const isIntact = (): boolean => {
+    // This atomic write is a fence: it keeps the earlier plain reads from being made after the read below.
+    Atomics.store(fence, 0, 0);
+    return arena.load(labelAddress(unit)) === stamp;
+  };
   const [flavor, capacity] = [flavorOf(arena, unit), capacityOf(arena, unit)];
   const threadIdAt = (index: number): number | null => {
     const id = threads.id(index);

@@ -151,10 +151,11 @@ export class Heap {
     this.cursor = start < arena.units ? start + Region.TableUnits : arena.units;
   }
 
+  /** The reads are atomic, since a plain one could be made before the caller's write of the full bit. */
   private isFull(last: number): boolean {
     const { words, firstUnit } = this.arena;
     const first = ownerAddress(Math.max(regionStart(last) + Region.TableUnits, firstUnit));
-    for (let at = ownerAddress(last); at >= first; at -= 2) if (words[at] === 0) return false;
+    for (let at = ownerAddress(last); at >= first; at -= 2) if (Atomics.load(words, at) === 0) return false;
     return true;
   }
 

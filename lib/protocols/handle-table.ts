@@ -206,7 +206,7 @@ export function takeSlot(member: Member, channel: number, side: Side, origin: nu
 function freeSlot({ arena }: Member, channel: number, slot: number): void {
   const first = startOf(channel) + Header.FreeSlot;
   arena.store(slot + Slot.Holder, Holder.Nobody);
-  arena.set(slot + Slot.Use, ~arena.get(first));
+  arena.store(slot + Slot.Use, ~arena.get(first));
   arena.set(first, slot);
 }
 

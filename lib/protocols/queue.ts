@@ -14,7 +14,7 @@ import { Unit, partOf, startOf, unitAt } from "../memory/layout.js";
 import type { Member } from "../memory/member.js";
 import { copyWords } from "../memory/payload.js";
 import { type HandleRef, NO_HANDLES, discard } from "./attachments.js";
-import { Commit, SideWord, Side, sideAddress } from "./header.js";
+import { Commit, Flavor, SideWord, Side, flavorOf, sideAddress } from "./header.js";
 
 /** The high word of a record that is not a number. Its low word is the operand. */
 const enum RecordKind {
@@ -62,6 +62,11 @@ export class Queue {
   private readonly tail: number;
   private readonly head: number;
   private readonly capacity: number;
+  /**
+   * A broadcast's subscribers read a position without the side's lock, and then check that the commit word has not
+   * changed. That is sound only if positions are written atomically: a plain write could overtake the commit before it.
+   */
+  private readonly hasSubscribers: boolean;
 
   constructor(member: Member, channel: number, capacity: number) {
     this.member = member;
@@ -70,6 +75,7 @@ export class Queue {
     this.tail = sideAddress(channel, Side.Send);
     this.head = sideAddress(channel, Side.Recv);
     this.capacity = Math.min(capacity, MAX_LENGTH) | 0;
+    this.hasSubscribers = flavorOf(member.arena, channel) >= Flavor.Broadcast;
   }
 
   // For any thread.
@@ -196,7 +202,7 @@ export class Queue {
     words[position + HIGH] = RecordKind.Jump;
     words[position + LOW] = unit;
     journal.note(unit, self, this.part, current, next);
-    words[current] = next;
+    this.setPosition(current, next);
     journal.resolve();
     return next;
   }
@@ -299,12 +305,12 @@ export class Queue {
     const current = this.head + SideWord.Position + (arena.words[this.head] & Commit.Toggle);
     arena.cover(next);
     if (spent === unitAt(this.head)) {
-      arena.words[current] = next;
+      this.setPosition(current, next);
       return next;
     }
     const owner = journal.note(spent, self, this.part, current, position);
     Atomics.store(arena.words, owner, self);
-    arena.words[current] = next;
+    this.setPosition(current, next);
     journal.resolve();
     heap.free(spent);
     return next;
@@ -312,11 +318,16 @@ export class Queue {
 
   // For the holder of either side.
 
+  private setPosition(address: number, position: number): void {
+    if (this.hasSubscribers) Atomics.store(this.arena.words, address, position);
+    else this.arena.words[address] = position;
+  }
+
   /** Advances a side by `count` messages, to `position`. Other threads change only the flags, so it seldom retries. */
   protected commit(side: number, count: number, position: number): boolean {
     const { words } = this.arena;
     let word = words[side];
-    words[side + SideWord.Position + (~word & Commit.Toggle)] = position;
+    this.setPosition(side + SideWord.Position + (~word & Commit.Toggle), position);
     while ((word & Commit.Closed) === 0) {
       const next = (((word ^ Commit.Toggle) & ~Commit.Awaited) + (count << Commit.Shift)) | 0;
       const found = Atomics.compareExchange(words, side, word, next);
