@@ -13,9 +13,9 @@ describe(`systematic tests (SEED=${SEED})`, () => {
     expect(await lastLineOf("spec/crash/run.js", "--samples", "1")).to.match(/^\d\d+ crashes survived$/);
   });
 
-  it("pass under seeded schedules, which replay exactly", async () => {
+  it("pass under seeded schedules, which replay exactly and have no unlisted data race", async () => {
     const explore = (...args) => lastLineOf("spec/schedules/run.js", "--schedules", ...args);
-    for (const line of await Promise.all([explore("20", "--cores", "1", "--spread"), explore("20", "--cores", "2")])) {
+    for (const line of await Promise.all([explore("20", "--cores", "1", "--spread"), explore("12", "--races")])) {
       expect(line).to.match(/^\d{3,} schedules passed/);
     }
     const [first, second] = await Promise.all([explore("10", "two"), explore("10", "two")]);

@@ -1,9 +1,11 @@
 // Runs each scenario under many seeded schedules.
 //
-//   node spec/schedules/run.js [--schedules N] [--cores N] [--spread] [part of a scenario's name]
+//   node spec/schedules/run.js [--schedules N] [--cores N] [--spread] [--races] [part of a scenario's name]
 //
 // The same SEED and arguments replay a run exactly. --cores is what the library is told: with 1 it never spins.
 // --spread places the threads as if there were many, in different words of each list of waiters.
+// --races also fails on a data race that races/intended.js does not list.
+// --list-races prints each different one instead, and goes on.
 import assert from "node:assert/strict";
 import { once } from "node:events";
 import { parseArgs } from "node:util";
@@ -19,6 +21,8 @@ const { values, positionals } = parseArgs({
     schedules: { type: "string", default: "2000" },
     cores: { type: "string", default: "2" },
     spread: { type: "boolean" },
+    races: { type: "boolean" },
+    "list-races": { type: "boolean" },
   },
   allowPositionals: true,
 });
@@ -27,13 +31,15 @@ const RECORDS = values.spread ? [1, 33, 63, 64] : [1, 2, 3, 4];
 
 const scheduler = new Scheduler();
 const workers = [];
+const races = (values.races || values["list-races"]) && (await import("./races/prepare.js")).prepareRaceDetection();
+const racesSeen = new Set();
 
 /** One after another, so that each has the same place in the arena in every run. */
 async function startWorkers() {
   for (let me = 0; me < MAX_THREADS; me++) {
-    const workerData = { me, buffers: scheduler.buffers, cores: Number(values.cores) };
+    const workerData = { me, buffers: scheduler.buffers, cores: Number(values.cores), races: races?.settings };
     await atRecord(RECORDS[me], () => {
-      workers.push(new Worker(new URL("./thread.js", import.meta.url), { workerData }));
+      workers.push(new Worker(races?.threadUrl ?? new URL("./thread.js", import.meta.url), { workerData }));
       return once(workers[me], "message");
     });
   }
@@ -53,10 +59,16 @@ function tokensFor({ capacity, channel = () => channelOf(capacity), secondChanne
 
 async function explore(name, seed) {
   const tokens = tokensFor(SCENARIOS[name]);
+  races?.clocks.synchronizeAll();
   scheduler.begin(seed, tokens.length);
   const play = async (each, me) => {
     workers[me].postMessage({ name, tokens: each });
-    const [{ result, error }] = await once(workers[me], "message");
+    const [{ result, error, newRaces = [] }] = await once(workers[me], "message");
+    for (const { message, stack } of newRaces) {
+      if (!values["list-races"]) throw stack;
+      if (!racesSeen.has(message)) console.log(`${message} (${name})`);
+      racesSeen.add(message);
+    }
     if (error) throw error;
     return result;
   };
@@ -70,7 +82,7 @@ await startWorkers();
 const baseline = bytesInUse();
 let count = 0;
 for (const name of Object.keys(SCENARIOS).filter((each) => each.includes(positionals[0] ?? ""))) {
-  for (let schedule = 0; schedule < Number(values.schedules); schedule++, count++) {
+  for (let schedule = 0; schedule < values.schedules * (SCENARIOS[name].share ?? 1); schedule++, count++) {
     try {
       await explore(name, scramble(SEED + count));
       assert.equal(bytesInUse(), baseline, "Shared memory leaked");
@@ -81,4 +93,4 @@ for (const name of Object.keys(SCENARIOS).filter((each) => each.includes(positio
   }
 }
 console.log(`${count} schedules passed, trace ${scheduler.trace}`);
-process.exit(0);
+process.exit(racesSeen.size > 0 ? 1 : 0);

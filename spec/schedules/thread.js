@@ -1,10 +1,11 @@
 // One of the threads under the scheduler. It runs the real library, with the platform's clock and waits simulated.
 import { scheduler as timers } from "node:timers/promises";
-import { parentPort, workerData } from "node:worker_threads";
+import { Worker, parentPort, workerData } from "node:worker_threads";
+import { findHostState } from "../../build/platform/copies.js";
 import { intercept, pretendCores, real } from "../support/atomics.js";
 import { Scheduler } from "./scheduler.js";
 
-const { me, buffers, cores } = workerData;
+const { me, buffers, cores, races } = workerData;
 const scheduler = new Scheduler(buffers);
 scheduler.onDeadlock = () => parentPort.postMessage({ error: "Deadlock: every thread waits, and none will be woken" });
 
@@ -17,7 +18,7 @@ let sleepers = [];
 /** The library sleeps on a private buffer, and waits on the arena, which is the one that can grow. */
 const wordOf = (words, index) => (words.buffer.growable ? index : 0);
 
-intercept(() => isScheduled && scheduler.step(me), {
+const simulated = {
   wait: (words, index, value, ms) =>
     real.load(words, index) === value ? scheduler.wait(me, wordOf(words, index), ms) : "not-equal",
   // Freed memory is seldom used again within a schedule, so a late read of it would not show by itself.
@@ -32,7 +33,20 @@ intercept(() => isScheduled && scheduler.step(me), {
     };
     return { async: true, value: new Promise(wait) };
   },
-});
+};
+
+/** The races that this thread has found in the current schedule, by their messages. */
+const newRaces = new Map();
+
+function noteRace(message) {
+  if (newRaces.has(message)) return;
+  Error.stackTraceLimit = 20;
+  newRaces.set(message, { message, stack: new Error(message).stack });
+}
+
+const detector = races && new (await import("./races/detector.js")).Detector(me, races, noteRace);
+detector?.install();
+intercept(() => isScheduled && scheduler.step(me), detector?.watchAtomics(simulated) ?? simulated);
 Object.defineProperties(performance, { now: { value: scheduler.now }, timeOrigin: { value: 0 } });
 timers.yield = () => new Promise((resolve) => sleepers.push({ at: scheduler.now(), resolve }));
 pretendCores(cores);
@@ -72,11 +86,18 @@ async function settle(promise) {
   return outcome;
 }
 
+/** Does what the library does when its thread exits with an error. The thread then joins the arena again. */
+function end() {
+  for (const observer of findHostState(Worker).observers) observer.exiting({ how: "ended" });
+  prepare();
+}
+
 async function play(name, tokens) {
   const handles = Object.entries(tokens).map(([key, token]) => [key, adopt(token)]);
   const result = await SCENARIOS[name].threads[me].run(Object.fromEntries(handles), {
     tick: scheduler.tick,
     atStandstill,
+    end,
   });
   for (const [, handle] of handles) handle.close();
   return result;
@@ -88,9 +109,12 @@ parentPort.on("message", async ({ name, tokens }) => {
   wakeSleepers();
   await new Promise(setImmediate);
   isScheduled = true;
+  if (detector) detector.isActive = true;
   const outcome = await settle(play(name, tokens));
   isScheduled = false;
+  if (detector) detector.isActive = false;
   if (!outcome.error) scheduler.finish(me);
-  parentPort.postMessage(outcome);
+  parentPort.postMessage({ ...outcome, newRaces: [...newRaces.values()] });
+  newRaces.clear();
 });
 parentPort.postMessage("ready");
