@@ -8,12 +8,17 @@ export const LABELS = {
   "object-stream": "object stream",
 };
 
-export const median = (numbers) => numbers.toSorted((a, b) => a - b)[numbers.length >> 1];
+export function median(numbers) {
+  const sorted = numbers.toSorted((a, b) => a - b);
+  return (sorted[(sorted.length - 1) >> 1] + sorted[sorted.length >> 1]) / 2;
+}
 
 const rounded = (number) => Number(number.toPrecision(number < 1 ? 2 : 3));
 
 export const duration = (ns) =>
   ns < 1e3 ? `${rounded(ns)} ns` : ns < 1e6 ? `${rounded(ns / 1e3)} µs` : `${rounded(ns / 1e6)} ms`;
+
+export const mebibytes = (bytes) => `${rounded(bytes / 2 ** 20)} MiB`;
 
 export const ratioText = (ratio) => `${ratio < 10 ? Number(ratio.toPrecision(2)) : Math.round(ratio)}x`;
 

@@ -1,19 +1,21 @@
 // Compares crosslane with its peers:  npm run bench -- [OPTION...] [NAME...]
 //
 // NAME is a group of rows (data, kinds, basics), a script (see SCRIPTS) or part of a row's name. With none, all run.
-//   --repeats N      runs of each measurement, of which the median is shown (5)
+// SCRIPT:PART runs some rows of a script, as in service:quiet.
+//   --repeats N      runs of each measurement, of which the median is shown (5; for pools and calls, 3)
 //   --warm-up MS     before each run; twice that for slow rows (700)
 //   --timed MS       the length of each run (400)
 //   --baseline DIR   adds the build in DIR/dist as a peer
 //   --alone          leaves the other peers out
+//   --peers A,B      for pools and calls: only these peers
 //   --chart FILE     draws the ratios to MessagePort
 import { execFileSync, spawnSync } from "node:child_process";
 import { existsSync, writeFileSync } from "node:fs";
-import { cpus } from "node:os";
 import { resolve } from "node:path";
 import { fileURLToPath, pathToFileURL } from "node:url";
 import { parseArgs } from "node:util";
 import { chartOf } from "./chart.js";
+import { MACHINE, roundTripNs, roundTripText } from "./cores.js";
 import { LABELS, duration, median, printTable, ratioText } from "./report.js";
 import { ROWS } from "./rows.js";
 
@@ -28,24 +30,29 @@ const SCRIPTS = {
   broadcast: "broadcast.js",
   locks: "locks.js",
   calls: "calls/run.js",
+  service: "pools/run.js service",
 };
 
 const { values: options, positionals: names } = parseArgs({
   options: {
-    repeats: { type: "string", default: "5" },
+    repeats: { type: "string" },
     "warm-up": { type: "string", default: process.env.WARM_UP_MS ?? "700" },
     timed: { type: "string", default: process.env.TIMED_MS ?? "400" },
     baseline: { type: "string" },
     alone: { type: "boolean" },
+    peers: { type: "string" },
     chart: { type: "string" },
   },
   allowPositionals: true,
 });
+const repeats = options.repeats ?? "5";
 const cwd = fileURLToPath(new URL(".", import.meta.url));
 const baseline = options.baseline && pathToFileURL(resolve(options.baseline, "dist/index.js")).href;
 const env = {
   ...process.env,
-  REPEATS: options.repeats,
+  REPEATS: repeats,
+  POOL_REPEATS: options.repeats,
+  PEERS: options.alone ? "none" : options.peers,
   WARM_UP_MS: options["warm-up"],
   TIMED_MS: options.timed,
   BASELINE_BUILD: baseline,
@@ -66,8 +73,8 @@ function measure(row, { library, isPeer }) {
 function compare(row) {
   const peers = [...(options.alone ? [] : Object.keys(row.against).filter(canRun)), ...(baseline ? ["baseline"] : [])];
   const entries = ["crosslane", ...peers].map((library, index) => ({ library, isPeer: index > 0, samples: [] }));
-  for (let repeat = 1; repeat <= Number(options.repeats); repeat++) {
-    if (process.stderr.isTTY) process.stderr.write(`\r\x1b[K${row.name}: ${repeat} of ${options.repeats}`);
+  for (let repeat = 1; repeat <= Number(repeats); repeat++) {
+    if (process.stderr.isTTY) process.stderr.write(`\r\x1b[K${row.name}: ${repeat} of ${repeats}`);
     for (const entry of entries) entry.samples.push(measure(row, entry));
   }
   process.stderr.write(process.stderr.isTTY ? "\r\x1b[K" : `measured ${row.name}\n`);
@@ -113,18 +120,22 @@ function printSummary(results) {
 }
 
 if (!existsSync(`${cwd}node_modules/vega-datasets`)) spawnSync("npm ci", { cwd, shell: true, stdio: ["ignore", 2, 2] });
-const machine = `Node ${process.versions.node}, ${cpus().length} cores of ${cpus()[0].model.trim()}`;
-console.log(`${machine}; median of ${options.repeats}\n`);
-
 const rows = ROWS.filter((row) => isWanted(row) && (canPin || !row.pinned));
+const printRoundTrip = async () => console.log(`The cores' round trip: ${roundTripText(await roundTripNs())}\n`);
+console.log(rows.length > 0 ? `${MACHINE}; median of ${repeats}` : MACHINE);
+await printRoundTrip();
+
 const results = [...new Set(rows.map(({ group }) => group))].flatMap((group) => {
   const ofGroup = rows.filter((row) => row.group === group).flatMap(compare);
   printResults(ofGroup);
   if (group !== "basics" && !options.alone) printSummary(ofGroup);
   return ofGroup;
 });
-if (options.chart) writeFileSync(options.chart, chartOf(results, machine));
+if (rows.length > 0) await printRoundTrip();
+if (options.chart) writeFileSync(options.chart, chartOf(results, MACHINE));
 for (const [name, script] of Object.entries(SCRIPTS)) {
-  if (names.length > 0 && !names.includes(name)) continue;
-  if (spawnSync(process.execPath, [script], { cwd, env, stdio: "inherit" }).status !== 0) process.exitCode = 1;
+  const parts = names.filter((each) => each.startsWith(`${name}:`)).map((each) => each.slice(name.length + 1));
+  if (names.length > 0 && !names.includes(name) && parts.length === 0) continue;
+  if (spawnSync(process.execPath, [...script.split(" "), ...parts], { cwd, env, stdio: "inherit" }).status !== 0)
+    process.exitCode = 1;
 }

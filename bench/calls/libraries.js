@@ -2,6 +2,10 @@
 import { fileURLToPath } from "node:url";
 import { Worker } from "node:worker_threads";
 
+/** The build to measure: this checkout's, unless `--baseline` names another. */
+const BUILD = new URL(process.env.CROSSLANE_BUILD ?? "../../dist/index.js", import.meta.url);
+
+export const load = (entry) => import(new URL(entry, BUILD).href);
 const file = (name) => new URL(name, import.meta.url);
 const workerFor = (library) => new Worker(file("worker.js"), { workerData: library });
 
@@ -20,14 +24,19 @@ function taskPool(Pool) {
 
 export const LIBRARIES = {
   async crosslane() {
-    const workers = (await import("../../dist/node.js")).pool(file("work.js"), { size: 1 });
+    const workers = (await load("node.js")).pool(file("work.js"), { size: 1 });
     return (name, args) => workers.call(name, args);
   },
 
-  async "crosslane, blocking"() {
-    const { bounded, connect } = await import("../../dist/index.js");
+  async "crosslane, callBlocking"() {
+    const workers = (await load("node.js")).pool(file("async-work.js"), { size: 1 });
+    return (name, args) => workers.callBlocking(name, args);
+  },
+
+  async "crosslane, client"() {
+    const { bounded, connect } = await load("index.js");
     const [tx, rx] = bounded(1);
-    (await import("../../dist/node.js")).spawn(file("server.js"), rx);
+    (await load("node.js")).spawn(file("server.js"), rx);
     const client = connect(tx.intoBlocking());
     return (name, args) => client.call(name, args);
   },

@@ -1,10 +1,12 @@
-// One measurement, in a process of its own:  node measure.js LIBRARY WORKLOAD IN_FLIGHT
+// One measurement, in a process of its own:  node measure.js ROW LIBRARY
 import { once } from "node:events";
 import { createServer } from "node:http";
 import { Worker } from "node:worker_threads";
 import { LIBRARIES } from "./libraries.js";
 import { rows } from "./work.js";
 
+const WARM_UP_MS = 2 * Number(process.env.WARM_UP_MS ?? 700);
+const TIMED_MS = Number(process.env.TIMED_MS ?? 400);
 const BATCH = 1024;
 const ROWS_PER_PAGE = 10;
 
@@ -16,8 +18,8 @@ async function timeBatches(batch) {
     for (; performance.now() - start < ms; calls += BATCH) await batch();
     return ((performance.now() - start) * 1e6) / calls;
   }
-  await repeatFor(2000);
-  return { ns: await repeatFor(400) };
+  await repeatFor(WARM_UP_MS);
+  return { ns: await repeatFor(TIMED_MS) };
 }
 
 function check(sum, n) {
@@ -51,6 +53,15 @@ const WORKLOADS = {
   },
 };
 
-const [library, workload, inFlight] = process.argv.slice(2);
-console.log(JSON.stringify(await WORKLOADS[workload](await LIBRARIES[library](), Number(inFlight))));
+const ROWS = {
+  one: (call) => WORKLOADS.awaited(call, 1),
+  many: (call) => WORKLOADS.awaited(call, 64),
+  callBlocking: WORKLOADS.blocking,
+  client: WORKLOADS.blocking,
+  http: (call) => WORKLOADS.http(call, 32),
+};
+
+const [row, library] = process.argv.slice(2);
+const open = LIBRARIES[`${library}, ${row}`] ?? LIBRARIES[library];
+console.log(JSON.stringify(await ROWS[row](await open())));
 process.exit(0);
