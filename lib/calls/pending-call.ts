@@ -3,6 +3,7 @@ import { platform } from "#platform";
 import { SENT, nameOf } from "../channels/channel.js";
 import type { Directory, Listener } from "../channels/directory.js";
 import { encoder, namedRefusal, openPayload } from "../channels/message.js";
+import { guarded } from "../channels/overflow.js";
 import type { SharedChannel } from "../channels/shared.js";
 import { park } from "../drivers/blocking.js";
 import { listen } from "../drivers/listen.js";
@@ -47,6 +48,10 @@ export class PendingCall implements Listener, Task, Cancellable {
   private value: unknown = undefined;
   /** The send of the request, if that had to wait for room. */
   private sending: Operation | undefined = undefined;
+  /** Set once the call is to be cancelled. */
+  private cancellation: ((hasStarted: boolean) => Failure) | undefined = undefined;
+  /** The last state of the ticket, once it has been answered or withdrawn. */
+  private label = 0;
   private stopEnforcing: (() => void) | undefined = undefined;
   /** Whether the event loop listens for its answer. */
   private isListening = false;
@@ -105,9 +110,9 @@ export class PendingCall implements Listener, Task, Cancellable {
   /** Has the event loop see to the call from now on: to its answer, and to the limits on its wait. */
   listen(limits: WaitLimits): void {
     if (this.isDone) return;
-    this.isListening = true;
-    countAsyncWait(1);
     listen();
+    countAsyncWait(1);
+    this.isListening = true;
     if (limits === WaitLimits.NONE) return;
     try {
       const stop = enforceLimits(this, limits, () => this.timeOut());
@@ -121,8 +126,8 @@ export class PendingCall implements Listener, Task, Cancellable {
   /** Resolves when the call is done, and keeps the thread alive until then. Call `listen` first. */
   done(): Promise<void> | undefined {
     if (this.isDone) return owedTurn();
-    holdThread(1);
     spinIfBusy(this.directory);
+    holdThread(1);
     return new Promise((resolve) => (this.resolve = resolve));
   }
 
@@ -156,11 +161,19 @@ export class PendingCall implements Listener, Task, Cancellable {
     schedule(this);
   }
 
-  /** Ends the call if it has been answered. */
+  /** Ends the call if it has been answered, or is to be cancelled. It is repeated if the stack overflows part way. */
   run(): void {
-    if (this.isDone || !this.directory.isJoined) return;
-    const label = Atomics.load(this.directory.member.arena.words, labelAddress(this.unit));
-    if (label !== this.stamp && label !== ~this.stamp) this.end(label, undefined);
+    if (!this.directory.isJoined) return;
+    if (this.label === 0) {
+      const { arena } = this.directory.member;
+      const label = this.cancellation
+        ? withdrawTicket(arena, this.unit)
+        : Atomics.load(arena.words, labelAddress(this.unit));
+      if (!this.cancellation && (label === this.stamp || label === ~this.stamp)) return;
+      this.label = label;
+    }
+    if (!this.isDone) this.settle();
+    this.release();
   }
 
   /** Fails the call, unless it has been answered. If it has not started, it never will. */
@@ -182,8 +195,10 @@ export class PendingCall implements Listener, Task, Cancellable {
 
   /** Gives the failure of a call whose server has gone, or whose request was dropped. */
   lost(options: { cause: unknown } | undefined): Failure {
-    const fate = this.isSent ? "lost its server before it was answered" : "was not sent: the channel is disconnected";
-    return () => new DisconnectedError(`${this.subject} ${fate}.${options ? " See `cause` for why." : ""}`, options);
+    return () => {
+      const fate = this.isSent ? "lost its server before it was answered" : "was not sent: the channel is disconnected";
+      return new DisconnectedError(`${this.subject} ${fate}.${options ? " See `cause` for why." : ""}`, options);
+    };
   }
 
   // A pool's calls override these four.
@@ -195,7 +210,7 @@ export class PendingCall implements Listener, Task, Cancellable {
   /** It has a ticket, and is about to be sent. */
   protected opened(): void {}
 
-  /** It is done. `isStillRunning` if it was cancelled after its handler had started. */
+  /** It is done. `isStillRunning` if it was cancelled after its handler had started. It may be repeated. */
   protected ended(_isStillRunning: boolean): void {}
 
   protected sleep(ms: number, spins: boolean): void {
@@ -211,8 +226,9 @@ export class PendingCall implements Listener, Task, Cancellable {
     const sending = (this.sending = new Operation([new SendArm(this.queue, undefined, this.request.keep())]));
     sending.whenDone(() => {
       this.sending = undefined;
-      // The operation is still ending, so the call ends in a task of its own.
-      if (!this.isSent) schedule({ isDue: false, run: () => this.withdraw(() => this.failureOf(sending)) });
+      if (!this.isSent) this.cancellation ??= () => this.failureOf(sending);
+      // On a rendezvous, the call may already have been woken by the server that took its request.
+      schedule(this);
     });
     if (limits.hasTime) sending.start();
     else sending.poll();
@@ -230,58 +246,78 @@ export class PendingCall implements Listener, Task, Cancellable {
     }
   }
 
-  private withdraw(failureFor: (hasStarted: boolean) => Failure): void {
-    if (this.isDone || !this.directory.isJoined) return;
-    const { arena } = this.directory.member;
-    const label = withdrawTicket(arena, this.unit);
-    const isOpen = label === this.stamp || label === ~this.stamp;
-    this.end(label, isOpen ? failureFor(label !== this.stamp) : undefined);
+  private withdraw(cancellation: (hasStarted: boolean) => Failure): void {
+    if (this.isDone) return;
+    this.cancellation ??= cancellation;
+    schedule(this);
+    drain();
   }
 
-  /** `label` is the last state of the ticket. A `failure` means that this thread has withdrawn the ticket. */
-  private end(label: number, failure: Failure | undefined): void {
-    const { directory, resolve } = this;
-    const { arena, heap, self } = directory.member;
-    const answer = isOutcome(label) ? payloadOfOutcome(label) : 0;
-    this.isDone = true;
-    directory.stopListening(this);
-    if (failure) this.cancelled(failure);
-    // The answer is a part of the ticket until this store, so the ticket is freed after it.
-    else if (answer !== 0) arena.store(ownerAddress(answer), self);
-    else this.failure = this.lost(label === NoAnswer.CauseLost ? { cause: causeValue(CAUSE_LOST) } : undefined);
-    heap.free(this.unit);
-    if (answer !== 0) this.readAnswer(answer);
-    this.ended(failure !== undefined && label === ~this.stamp);
-    this.stopEnforcing?.();
-    if (this.isListening) countAsyncWait(-1);
-    if (!resolve) return;
-    holdThread(-1);
-    noteAnswer();
-    const turn = owedTurn();
-    if (turn) void turn.then(resolve);
-    else resolve();
+  /** Finds the call's result or failure, and frees its ticket. */
+  private settle(): void {
+    const { label, cancellation } = this;
+    // On a rendezvous, this is how the call may first learn that its request was taken.
+    this.sending?.cancel(() => undefined);
+    if (cancellation && (label === this.stamp || label === ~this.stamp)) this.cancelled(cancellation(label < 0));
+    else if (!isOutcome(label))
+      this.failure = this.lost(label === NoAnswer.CauseLost ? { cause: causeValue(CAUSE_LOST) } : undefined);
+    try {
+      guarded(PendingCall.collect, this);
+    } catch (error) {
+      if (!this.isDone) throw error;
+      this.failure ??= () => error;
+    }
   }
 
   private cancelled(failure: Failure): void {
     this.failure = failure;
-    this.sending?.cancel(failure);
     // A server marks the request as its own and then reads the ticket, so either it sees the withdrawal or this wakes it.
     const { server } = this;
     if (server >= 0) wakeThread(this.directory.member.arena, server, this.unit);
     this.onCancel?.();
   }
 
+  private static collect(this: void, call: PendingCall): void {
+    const { directory, label, unit } = call;
+    const { arena, heap, self } = directory.member;
+    const answer = isOutcome(label) ? payloadOfOutcome(label) : 0;
+    const words = arena.cover(startOf(answer));
+    const ticketOwner = ownerAddress(unit);
+    const answerOwner = ownerAddress(answer);
+    directory.stopListening(call);
+    call.isDone = true;
+    // The answer is a part of the ticket until this store. Both become drafts, which are freed if the stack overflows.
+    if (answer !== 0) Atomics.store(words, answerOwner, self);
+    Atomics.store(words, ticketOwner + 1, 0);
+    words[ticketOwner] = self;
+    heap.free(unit);
+    if (answer !== 0) call.readAnswer(answer);
+  }
+
   private readAnswer(payload: number): void {
     const answer: Answer = this.directory.member.arena.words[startOf(payload) + Extent.Answer];
-    try {
-      const value = openPayload(this.directory, payload, true);
-      if (answer === Answer.Result) this.value = value;
-      else if (answer === Answer.ExternalResult) this.value = this.complete(value as Incomplete);
-      else if (answer === Answer.Lost) this.failure = this.lost({ cause: causeValue(value as Cause) });
-      else this.failure = () => (answer === Answer.Misuse ? new TypeError(value as string) : value);
-    } catch (error) {
-      this.failure = () => error;
-    }
+    const value = openPayload(this.directory, payload, true);
+    if (answer === Answer.Result) this.value = value;
+    else if (answer === Answer.ExternalResult) this.value = this.complete(value as Incomplete);
+    else if (answer === Answer.Lost) this.failure = this.lost({ cause: causeValue(value as Cause) });
+    else this.failure = () => (answer === Answer.Misuse ? new TypeError(value as string) : value);
+  }
+
+  /** Ends the waits of a call that is done, and resumes its reader. Each step is safe to repeat. */
+  private release(): void {
+    const { resolve } = this;
+    this.ended(this.label === ~this.stamp);
+    this.stopEnforcing?.();
+    this.stopEnforcing = undefined;
+    if (this.isListening) countAsyncWait(-1);
+    this.isListening = false;
+    if (!resolve) return;
+    noteAnswer();
+    const turn = owedTurn();
+    if (turn) void turn.then(resolve);
+    else resolve();
+    this.resolve = undefined;
+    holdThread(-1);
   }
 }
 

@@ -52,7 +52,9 @@ export class Reply {
       throw new ChannelError("ERR_CHANNEL_UNSUPPORTED", "A call can be passed on only once, within its shared memory.");
   }
 
+  /** It checks again, because another send or another arm may have taken the request since this one was encoded. */
   lend(): HandleRef {
+    this.checkAttachable(this.directory);
     const lent = requestRef(this.request);
     this.delivered();
     return lent;

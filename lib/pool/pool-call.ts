@@ -23,7 +23,7 @@ export interface CallOwner {
 }
 
 export class PoolCall extends PendingCall {
-  /** Its place in its pool's list. */
+  /** Its place in its pool's list, or -1. */
   index = -1;
   /** The parts that its thread has posted, and that have not been read: one for each result or value that has any. */
   received: Parts[] | undefined = undefined;

@@ -129,8 +129,10 @@ export class Supervisor implements CallOwner, ThreadListener {
   }
 
   callEnded(call: PoolCall, isStillRunning: boolean): void {
+    if (call.index < 0) return;
     const last = this.calls.pop() as PoolCall;
     if (last !== call) this.calls[(last.index = call.index)] = last;
+    call.index = -1;
     if (call.failure === undefined || call.failure === LEFT) this.completed++;
     else this.failed++;
     if (isStillRunning) this.updateWithin(this.runaways.add(call));
