@@ -73,23 +73,27 @@ describe("built-in objects", () => {
 describe("errors in messages", () => {
   const { copy, expectRefused } = copier();
 
-  it("arrive without the fields that cannot cross", () => {
+  it("arrive without the parts of their fields that cannot cross", () => {
     const fields = { retry() {}, url: new URL("file:///a"), nested: { list: [Symbol()] }, deep: nest(70, Symbol()) };
     const error = Object.assign(new Error("x", { cause: () => {} }), fields, { status: 5, kept: nest(70, 0) });
     Object.defineProperty(error, "broken", { enumerable: true, get: assert.fail });
     const got = copy(error);
-    assert.deepStrictEqual({ ...got }, { status: 5, kept: error.kept });
+    assert.deepStrictEqual(
+      { ...got },
+      { nested: { list: new Array(1) }, deep: nest(69, {}), status: 5, kept: error.kept },
+    );
     expect([got.message, got.stack, "cause" in got]).to.deep.equal(["x", error.stack, false]);
   });
 
-  it("keep what a dropped field shares with the rest, and not its handles", () => {
+  it("keep what an incomplete field shares with the rest, and not its handles", () => {
     for (const count of [1, 100]) {
       const [handle] = bounded(1);
       const rows = range(count).map((n) => ({ n, text: `row ${n}`.repeat(9) }));
       const inner = new Error("inner");
       const error = Object.assign(new Error("x"), { dropped: [rows, rows[0], inner, handle, () => {}], rows, inner });
       const got = copy({ before: range(count).map(() => ({})), error: Object.assign(error, { first: rows[0] }) }).error;
-      assert.deepStrictEqual([Object.keys(got), got.rows], [["rows", "inner", "first"], rows]);
+      assert.deepStrictEqual([Object.keys(got), got.rows], [["dropped", "rows", "inner", "first"], rows]);
+      assert.deepStrictEqual([Object.keys(got.dropped), got.dropped[0] === got.rows], [["0", "1", "2"], true]);
       expect([got.first === got.rows[0], got.inner.message, handle.length]).to.deep.equal([true, "inner", 0]);
       handle.close();
     }

@@ -9,7 +9,7 @@ function randomGraph({ below, pick }) {
   const leaf = () => pick([below(99), below(99) / 7, pick(["a", "é", "€"]).repeat(below(300)), [below(9), 0.5], null]);
   for (const [index, node] of nodes.entries()) {
     const parts = [leaf(), nodes[index + 1], below(8) === 0 ? pick(nodes) : leaf()];
-    // A field that is written far, and then taken back.
+    // A field that is written far, taken back, and then written in part.
     if (node instanceof Error) Object.assign(node, { dropped: [pick(nodes), parts, Symbol()] });
     if (node instanceof Map) node.set(parts[0], parts[1]).set(parts[2], index);
     else if (node instanceof Set) parts.forEach((part) => node.add(part));

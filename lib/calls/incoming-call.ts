@@ -130,7 +130,8 @@ export class IncomingCall implements Listener {
   }
 
   protected answerWith(answer: Answer, value: unknown): void {
-    this.answer(answer, new Message(encoder.encode(value), undefined, this.directory));
+    const { directory } = this;
+    this.answer(answer, new Message(encoder.encode(value, undefined, { directory }), undefined, directory));
   }
 
   private answerInPlace(answer: Answer, { words, length }: Message): boolean {

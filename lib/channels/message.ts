@@ -8,6 +8,7 @@ import { Label, Unit, labelAddress } from "../memory/layout.js";
 import { copyWords } from "../memory/payload.js";
 import { type HandleRef, NO_HANDLES, detachHandles, discard, writePayload } from "../protocols/attachments.js";
 import { REQUEST_KIND, dropRequest } from "../protocols/call.js";
+import { Flavor } from "../protocols/header.js";
 import { MAX_INLINE_WORDS } from "../protocols/queue.js";
 import { BUSY, type Channel, nameOf } from "./channel.js";
 import type { Directory } from "./directory.js";
@@ -15,6 +16,7 @@ import { Reply } from "./reply.js";
 
 /** A handle inside a message. Each `lend` that gives a slot is followed by `delivered` or `recalled`. */
 export interface Attachment {
+  readonly channel?: Channel;
   /** Throws unless it can go into a message in the arena of `directory` now. */
   checkAttachable(directory: Directory): void;
   /** The slot that is to travel. Undefined if another thread is in the way. */
@@ -27,7 +29,7 @@ export interface Attachment {
   close(): void;
 }
 
-export const encoder = new Encoder();
+export const encoder = new Encoder(canMove);
 export const decoder = new Decoder();
 
 export const NO_ATTACHMENTS: readonly Attachment[] = [];
@@ -41,11 +43,35 @@ export function namedRefusal(error: unknown, carrier: Channel): unknown {
 
 const attachmentOf = (handle: object): Attachment => (handle as { [ATTACHMENT]: Attachment })[ATTACHMENT];
 
+/** The channel that a message is sent on, or just the arena if it answers a call. */
+interface Destination {
+  readonly directory: Directory;
+  readonly flavor?: Flavor;
+}
+
+/**
+ * A handle in an error's field is left out if it would make the send fail, or if it belongs to the channel that the
+ * error is sent on, which the thread is evidently using.
+ */
+function canMove(handle: object, destination: Destination | undefined): boolean {
+  const attachment = attachmentOf(handle);
+  const own = attachment.channel as Destination | undefined;
+  // A mutex and a broadcast carry no handles.
+  if (destination && (destination === own || (destination.flavor ?? 0) >= Flavor.Lock)) return false;
+  try {
+    attachment.checkAttachable((destination ?? own)?.directory as Directory);
+    return true;
+  } catch (error) {
+    if (error instanceof ChannelError) return false;
+    throw error;
+  }
+}
+
 export class Message implements Words {
   /** Until `keep` is called, these are the encoder's, and its next message overwrites them. */
   words: Int32Array;
   length: number;
-  borrowed: Int32Array | undefined;
+  borrowed: Words["borrowed"];
   readonly attachments: readonly Attachment[];
   /** Whether it must travel in a payload, rather than inside a record of the queue. */
   needsPayload: boolean;
@@ -58,9 +84,9 @@ export class Message implements Words {
   /** The handles that are in its payload, from `toPayload` until `recall`. */
   private lent = NO_HANDLES;
 
-  static encode(value: unknown, carrier: Channel, directory: Directory): Message {
+  static encode(value: unknown, carrier: Channel & Destination, directory: Directory): Message {
     try {
-      return new Message(encoder.encode(value), carrier, directory);
+      return new Message(encoder.encode(value, undefined, carrier), carrier, directory);
     } catch (error) {
       throw namedRefusal(error, carrier);
     }
@@ -83,6 +109,11 @@ export class Message implements Words {
 
   /** Copies its words into memory of its own, so that it can wait while other values are encoded. */
   keep(): this {
+    // Long strings cannot change, so they need no copy.
+    if (this.borrowed && "writeTo" in this.borrowed) {
+      this.words = this.words.slice(0, this.length);
+      return this;
+    }
     ({ words: this.words, length: this.length } = copyOf(this));
     this.borrowed = undefined;
     return this;

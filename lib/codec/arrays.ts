@@ -1,28 +1,22 @@
-/** Looks at arrays without changing how they are stored, and at large ones without copying them. */
+/** Examines arrays without changing how the engine stores them, and large arrays without copying them. */
 import { platform } from "#platform";
-import { Tag } from "./format.js";
+import { Tag, TagWord } from "./format.js";
 import { Scratch } from "./scratch.js";
 import type { Writer } from "./writer.js";
 
 export const enum Length {
-  /** Listing an array's keys is the only sure way to know them, but it makes a string of each index. */
+  /** The longest array whose keys are listed. That is the only sure way to know them, but makes a string of each index. */
   Listed = 128,
-  /** Counting its values makes a passing copy. */
+  /** The longest array whose values are counted, which makes a temporary copy of it. */
   Counted = 2 ** 17,
 }
 
 /**
- * Reads an array's length or an element. Where a line reads only elements, and has seen arrays of several kinds, V8
- * converts each to the most general kind, and so boxes every number in the caller's array. Seeing both prevents that.
+ * Reads an array's length or one of its elements. If a line reads only elements and has seen arrays of several kinds,
+ * V8 converts each array to the most general kind, which boxes every number in the caller's array. A line that also
+ * reads the length is not optimized in that way.
  */
 export const read = (array: readonly unknown[], key: number | "length"): unknown => array[key];
-
-/** Whether an array's enumerable keys are all its indexes and nothing else. */
-export function isShortList(array: readonly unknown[], length: number): boolean {
-  // Indexes come first, in order. So if the last key is the last index, and the count is right, those are all.
-  const keys = Object.keys(array);
-  return keys.length === length && (length === 0 || keys[length - 1] === `${length - 1}`);
-}
 
 /** Whether an array is best written element by element: it has no named properties, and is not mostly holes. */
 export function isLongList(array: readonly unknown[], length: number, isCountable: boolean): boolean {
@@ -34,29 +28,27 @@ export function isLongList(array: readonly unknown[], length: number, isCountabl
   return balance > 0;
 }
 
-/** The numbers with which an array starts, held while it is not yet known whether they are all of it. */
+/** Holds the numbers at the start of an array, until it is known whether the array has anything else. */
 export class LeadingNumbers extends Scratch {
   count = 0;
   areIntegers = true;
-  /** The element after them, which must not be read again in case it is a getter. */
-  next: unknown = undefined;
 
-  gather(array: readonly unknown[], length: number): void {
+  /** Reads the numbers. Gives the element after them, which must not be read again because it may be a getter. */
+  gather(array: readonly unknown[], length: number): unknown {
     let { doubles } = this;
     let areIntegers = true;
+    let element: unknown;
     let i = 0;
     for (; i < length && (areIntegers || length <= Length.Listed); i++) {
-      const element = read(array, i);
-      if (typeof element !== "number") {
-        this.next = element;
-        break;
-      }
+      element = read(array, i);
+      if (typeof element !== "number") break;
       if (i === doubles.length) doubles = this.grown(length, i);
       doubles[i] = element;
       if ((element | 0) !== element || (element === 0 && 1 / element < 0)) areIntegers = false;
     }
     this.areIntegers = areIntegers;
-    this.count = areIntegers || length <= Length.Listed ? i : this.gatherFractions(array, length, i);
+    this.count = i;
+    return areIntegers || length <= Length.Listed ? element : this.gatherFractions(array, length);
   }
 
   private grown(length: number, kept: number): Float64Array {
@@ -65,27 +57,29 @@ export class LeadingNumbers extends Scratch {
   }
 
   /** `read` boxes each fraction. Once V8 has seen `length` read, it compiles `at` to a load that changes nothing. */
-  private gatherFractions(array: readonly unknown[], length: number, from: number): number {
-    const doubles = this.grown(length, from);
-    let i = from;
+  private gatherFractions(array: readonly unknown[], length: number): unknown {
+    const doubles = this.grown(length, this.count);
+    let next: unknown;
+    let i = this.count;
     for (; i < length && i < array.length; i++) {
       const element: unknown = Array.prototype.at.call(array, i);
       if (typeof element !== "number") {
-        this.next = element;
+        next = element;
         break;
       }
       doubles[i] = element;
     }
-    return i;
+    this.count = i;
+    return next;
   }
 
-  /** Writes them as a whole array. */
+  /** Writes the numbers as a whole array. */
   writeBlock(out: Writer): void {
     const { count, doubles, areIntegers } = this;
     const size = areIntegers ? count : count * 2;
-    out.reserve(size + 2);
-    out.tag(areIntegers ? Tag.Integers : Tag.Doubles, count);
+    if (out.at + size + 2 > out.words.length) out.reserve(size + 2);
     const { words, doubles: target } = out;
+    words[out.at++] = (count << TagWord.Bits) | (areIntegers ? Tag.Integers : Tag.Doubles);
     const at = areIntegers ? out.at : out.at + (out.at & 1);
     if (count > Length.Listed)
       (areIntegers ? words : target).set(doubles.subarray(0, count), areIntegers ? at : at >> 1);

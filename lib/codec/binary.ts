@@ -1,5 +1,4 @@
-/** Both ways for `ArrayBuffer`s and their views. */
-import { Sort, classify } from "./classify.js";
+/** Encodes and decodes `ArrayBuffer`s and their views. */
 import { VIEW_TYPES } from "./format.js";
 import { Refusal, isOverflow } from "./refusal.js";
 
@@ -10,38 +9,42 @@ interface BufferClass {
 
 const nodeBuffer = (): BufferClass | undefined => (globalThis as { Buffer?: BufferClass }).Buffer;
 
-const TYPED_ARRAY = Object.getPrototypeOf(Uint8Array.prototype) as object;
+const TYPED_ARRAY = Object.getPrototypeOf(Uint8Array.prototype) as Uint8Array;
 
-/** A view's index in `VIEW_TYPES`. */
+/** Gives a view's index in `VIEW_TYPES`. */
 export function viewType(view: ArrayBufferView): number {
   const name = (Reflect.get(TYPED_ARRAY, Symbol.toStringTag, view) as string | undefined) ?? "DataView";
   return (VIEW_TYPES as readonly string[]).indexOf(nodeBuffer()?.isBuffer(view) ? "Buffer" : name);
 }
 
-/** The bytes that a view shows. The built-in getters are used, since its prototype may have others or none. */
+/** Gives the bytes that a view shows. It uses the built-in getters, since the view's prototype may have others. */
 export function bytesOfView(view: ArrayBufferView, type: number): Uint8Array {
   const getters = VIEW_TYPES[type] === "DataView" ? DataView.prototype : TYPED_ARRAY;
   const buffer = Reflect.get(getters, "buffer", view) as ArrayBuffer;
-  if (classify(buffer).sort !== Sort.ArrayBuffer) throw new Refusal("a view of a SharedArrayBuffer");
+  // Each step throws for one kind of view, which `fault` names.
+  let fault = "a view of a SharedArrayBuffer";
   try {
-    const start = Reflect.get(getters, "byteOffset", view) as number;
-    return new Uint8Array(buffer, start, Reflect.get(getters, "byteLength", view) as number);
+    fault = Reflect.get(ArrayBuffer.prototype, "byteLength", buffer) ? "a view past the end of its buffer" : DETACHED;
+    const length = Reflect.get(getters, "byteLength", view) as number;
+    // The getters of a typed array say that it is empty if its buffer has shrunk past it. Its methods throw.
+    if (length === 0 && getters === TYPED_ARRAY) TYPED_ARRAY.at.call(view, 0);
+    return new Uint8Array(buffer, Reflect.get(getters, "byteOffset", view) as number, length);
   } catch (error) {
-    throw detached(error);
+    throw isOverflow(error) ? error : new Refusal(fault);
   }
 }
+
+const DETACHED = "detached memory";
 
 export function bytesOfBuffer(buffer: ArrayBuffer): Uint8Array {
   try {
     return new Uint8Array(buffer);
   } catch (error) {
-    throw detached(error);
+    throw isOverflow(error) ? error : new Refusal(DETACHED);
   }
 }
 
-const detached = (error: unknown): unknown => (isOverflow(error) ? error : new Refusal("detached memory"));
-
-/** The length that a buffer can grow to, or -1 if it is fixed. */
+/** Gives the length that a buffer can grow to, or -1 if its length is fixed. */
 export const maxLengthOf = (buffer: ArrayBuffer): number =>
   Reflect.get(ArrayBuffer.prototype, "resizable", buffer)
     ? Reflect.get(ArrayBuffer.prototype, "maxByteLength", buffer)

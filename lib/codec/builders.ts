@@ -2,33 +2,20 @@
  * The reading side of shapes.ts. Each thread remembers the shapes that it has read, so that reading one again is a
  * comparison.
  */
-import { type Build, COMPILE_AFTER, type ValueSource, compileBuild } from "./compile.js";
+import type { Build } from "./compile.js";
 import type { Fields } from "./format.js";
 import type { Reader } from "./reader.js";
 import { SEPARATOR, ShapeLimit, weightOf } from "./shapes.js";
 
-export class Builder {
-  /** The words after the tag word. */
+/** What it takes to make the objects of one shape. */
+export interface Builder {
+  /** The words of the shape that follow its tag word. */
   readonly spelling: Int32Array;
-  private readonly keys: readonly string[];
-  private uses = 0;
-  private compiled: Build | undefined = undefined;
-
-  constructor(spelling: Int32Array, keys: readonly string[]) {
-    this.spelling = spelling;
-    this.keys = keys;
-  }
-
-  build(source: ValueSource): Fields {
-    return this.compiled ? this.compiled(source) : this.buildByKey(source);
-  }
-
-  private buildByKey(source: ValueSource): Fields {
-    if (++this.uses === COMPILE_AFTER) this.compiled = compileBuild(this.keys);
-    const object = source.remember({});
-    for (const key of this.keys) put(object, key, source.value());
-    return object;
-  }
+  readonly keys: readonly string[];
+  /** An object with those keys. A copy of it can be filled by assignment, whatever `Object.prototype` holds. */
+  readonly template: Fields;
+  uses: number;
+  compiled: Build | undefined;
 }
 
 /** Adds a property. Assignment alone would run an inherited setter, or fail in a frozen realm. */
@@ -44,15 +31,31 @@ export function define(object: object, key: string, value: unknown, enumerable: 
 let byHash: Map<number, Builder> | undefined;
 let weight = 0;
 
-/** Reads a shape. The hash only finds a candidate, whose every word is then compared. */
+/** Reads the spelling of a shape. The hash only finds a candidate, whose every word is then compared. */
 export function readShape(input: Reader, hash: number): Builder {
   const { words, at } = input;
   const known = byHash?.get(hash);
-  input.at = input.endOfText(at);
-  if (known && startsWith(words, at, known.spelling)) return known;
-  const text = input.textAt(at);
+  if (known) {
+    const { spelling } = known;
+    const { length } = spelling;
+    let i = 0;
+    while (i < length && words[at + i] === spelling[i]) i++;
+    if (i === length) {
+      input.at = at + length;
+      return known;
+    }
+  }
+  return learnShape(input, hash);
+}
+
+function learnShape(input: Reader, hash: number): Builder {
+  const start = input.at;
+  const text = input.textAt(start);
   const keys = text.split(SEPARATOR);
-  const builder = new Builder(words.slice(at, input.at), keys);
+  input.at = input.textEnd;
+  // `JSON.parse` defines its properties, and stores them all inside the object.
+  const template = JSON.parse(`{${keys.map((key) => `${JSON.stringify(key)}:null`).join()}}`) as Fields;
+  const builder = { spelling: input.words.slice(start, input.at), keys, template, uses: 0, compiled: undefined };
   if (!byHash || weight > ShapeLimit.CacheWeight) {
     byHash = new Map();
     weight = 0;
@@ -60,9 +63,4 @@ export function readShape(input: Reader, hash: number): Builder {
   weight += weightOf(keys.length, text.length);
   byHash.set(hash, builder);
   return builder;
-}
-
-function startsWith(words: Int32Array, at: number, expected: Int32Array): boolean {
-  for (let i = 0; i < expected.length; i++) if (words[at + i] !== expected[i]) return false;
-  return true;
 }

@@ -1,11 +1,13 @@
 /**
- * Says what sort of thing an object is, in any realm. `instanceof` knows only this realm, and both tags and
- * prototypes can be changed. So the runtime is asked first; failing that, the prototype chain suggests a sort and the
- * built-in's own method confirms it; and what still looks plain may be put to a trial clone.
+ * Finds out what sort of thing an object is, whichever realm made it. `instanceof` knows only this realm, and a program
+ * can change both tags and prototypes. So the runtime is asked first. If it does not know, the prototype chain suggests
+ * a sort, and a method of that built-in confirms it. An object that still looks plain may be tested by a trial clone.
  */
 import { platform } from "#platform";
+import { OPAQUE } from "./format.js";
 import { isOverflow } from "./refusal.js";
 
+/** The containers come first, up to `Set`. */
 export const enum Sort {
   /** An ordinary object or class instance: its own enumerable properties are all there is to it. */
   Plain,
@@ -57,13 +59,13 @@ function named(name: string): Builtin {
   return copyable.get(name) ?? builtin(name || "host object", Sort.Opaque);
 }
 
-/** The keys of an object that is surely plain. One with no keys may be a built-in that was given this prototype. */
+/** Gives the keys of an object that is surely plain. One with no keys may be a built-in whose prototype was replaced. */
 export function plainKeys(value: object): string[] | undefined {
   const keys = Object.getPrototypeOf(value) === Object.prototype ? Object.keys(value) : undefined;
   return keys?.length ? keys : undefined;
 }
 
-/** For anything but an array or a view. */
+/** Classifies any object but an array, a view or a proxy. */
 export function classify(value: object): Builtin {
   const prototype = Object.getPrototypeOf(value) as object | null;
   const name = platform.inspection.builtinName(value);
@@ -73,7 +75,7 @@ export function classify(value: object): Builtin {
   if (name !== undefined) return suggested.sort === Sort.Error ? suggested : named(name);
   if (suggested !== PLAIN) return confirms(suggested, value) ? suggested : PLAIN;
   if (prototype !== null) return prototype === Object.prototype ? PLAIN : tryOut(value, prototype);
-  // A module namespace has no prototype to give it away.
+  // A module namespace has no prototype by which to recognize it.
   return Reflect.get(value, Symbol.toStringTag) === "Module" && !Object.isExtensible(value) ? named("Module") : PLAIN;
 }
 
@@ -97,23 +99,28 @@ function builtinOf(prototype: object | null): Builtin {
     found = builtinOf(Object.getPrototypeOf(prototype) as object | null);
     const name = hostsName(prototype);
     const isOpen = found.sort === Sort.Plain || found.sort === Sort.Opaque || name === "DOMException";
-    // A class with no name, such as that of `process.env`, is left to a trial.
+    // A class with no name, such as that of `process.env`, is left to a trial clone.
     if (isOpen && name) found = named(name);
     byPrototype.set(prototype, found);
   }
   return found;
 }
 
-/** The name of the class whose prototype this is, if the language or the host defined it. */
+/** Gives the name of the class whose prototype this is, if the language, the host or this library defined it. */
 function hostsName(prototype: object): string | undefined {
-  // In a hardened realm this is an accessor.
+  if (Object.hasOwn(prototype, OPAQUE)) return Reflect.get(prototype, OPAQUE) as string;
+  // In a hardened realm, `constructor` is an accessor.
   const constructor: unknown = Object.hasOwn(prototype, "constructor") && prototype.constructor;
   const source = typeof constructor === "function" ? Function.prototype.toString.call(constructor) : "";
   if (/\{\s*\[native code\]\s*\}\s*$/.test(source)) return (constructor as ObjectConstructor).name;
-  // Iterators, and the web classes that a host writes in JavaScript, have only their read-only tag to show.
+  // Iterators, and the classes that a host writes in JavaScript, have a read-only tag. So may the program's classes.
   const tag = Object.getOwnPropertyDescriptor(prototype, Symbol.toStringTag);
-  if (typeof tag?.value !== "string" || tag.writable) return undefined;
-  return tag.configurable || Reflect.get(globalThis, tag.value) === constructor ? tag.value : undefined;
+  const name: unknown = tag?.value;
+  if (typeof name !== "string" || tag?.writable) return undefined;
+  if (source === "") return /Iterator|Generator/.test(name) ? name : undefined;
+  // A host's global classes are not enumerable, unlike one that the program has assigned. `KeyObject` is not global.
+  const isGlobal = Reflect.get(globalThis, name) === constructor && !Object.keys(globalThis).includes(name);
+  return isGlobal || name === "KeyObject" ? name : undefined;
 }
 
 /** Prototypes whose objects a trial clone has shown to be ordinary. */
@@ -143,7 +150,7 @@ function isInert(property: PropertyDescriptor | undefined): boolean {
   return isBare && Object.keys(part).length === 0;
 }
 
-/** The clone may be of another realm, so its prototype is known by having none above it. */
+/** The clone may belong to another realm, so `Object.prototype` is recognized by having no prototype itself. */
 function clonesAsPlain(value: object): boolean {
   try {
     return Object.getPrototypeOf(Object.getPrototypeOf(structuredClone(value))) === null;

@@ -1,22 +1,26 @@
 /**
- * Generates a function to write, and one to read, the objects of a shape that keeps coming. Engines run those several
- * times faster than a loop over the keys, which is what is left where a host forbids generated code.
+ * Generates a function to write, and one to read, the objects of a frequent shape. Once optimized, those are faster
+ * than a loop over the keys. The loop remains in use where a host forbids generated code.
  *
  * A key enters the code only as a JSON string.
  */
 import type { Fields } from "./format.js";
 import { type Refusal, isOverflow } from "./refusal.js";
 
-/** Compiling costs about as much as this many objects do key by key. */
-export const COMPILE_AFTER = 32;
+/**
+ * How many objects of a shape a thread handles before it generates code for them. Compiling takes about 100 µs, and
+ * the new function gains little until the engine has optimized it, so a service that has just started should not pay.
+ */
+export const COMPILE_AFTER = 1024;
 
 /** Where an object's values go. */
 export interface ValueSink {
-  value(value: unknown): void;
-  /** Writes a property's value, or its absence if a getter has deleted it. */
+  string(value: string): void;
+  number(value: number): void;
+  /** Writes any value that has been read from `holder`, or its absence if a getter has deleted it. */
+  member(value: unknown, holder: object, key: string): void;
+  /** Does the same for a property that has not been read, without looking at the prototype. */
   ownValue(object: object, key: string): void;
-  /** The same, for one that has been read as `undefined`. */
-  ownUndefined(object: object, key: string): void;
 }
 
 /** Where an object's values come from. */
@@ -36,10 +40,11 @@ export type Build = (source: ValueSource) => Fields;
 
 export function compileWrite(keys: readonly string[]): Write | undefined {
   const steps = keys.map((key, i) =>
-    // Once deleted, such a key would still give a value.
+    // After a getter has deleted such a key, reading it would give the inherited value.
     key in Object.prototype
       ? `s.ownValue(o,k[i=${i}]);`
-      : `i=${i};v=o[${JSON.stringify(key)}];v===undefined?s.ownUndefined(o,k[i]):s.value(v);`,
+      : `i=${i};v=o[${JSON.stringify(key)}];` +
+        `typeof v==="string"?s.string(v):typeof v==="number"?s.number(v):s.member(v,o,k[i]);`,
   );
   return compile("s,o,k,b", `let i,v;try{${steps.join("")}}catch(e){throw b(e,o,k[i])}`);
 }

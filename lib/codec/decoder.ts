@@ -1,16 +1,16 @@
 /** Turns words back into a value. It runs none of the program's code, and never writes to the words. */
 import { copyToBuffer, copyToView } from "./binary.js";
 import { type Builder, put, readShape } from "./builders.js";
-import type { ValueSource } from "./compile.js";
+import { COMPILE_AFTER, type ValueSource, compileBuild } from "./compile.js";
 import { blankError, setField } from "./error-values.js";
 import { CONSTANTS, type Fields, Tag, TagWord } from "./format.js";
 import { Reader } from "./reader.js";
-import { type Memory, Scratch } from "./scratch.js";
+import { type Memory, Scratch, ScratchWords, double, doubleWords } from "./scratch.js";
 
 /** Stands for a property that is not there, until its object is complete. */
 const ABSENT = Symbol();
 
-/** Engines make a hidden class for each new key of an object, unless it starts with no prototype. */
+/** A dictionary with more keys is built without a prototype, or the engine would make a hidden class for each key. */
 const FEW_KEYS = 8;
 
 const NONE: never[] = [];
@@ -24,18 +24,19 @@ export class Decoder extends Reader implements ValueSource {
   /** How many times `value` has given `ABSENT`. */
   private absences = 0;
 
-  /** Gives private memory for a value of `length` words that cannot be read where it is. Follow with `decodeCopy`. */
+  /** Gives private memory for a value of `length` words that cannot be read in place. Call `decodeCopy` next. */
   prepare(length: number): Int32Array {
     if (length > this.scratch.words.length) this.scratch.replace(Math.max(length, 1024), 0);
     return this.scratch.words;
   }
 
+  /** Decodes the value that has been copied into the memory from `prepare`. */
   decodeCopy(attachments?: readonly object[]): unknown {
     const { scratch } = this;
     try {
       return this.decode(scratch, 0, attachments);
     } finally {
-      scratch.shrink();
+      if (scratch.words.length > ScratchWords.Kept) scratch.shrink();
       this.words = scratch.words;
     }
   }
@@ -48,21 +49,21 @@ export class Decoder extends Reader implements ValueSource {
     if (tag === Tag.Integer) return head >> TagWord.Bits;
     this.memory = memory;
     this.words = words;
-    this.at = at;
-    this.objects = tag === Tag.Graph ? [] : undefined;
-    if (tag === Tag.Graph || tag === Tag.Tree) return this.graph(at + (this.word() >>> TagWord.Bits), attachments);
-    return this.value();
-  }
-
-  private graph(end: number, attachments: readonly object[] | undefined): unknown {
+    if (tag !== Tag.Graph && tag !== Tag.Tree) {
+      this.at = at;
+      this.objects = undefined;
+      return this.value();
+    }
+    const end = at + (head >>> TagWord.Bits);
+    this.at = at + 1;
     this.nextRun = end;
     this.sliced = this.absences = 0;
+    this.objects = tag === Tag.Graph ? [] : undefined;
     this.builders = [];
     this.attachments = attachments;
     try {
       const root = this.value();
-      // One word is too short for a patch, and so is padding.
-      while (this.at < end - 1) this.patch();
+      while (this.at < end) this.patch();
       return root;
     } finally {
       this.builders = NONE;
@@ -77,43 +78,45 @@ export class Decoder extends Reader implements ValueSource {
   }
 
   value(): unknown {
-    const head = this.word();
+    const { words } = this;
+    const head = words[this.at++];
     const tag: Tag = head & TagWord.Mask;
     const operand = head >>> TagWord.Bits;
     switch (tag) {
       case Tag.Integer:
         return head >> TagWord.Bits;
       case Tag.Double:
-        return this.double();
+        doubleWords[0] = words[this.at++];
+        doubleWords[1] = words[this.at++];
+        return double[0];
       case Tag.Constant:
         return CONSTANTS[operand];
       case Tag.Slice:
-        return this.slice(operand);
+        if (this.sliced + operand > this.run.length) this.openRun();
+        return this.run.slice(this.sliced, (this.sliced += operand));
+      case Tag.Latin1:
+        return this.latin1(operand);
+      case Tag.Object:
+      case Tag.ObjectWithShape:
+        return this.shaped(tag, operand);
+      case Tag.Array:
+        return this.array(operand);
       default:
-        return this.composite(tag, operand);
+        return this.rarer(tag, operand);
     }
   }
 
-  private composite(tag: Tag, operand: number): unknown {
+  private rarer(tag: Tag, operand: number): unknown {
     switch (tag) {
-      case Tag.Latin1:
-        return this.latin1(operand);
       case Tag.Text: {
-        const start = this.at - 1;
-        this.at = this.endOfText(start);
-        return this.textAt(start);
+        const text = this.textAt(this.at - 1);
+        this.at = this.textEnd;
+        return text;
       }
-      case Tag.Object:
-        return this.shaped(this.builders[operand]);
-      case Tag.ObjectWithShape: {
-        const builder = readShape(this, operand);
-        this.builders.push(builder);
-        return this.shaped(builder);
-      }
+      case Tag.LongText:
+        return this.longText(operand);
       case Tag.Dictionary:
         return operand > FEW_KEYS ? this.dictionary(operand) : this.pairs(this.remember({}), operand);
-      case Tag.Array:
-        return this.array(operand);
       case Tag.Integers:
         return this.remember(this.integers(operand));
       case Tag.Doubles:
@@ -136,7 +139,7 @@ export class Decoder extends Reader implements ValueSource {
     }
   }
 
-  /** An object with no other in it, as yet. */
+  /** Reads an object that holds no other object, at least until a patch fills it. */
   private leaf(tag: Tag, operand: number): object {
     switch (tag) {
       case Tag.Date:
@@ -162,9 +165,20 @@ export class Decoder extends Reader implements ValueSource {
     return this.value() as string;
   }
 
-  private shaped(builder: Builder): object {
-    const { absences } = this;
-    const object = builder.build(this);
+  private shaped(tag: Tag, operand: number): object {
+    const { absences, builders } = this;
+    const builder = tag === Tag.Object ? builders[operand] : readShape(this, operand);
+    if (tag !== Tag.Object) builders.push(builder);
+    let object: Fields;
+    if (builder.compiled) {
+      object = builder.compiled(this);
+    } else {
+      const { keys } = builder;
+      if (++builder.uses === COMPILE_AFTER) builder.compiled = compileBuild(keys);
+      object = { ...builder.template };
+      this.objects?.push(object);
+      for (let i = 0; i < keys.length; i++) object[keys[i]] = this.value();
+    }
     if (this.absences === absences) return object;
     for (const key of Object.keys(object)) if (object[key] === ABSENT) delete object[key];
     this.absences = absences;
@@ -187,7 +201,8 @@ export class Decoder extends Reader implements ValueSource {
   }
 
   private array(length: number): unknown[] {
-    const array = this.remember(new Array<unknown>(length));
+    const array = new Array<unknown>(length);
+    this.objects?.push(array);
     for (let i = 0; i < length; i++) {
       const element = this.value();
       if (element === ABSENT) this.absences--;
@@ -209,10 +224,13 @@ export class Decoder extends Reader implements ValueSource {
   }
 
   private patch(): void {
-    const head = this.word();
+    const head = this.words[this.at++];
     const target = (this.objects as object[])[head >>> TagWord.Bits];
-    if ((head & TagWord.Mask) === Tag.Contents) fill(target, this.value() as object);
-    else setField(target as Error, this.string(), this.value() as boolean, this.value());
+    if ((head & TagWord.Mask) === Tag.Contents) return fill(target, this.value() as object);
+    const [key, isEnumerable, value] = [this.value(), this.value() as boolean, this.value()];
+    if (target instanceof Map) target.set(key, value);
+    else if (target instanceof Set) target.add(value);
+    else setField(target, key as string, isEnumerable, value);
   }
 }
 

@@ -1,23 +1,26 @@
-/** Both ways for errors: which class one arrives as, and which of its fields go with it. */
+/** Decides which class an error arrives as and which of its fields go with it, and rebuilds it on arrival. */
 import { ChannelError, DisconnectedError, TimeoutError } from "../errors.js";
 import { define } from "./builders.js";
 import { ERROR_TYPES } from "./format.js";
 
-/** These cross even if they are inherited. */
+/** These fields cross even if they are inherited. */
 const STANDARD_FIELDS = ["name", "message", "stack", "code"];
 
-/** As in `structuredClone`, the name picks the class. But a "TimeoutError" from elsewhere must not become ours. */
+/**
+ * Gives an error's index in `ERROR_TYPES`. As in `structuredClone`, its name picks the class. But another library's
+ * "TimeoutError" must not arrive as ours.
+ */
 export function errorType(error: Error, builtin: string): number {
   const name = builtin === "Error" ? error.name : builtin;
   const type = (ERROR_TYPES as readonly string[]).indexOf(name);
-  const isEarned = type < ERROR_TYPES.indexOf("DOMException") || name === builtin || error instanceof ChannelError;
-  return type >= 0 && isEarned ? type : 0;
+  const isGenuine = type < ERROR_TYPES.indexOf("DOMException") || name === builtin || error instanceof ChannelError;
+  return type >= 0 && isGenuine ? type : 0;
 }
 
 export const fieldsOf = (error: Error): Set<string> =>
   new Set([...Object.getOwnPropertyNames(error), ...STANDARD_FIELDS.filter((key) => key in error)]);
 
-/** An error of a type, for `setField` to complete. `next` reads what a `DOMException` must be born with. */
+/** Makes an error for `setField` to complete. `next` reads the arguments that a `DOMException` is constructed with. */
 export function blankError(type: number, next: () => string): Error {
   // The stack of this call would only mislead, and capturing it would take most of the time.
   const limit = Object.getOwnPropertyDescriptor(Error, "stackTraceLimit");
@@ -40,8 +43,8 @@ function construct(name: (typeof ERROR_TYPES)[number], next: () => string): Erro
   return Reflect.construct((Reflect.get(globalThis, name) as ErrorConstructor | undefined) ?? Error, parts) as Error;
 }
 
-export function setField(error: Error, key: string, enumerable: boolean, value: unknown): void {
-  // What the type already says, such as its name, stays inherited.
-  const isSaid = !enumerable && STANDARD_FIELDS.includes(key) && Reflect.get(error, key) === value;
-  if (!isSaid) define(error, key, value, enumerable);
+export function setField(error: object, key: string, enumerable: boolean, value: unknown): void {
+  // A field that the error's class already provides, such as its name, stays inherited.
+  const isInherited = !enumerable && STANDARD_FIELDS.includes(key) && Reflect.get(error, key) === value;
+  if (!isInherited) define(error, key, value, enumerable);
 }

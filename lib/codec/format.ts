@@ -1,10 +1,10 @@
 /**
- * The encoding of a value: a row of 32-bit words. Each value starts with a tag word, whose low bits are a `Tag` and
- * whose other bits are an operand. Both ends are in one process, so byte order is the machine's.
+ * A value is encoded as a sequence of 32-bit words. Each value starts with a tag word, whose low bits are a `Tag` and
+ * whose other bits are an operand. Both ends are in one process, so the byte order is the machine's.
  *
  * A primitive or a view stands alone. Any other value is a graph:
  *
- *     Graph | the root | patches | runs of text
+ *     Graph | the root | patches | runs of text | long strings
  *
  * Objects are numbered in order of first appearance. Nesting stops every few levels at a `Shell`, which a patch
  * then fills, so that neither end needs more than a little stack. The fields of errors are patches too.
@@ -23,6 +23,8 @@ export const enum Tag {
   Latin1,
   /** Operand: the `Encoding`. A word with the byte count follows, then the bytes. */
   Text,
+  /** Operand: how many words from here its bytes start. A word with their count follows, negated for UTF-16. */
+  LongText,
   /** Operand: the position of a shape among this message's. A value for each key follows. */
   Object,
   /** Operand: a hash of the shape. The shape follows (see shapes.ts), then a value for each key. */
@@ -67,7 +69,7 @@ export const enum Tag {
   Tree,
   /** A patch. Operand: the number of a shell. An object follows, whose contents are the shell's. */
   Contents,
-  /** A patch. Operand: the number of an error. A key, whether it is enumerable, and a value follow. */
+  /** A patch. Operand: the number of an error or a container. A key, whether it is enumerable, and a value follow. */
   Field,
 }
 
@@ -75,8 +77,6 @@ export const enum TagWord {
   Bits = 5,
   Mask = 31,
 }
-
-export const tagWord = (tag: Tag, operand: number): number => (operand << TagWord.Bits) | tag;
 
 export const CONSTANTS = [undefined, null, false, true] as const;
 
@@ -115,14 +115,17 @@ export const VIEW_TYPES = [
 export const enum Limit {
   /** How many levels nest in the words before a shell. */
   Stride = 32,
-  /** It stops a getter that makes new levels for ever. */
+  /** The deepest nesting. The limit stops a getter that makes new levels for ever. */
   Depth = 100_000,
   Bytes = 2 ** 28,
-  /** With the two words that start a view, so that a view of exactly `Bytes` fits. Any count of words fits an operand. */
+  /** This includes the two words that start a view, so that a view of exactly `Bytes` fits. It fits in an operand. */
   Words = Bytes / 4 + 2,
 }
 
 /** An object with this property is not copied. It is listed beside the words, for the caller to move. */
 export const ATTACHMENT = Symbol("crosslane.attachment");
+
+/** A prototype with this property makes the codec refuse its objects. The property holds the name to show. */
+export const OPAQUE = Symbol.for("crosslane.opaque");
 
 export type Fields = Record<string, unknown>;

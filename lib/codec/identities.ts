@@ -10,15 +10,15 @@ const MOST = 2 ** 24;
 export class Identities {
   count = 0;
   private readonly few: (object | undefined)[] = [];
-  /** Takes over from `few`. A set keeps its order, and one operation both looks for an object and adds it. */
+  /** Replaces `few` in a larger message. A set keeps its order, and one operation both finds an object and adds it. */
   private many: Set<unknown> | undefined = undefined;
-  /** The numbers of the objects that `unnumbered` has passed. Most messages repeat none, and need neither. */
+  /** The numbers of the objects in `many`, as far as the iterator has come. Both are made when an object repeats. */
   private numbers: Map<unknown, number> | undefined = undefined;
   private unnumbered: Iterator<unknown> | undefined = undefined;
   /** The objects since `mark`. */
   private recent: object[] | undefined = undefined;
 
-  /** The number of an object that was met before. A new one gets the next number, and gives -1. */
+  /** Gives the number of an object that was met before. For a new object, it assigns the next number and gives -1. */
   recall(value: object): number {
     const { few, count } = this;
     if (count >= FEW) return this.recallAmongMany(value);

@@ -1,31 +1,24 @@
-/** Reads the leaves that writer.ts writes, and the strings of runs.ts. */
+/** Reads the leaves that writer.ts writes, and the strings of string-writer.ts. */
 import { platform } from "#platform";
+import { Encoding } from "../platform/values.js";
 import { TagWord } from "./format.js";
-import { type Memory, double, doubleWords, wordsFor } from "./scratch.js";
+import type { Memory } from "./scratch.js";
 
-/** A reusable argument list for each short length: one call with all codes makes a flat string in one step. */
+/** A reusable argument list for each short length. One call with all the codes makes a flat string in one step. */
 const codeLists: number[][] = [];
 
 export class Reader {
   memory!: Memory;
   words!: Int32Array;
-  /** The next word to read. */
+  /** The position of the next word to read. */
   at = 0;
-  /** The word at which the next run of text starts. */
+  /** The position after the text that `textAt` read last. */
+  textEnd = 0;
+  /** The position of the next run of text. */
   protected nextRun = 0;
   protected run = "";
-  /** How much of `run` has been handed out. */
+  /** How many characters of `run` have been handed out. */
   protected sliced = 0;
-
-  word(): number {
-    return this.words[this.at++];
-  }
-
-  double(): number {
-    doubleWords[0] = this.word();
-    doubleWords[1] = this.word();
-    return double[0];
-  }
 
   latin1(length: number): string {
     const { bytes } = this.memory;
@@ -36,34 +29,34 @@ export class Reader {
     return String.fromCharCode(...codes);
   }
 
-  /** Reads the text that starts at the word `at`. */
+  /** Reads the `Tag.Text` at the word `at`. */
   textAt(at: number): string {
     const { words } = this;
     const start = (at + 2) * 4;
-    return platform.text.read(this.memory.bytes, start, start + words[at + 1], words[at] >> TagWord.Bits);
+    const length = words[at + 1];
+    this.textEnd = at + 2 + ((length + 3) >> 2);
+    return platform.text.read(this.memory.bytes, start, start + length, words[at] >> TagWord.Bits);
   }
 
-  /** The word after the text that starts at `at`. */
-  endOfText(at: number): number {
-    return at + 2 + wordsFor(this.words[at + 1]);
+  /** Reads a `Tag.LongText`, whose tag word has been read. */
+  longText(distance: number): string {
+    const start = (this.at - 1 + distance) * 4;
+    const length = this.words[this.at++];
+    const encoding = length < 0 ? Encoding.Utf16 : Encoding.Latin1;
+    return platform.text.read(this.memory.bytes, start, start + Math.abs(length), encoding);
   }
 
-  slice(length: number): string {
-    if (this.sliced + length > this.run.length) this.openRun();
-    return this.run.slice(this.sliced, (this.sliced += length));
-  }
-
-  private openRun(): void {
+  protected openRun(): void {
     this.run = this.textAt(this.nextRun);
-    this.nextRun = this.endOfText(this.nextRun);
+    this.nextRun = this.textEnd;
     this.sliced = 0;
   }
 
-  /** A view of the memory that is being read. */
+  /** Gives a view of the memory that is being read, not a copy. */
   blob(): Uint8Array {
-    const length = this.word();
+    const length = this.words[this.at++];
     const start = this.at + (this.at & 1);
-    this.at = start + wordsFor(length);
+    this.at = start + ((length + 3) >> 2);
     return new Uint8Array(this.words.buffer, start * 4, length);
   }
 
@@ -75,7 +68,7 @@ export class Reader {
     return array;
   }
 
-  /** Apart from `integers`, since the engine picks an array's storage by the line that makes it. */
+  /** This is separate from `integers`, because the engine picks an array's storage by the line that makes it. */
   doubles(length: number): number[] {
     const { doubles } = this.memory;
     const start = (this.at + 1) >> 1;

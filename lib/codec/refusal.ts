@@ -2,16 +2,26 @@
 import { ChannelError } from "../errors.js";
 import { Limit } from "./format.js";
 
-/** Fewer than `Limit.Stride`, so the way from one shell to the next is enough to fill a message. */
+/** This is less than `Limit.Stride`, so the steps from one shell to the next are enough for an error message. */
 const SHOWN_STEPS = 20;
 
 const SHARED_MEMORY = "a SharedArrayBuffer";
 
-/** A part of a value that is refused. It gathers its path while the encoder unwinds, so success pays nothing. */
+/** Gives advice for the things that a port can carry, though a channel cannot. */
+function adviceFor(what: string): string | undefined {
+  const ways = "a channel cannot carry. Pass it in a pool's call, in spawn's data or by postMessage";
+  if (what === "a MessagePort") return `${ways}, and list it for transfer. Or send a channel's handle in its place.`;
+  if (/^a (Blob|File|KeyObject|CryptoKey)$/.test(what) || what.endsWith(SHARED_MEMORY)) {
+    return `${ways}, or send plain data, such as a copy of its bytes.`;
+  }
+  return undefined;
+}
+
+/** Is thrown for a part that cannot cross. It gathers its path as the encoder unwinds, so other values pay nothing. */
 export class Refusal extends Error {
   private readonly steps: string[] = [];
-  /** Completes "…, which". */
-  verdict = "cannot cross threads. Leave it out, or send plain data in its place.";
+  /** The end of the error message, after "…, which". */
+  verdict = adviceFor(this.message) ?? "cannot cross threads. Leave it out, or send plain data in its place.";
 
   /** Adds a step to the path of `error` if it is a refusal. Returns `error`, to be thrown on. */
   static within(error: unknown, step: string): unknown {
@@ -19,7 +29,7 @@ export class Refusal extends Error {
     return error;
   }
 
-  /** Like `within`, for a property. A token is known by the memory that it holds, and is named as a whole. */
+  /** Like `within`, for a property. A token is recognized by its shared memory, and is refused as a whole. */
   static inProperty(this: void, error: unknown, holder: object, key: string): unknown {
     const isMemory = error instanceof Refusal && error.message === SHARED_MEMORY && error.steps.length === 0;
     if (!isMemory || key !== "buffer" || !Object.hasOwn(holder, "crosslane")) {

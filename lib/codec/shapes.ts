@@ -1,18 +1,18 @@
 /**
- * A shape is an object's list of keys. A message spells each of its shapes out once, as a tag word with a hash and
- * then the keys as one text, so any thread can read any message.
+ * A *shape* is an object's list of keys. A message spells each of its shapes once, as a tag word with a hash and then
+ * the keys as one text, so any thread can read any message.
  *
- * Each thread remembers the shapes that it has written, so that spelling one is a copy. The reading side is in
+ * Each thread remembers the shapes that it has written, so that spelling one again is a copy. The reading side is in
  * builders.ts.
  */
 import type { Write } from "./compile.js";
-import { Tag, tagWord } from "./format.js";
-import type { Writer } from "./writer.js";
+import { Tag, TagWord } from "./format.js";
+import { Writer } from "./writer.js";
 
 export const SEPARATOR = "\0";
 
 export const enum ShapeLimit {
-  /** An object with more keys, or more characters in them, is a dictionary. */
+  /** An object with more keys, or with more characters in them, is written as a dictionary. */
   Keys = 256,
   Characters = 8192,
   /** A cache is emptied when its shapes weigh more than this, in bytes. */
@@ -22,52 +22,53 @@ export const enum ShapeLimit {
 /** Roughly the bytes that it takes to remember a shape. */
 export const weightOf = (keys: number, characters: number): number => 512 + 64 * keys + 4 * characters;
 
-/** Also a node of a trie: shapes that start like this one hang off it, at the first key that differs. */
+/** Numbers the messages of all this thread's encoders, since they share their shapes. */
+export const messages = { count: 0 };
+
+let speller: Writer | undefined;
+
+/** A shape is also a node of a trie. A shape that starts like it is its child, at the first key that differs. */
 export class Shape {
   readonly keys: readonly string[];
-  /** The last message that spelled it, and its position among that one's shapes. */
+  /** The last message that spelled it, and its position among the shapes of that message. */
   message = 0;
   position = 0;
   uses = 0;
   compiled: Write | undefined = undefined;
-  private spelling: Int32Array | undefined = undefined;
-  /** By index, then by the key at that index. The end of a list counts as the key `undefined`. */
+  spelling: Int32Array | undefined = undefined;
+  /** Whether a key would still give a value after a getter has deleted it. It is known once the shape is spelled. */
+  shadowsPrototype = false;
+  /** The children, by index and then by the key at that index. The end of a list counts as the key `undefined`. */
   forks: (Map<string | undefined, Shape> | undefined)[] | undefined = undefined;
 
   constructor(keys: readonly string[]) {
     this.keys = keys;
   }
 
-  spell(out: Writer): void {
-    const { spelling } = this;
-    if (!spelling) return this.spellFirst(out);
-    out.reserve(spelling.length);
-    out.words.set(spelling, out.at);
-    out.at += spelling.length;
-  }
-
-  private spellFirst(out: Writer): void {
-    const start = out.at;
-    out.word(0);
+  /** Works out `spelling`. */
+  spell(): Int32Array {
+    const out = (speller ??= new Writer());
+    out.at = 1;
     out.text(this.keys.join(SEPARATOR));
     const { words, at } = out;
     let hash = 0;
-    for (let i = start + 1; i < at; i++) hash = Math.imul(hash ^ words[i], 0x9e3779b1) ^ (hash >>> 15);
-    words[start] = tagWord(Tag.ObjectWithShape, hash >>> 5);
-    this.spelling = words.slice(start, at);
+    for (let i = 1; i < at; i++) hash = Math.imul(hash ^ words[i], 0x9e3779b1) ^ (hash >>> 15);
+    words[0] = (hash & ~TagWord.Mask) | Tag.ObjectWithShape;
+    this.shadowsPrototype = this.keys.some((key) => key in Object.prototype);
+    return (this.spelling = words.slice(0, at));
   }
 }
 
 let root: Shape | undefined;
 let weight = 0;
 
-/** Undefined the first time that a list of keys is met: those of a dictionary never come again. */
+/** Gives undefined the first time that a list of keys is met, because the keys of a dictionary never come again. */
 export function shapeOf(keys: readonly string[]): Shape | undefined {
   const { length } = keys;
   let shape = (root ??= new Shape([]));
   for (let i = 0; ; i++) {
     const known = shape.keys;
-    const end = Math.min(length, known.length);
+    const end = length < known.length ? length : known.length;
     while (i < end && known[i] === keys[i]) i++;
     if (i >= length && known.length === length) return shape;
     const fork = shape.forks?.[i]?.get(i < length ? keys[i] : undefined);

@@ -1,39 +1,55 @@
 /** Writes one value and what is nested in it, by the rules of `structuredClone`. The format is in format.ts. */
 import { platform } from "#platform";
 import { withArticle } from "../errors.js";
-import { LeadingNumbers, Length, isLongList, isShortList, read } from "./arrays.js";
+import { LeadingNumbers, Length, isLongList, read } from "./arrays.js";
 import { bytesOfBuffer, bytesOfView, maxLengthOf, viewType } from "./binary.js";
-import { type Builtin, Sort, classify, plainKeys } from "./classify.js";
+import { type Builtin, Sort, classify } from "./classify.js";
 import { COMPILE_AFTER, type ValueSink, compileWrite } from "./compile.js";
 import { errorType } from "./error-values.js";
-import { ATTACHMENT, type Fields, Limit, Tag } from "./format.js";
+import { ATTACHMENT, type Fields, Limit, Tag, TagWord } from "./format.js";
 import { Identities } from "./identities.js";
-import { Refusal, itemStep } from "./refusal.js";
-import { TextRun, Runs } from "./runs.js";
-import { type Shape, shapeOf } from "./shapes.js";
-import { Writer } from "./writer.js";
+import { Refusal, itemStep, tooDeep } from "./refusal.js";
+import { shapeOf } from "./shapes.js";
+import { StringWriter } from "./string-writer.js";
 
 const { isProxy } = platform.inspection;
 
 const REGEXP_FLAGS = ["hasIndices", "global", "ignoreCase", "multiline", "dotAll", "unicode", "unicodeSets", "sticky"];
 
-export abstract class ValueWriter extends Writer implements ValueSink {
-  protected readonly runs = new Runs();
+export type ObjectTest = (value: object) => boolean;
+
+/** An object that has been written empty, and that later patches fill. */
+export interface Unfinished {
+  readonly value: object;
+  readonly number: number;
+  /** How many levels lie above it. */
+  readonly depth: number;
+}
+
+export class ValueWriter extends StringWriter implements ValueSink {
   protected readonly identities = new Identities();
   protected readonly numbers = new LeadingNumbers();
   protected attachments: object[] | undefined = undefined;
-  protected setAside: ((value: object) => boolean) | undefined = undefined;
-  /** Names this message to the shapes that it has spelled. */
+  /** See `Encoder.encode`. */
+  protected setAside: ObjectTest | undefined = undefined;
+  /** While an error's field is written, a handle that fails this test is refused. */
+  protected mayMove: ObjectTest | undefined = undefined;
+  /** The number of this message. A shape that holds it has been spelled in this message. */
   protected message = 0;
   protected shapeCount = 0;
+  /** Whether nothing in the message refers to an object by its number. */
   protected isTree = true;
-  /** How many more levels may nest before a shell. */
+  /** How many more levels may nest before a shell, and the depth at which that happens. */
   protected headroom = 0;
-
-  /** Leaves the contents of the latest object, whose shell has been written, to a patch. */
-  protected abstract deferContents(value: object): void;
-  /** Leaves the fields of the latest object to patches. */
-  protected abstract deferFields(error: Error): void;
+  protected ceiling = 0;
+  /** The shells whose contents are still to be written. */
+  protected shells: Unfinished[] | undefined = undefined;
+  /** The objects whose fields are still to be written one by one. See field-writer.ts. */
+  protected holders: Unfinished[] | undefined = undefined;
+  /** The number of the shell that is being filled, or -1. */
+  protected filling = -1;
+  /** A refusal from within a shell, to be thrown again where that shell is written. */
+  protected retraced: { readonly refusal: Refusal; readonly number: number } | undefined = undefined;
 
   value(value: unknown): void {
     if (typeof value === "string") this.string(value);
@@ -45,11 +61,16 @@ export abstract class ValueWriter extends Writer implements ValueSink {
     else throw new Refusal(`a ${typeof value}`);
   }
 
-  private string(text: string): void {
-    if (text.length > TextRun.LongestPart) return this.text(text);
-    if (this.at + text.length < TextRun.WorthwhileFrom && this.latin1(text)) return;
-    this.tag(Tag.Slice, text.length);
-    this.runs.add(text);
+  ownValue(object: object, key: string): void {
+    if (Object.hasOwn(object, key)) this.value((object as Fields)[key]);
+    else this.tag(Tag.Absent, 0);
+  }
+
+  member(value: unknown, holder: object, key: string | number): void {
+    if (value === null) this.tag(Tag.Constant, 1);
+    else if (typeof value === "object") this.object(value);
+    else if (value === undefined && !Object.hasOwn(holder, key)) this.tag(Tag.Absent, 0);
+    else this.value(value);
   }
 
   private bigint(value: bigint): void {
@@ -57,50 +78,56 @@ export abstract class ValueWriter extends Writer implements ValueSink {
     this.text((value < 0n ? -value : value).toString(16));
   }
 
-  private object(value: object): void {
-    const number = this.identities.recall(value);
-    if (number < 0) return this.newObject(value);
-    this.isTree = false;
-    this.tag(Tag.Reference, number);
-  }
-
-  protected newObject(value: object): void {
+  /** `isContents` is true when the object has been written as a shell, and its contents are due. */
+  protected object(value: object, isContents = false): void {
+    // To the decoder, the contents of a shell are one more object.
+    const number = this.identities.recall(isContents ? {} : value);
+    if (number >= 0) {
+      this.isTree = false;
+      return this.tag(Tag.Reference, number);
+    }
     if (isProxy(value)) throw new Refusal("a Proxy");
     this.headroom--;
     if (Array.isArray(value)) this.array(value);
     else if (ArrayBuffer.isView(value)) this.view(value);
     else {
-      const keys = plainKeys(value);
-      if (keys) this.plain(value, keys);
+      // This is `plainKeys` of classify.ts, without the cost of a call.
+      const keys = Object.getPrototypeOf(value) === Object.prototype ? Object.keys(value) : undefined;
+      if (keys?.length) this.plain(value as Fields, keys);
       else this.instance(value);
     }
     this.headroom++;
   }
 
-  private shell(tag: Tag, value: object): void {
-    this.tag(Tag.Shell, tag);
-    this.deferContents(value);
-  }
-
-  private plain(object: object, keys: readonly string[]): void {
+  private plain(object: Fields, keys: readonly string[]): void {
     if (this.headroom < 0) return this.shell(Tag.Dictionary, object);
     const shape = keys.length > 0 ? shapeOf(keys) : undefined;
-    if (shape) return this.shaped(object as Fields, shape);
-    this.pairs(Tag.Dictionary, object, keys);
-  }
-
-  private shaped(object: Fields, shape: Shape): void {
+    if (!shape) return this.pairs(Tag.Dictionary, object, keys);
     if (shape.message === this.message) {
       this.tag(Tag.Object, shape.position);
     } else {
-      shape.spell(this);
+      const spelling = shape.spelling ?? shape.spell();
+      if (this.at + spelling.length > this.words.length) this.reserve(spelling.length);
+      this.words.set(spelling, this.at);
+      this.at += spelling.length;
       shape.message = this.message;
       shape.position = this.shapeCount++;
     }
-    const { keys } = shape;
     if (shape.compiled) return shape.compiled(this, object, keys, Refusal.inProperty);
     if (++shape.uses === COMPILE_AFTER) shape.compiled = compileWrite(keys);
-    for (const key of keys) this.property(object, key);
+    let i = 0;
+    try {
+      if (shape.shadowsPrototype) for (; i < keys.length; i++) this.ownValue(object, keys[i]);
+      for (; i < keys.length; i++) {
+        const value = object[keys[i]];
+        if (typeof value === "string") this.string(value);
+        else if (typeof value === "number") this.number(value);
+        else if (typeof value === "object" && value !== null) this.object(value);
+        else this.member(value, object, keys[i]);
+      }
+    } catch (error) {
+      throw Refusal.inProperty(error, object, keys[i]);
+    }
   }
 
   private pairs(tag: Tag, object: object, keys: readonly string[]): void {
@@ -108,57 +135,45 @@ export abstract class ValueWriter extends Writer implements ValueSink {
     if (tag === Tag.KeyedArray) this.number((object as unknown[]).length);
     for (const key of keys) {
       this.string(key);
-      this.property(object, key);
+      try {
+        this.ownValue(object, key);
+      } catch (error) {
+        throw Refusal.inProperty(error, object, key);
+      }
     }
-  }
-
-  private property(object: object, key: string): void {
-    try {
-      this.ownValue(object, key);
-    } catch (error) {
-      throw Refusal.inProperty(error, object, key);
-    }
-  }
-
-  ownValue(object: object, key: string): void {
-    if (Object.hasOwn(object, key)) this.value((object as Fields)[key]);
-    else this.tag(Tag.Absent, 0);
-  }
-
-  ownUndefined(object: object, key: string | number): void {
-    this.tag(Object.hasOwn(object, key) ? Tag.Constant : Tag.Absent, 0);
   }
 
   private array(array: readonly unknown[]): void {
     if (this.headroom < 0) return this.shell(Tag.Array, array);
     const length = read(array, "length") as number;
     const isShort = length <= Length.Listed;
-    if (isShort ? !isShortList(array, length) : length > Limit.Words) return this.keyedArray(array);
+    if (isShort) {
+      // Indexes come first, in order. So if the count is right and the last key is the last index, there is no other.
+      const keys = Object.keys(array);
+      const isList = keys.length === length && (length === 0 || keys[length - 1] === `${length - 1}`);
+      if (!isList) return this.pairs(Tag.KeyedArray, array, keys);
+    } else if (length > Limit.Words) {
+      return this.pairs(Tag.KeyedArray, array, Object.keys(array));
+    }
     const { numbers } = this;
-    numbers.gather(array, length);
-    const isBlock = numbers.count === length && length > 0;
-    // Counting would box every fraction, and a block has no holes to find.
-    if (!isShort && !isLongList(array, length, !isBlock || numbers.areIntegers)) this.keyedArray(array);
-    else if (isBlock) numbers.writeBlock(this);
-    else this.elements(array, length);
-  }
-
-  private keyedArray(array: readonly unknown[]): void {
-    this.numbers.next = undefined;
-    this.pairs(Tag.KeyedArray, array, Object.keys(array));
-  }
-
-  private elements(array: readonly unknown[], length: number): void {
-    const { count, doubles, next } = this.numbers;
-    this.numbers.next = undefined;
-    this.tag(Tag.Array, length);
+    const next = numbers.gather(array, length);
+    const { count, doubles } = numbers;
+    const isBlock = count === length && length > 0;
+    // Counting the values would box every fraction, and a block has no holes to find.
+    if (!isShort && !isLongList(array, length, !isBlock || numbers.areIntegers)) {
+      return this.pairs(Tag.KeyedArray, array, Object.keys(array));
+    }
+    if (isBlock) return numbers.writeBlock(this);
+    if (this.at >= this.words.length) this.reserve(1);
+    this.words[this.at++] = (length << TagWord.Bits) | Tag.Array;
     let i = 0;
     try {
       for (; i < count; i++) this.number(doubles[i]);
       for (; i < length; i++) {
-        const element: unknown = i === count ? next : read(array, i);
-        if (element === undefined) this.ownUndefined(array, i);
-        else this.value(element);
+        const element = i === count ? next : read(array, i);
+        if (typeof element === "string") this.string(element);
+        else if (typeof element === "object" && element !== null) this.object(element);
+        else this.member(element, array, i);
       }
     } catch (error) {
       throw Refusal.within(error, `[${i}]`);
@@ -168,7 +183,8 @@ export abstract class ValueWriter extends Writer implements ValueSink {
   private collection(tag: Tag.Map | Tag.Set, collection: object, size: number): void {
     if (this.headroom < 0) return this.shell(tag, collection);
     const isMap = tag === Tag.Map;
-    // Getters must not change what is sent. None can run before the first object, so only the rest is set aside.
+    // A getter must not change which items are sent. None can run before the first object, so the items from that
+    // one on are listed before any of them is written.
     const rest: unknown[] = [];
     let index = 0;
     const visit = (item: unknown): void => {
@@ -201,13 +217,16 @@ export abstract class ValueWriter extends Writer implements ValueSink {
   }
 
   private instance(value: object): void {
-    if (ATTACHMENT in value) return this.attach(value);
+    if (ATTACHMENT in value) {
+      if (this.mayMove?.(value) === false) throw new Refusal("a handle");
+      return this.attach(value);
+    }
     const builtin = classify(value);
     const { name, sort, unwrap } = builtin;
     if ((sort === Sort.ArrayBuffer || sort === Sort.Opaque) && this.setAside?.(value)) return this.attach(value);
     switch (sort) {
       case Sort.Plain:
-        return this.plain(value, Object.keys(value));
+        return this.plain(value as Fields, Object.keys(value));
       case Sort.Map:
       case Sort.Set:
         return this.collection(sort === Sort.Map ? Tag.Map : Tag.Set, value, unwrap(value) as number);
@@ -231,7 +250,7 @@ export abstract class ValueWriter extends Writer implements ValueSink {
   private regExp(value: object, { unwrap }: Builtin): void {
     this.tag(Tag.RegExp, 0);
     this.string(unwrap(value) as string);
-    // `flags` would ask the object's own prototype for each of these.
+    // The `flags` getter would look each flag up on the object, whose prototype may have been replaced.
     this.string(
       REGEXP_FLAGS.map((flag, i) => (Reflect.get(RegExp.prototype, flag, value) ? "dgimsuvy"[i] : "")).join(""),
     );
@@ -240,6 +259,39 @@ export abstract class ValueWriter extends Writer implements ValueSink {
   private error(error: Error, builtin: string): void {
     this.tag(Tag.Error, errorType(error, builtin));
     if (builtin === "DOMException") for (const part of [error.message, error.name]) this.string(String(part));
-    this.deferFields(error);
+    (this.holders ??= []).push(this.unfinished(error));
+  }
+
+  /** Writes an empty container in place of one that is nested too deeply, and leaves its contents to a patch. */
+  private shell(tag: Tag, value: object): void {
+    this.tag(Tag.Shell, tag);
+    const shell = this.unfinished(value);
+    if (shell.number === this.retraced?.number) throw this.retraced.refusal;
+    (this.shells ??= []).push(shell);
+  }
+
+  /** Describes `value`, which must be the object that was numbered last. */
+  private unfinished(value: object): Unfinished {
+    this.isTree = false;
+    return { value, number: this.identities.count - 1, depth: this.ceiling - this.headroom - 1 };
+  }
+
+  /** Prepares to write a value that has `depth` levels above it. */
+  protected descendFrom(depth: number): void {
+    if (depth >= Limit.Depth) throw tooDeep();
+    this.ceiling = Math.min(depth + Limit.Stride, Limit.Depth);
+    this.headroom = this.ceiling - depth;
+  }
+
+  /** Writes the contents of every shell, including the shells that are written meanwhile. */
+  protected fillShells(): void {
+    for (const { value, number, depth } of this.shells ?? []) {
+      this.filling = number;
+      this.descendFrom(depth);
+      this.tag(Tag.Contents, number);
+      this.object(value, true);
+    }
+    this.shells = undefined;
+    this.filling = -1;
   }
 }

@@ -1,7 +1,7 @@
 /** The base of every public object that holds one endpoint. */
 import { nameOf } from "../channels/channel.js";
 import { guarded } from "../channels/overflow.js";
-import { ATTACHMENT } from "../codec/format.js";
+import { ATTACHMENT, OPAQUE } from "../codec/format.js";
 import "../globals.js";
 import { Endpoint, State } from "../waiting/endpoint.js";
 import { KIND_NAMES } from "./kind.js";
@@ -18,7 +18,7 @@ export const INSPECT = Symbol.for("nodejs.util.inspect.custom");
 
 /** @internal Makes the codec refuse the instances of a class that cannot cross threads, and name the class. */
 export function refuseByName({ prototype }: { prototype: object }, value: string): void {
-  Object.defineProperty(prototype, Symbol.toStringTag, { value, configurable: true });
+  for (const key of [Symbol.toStringTag, OPAQUE]) Object.defineProperty(prototype, key, { value, configurable: true });
 }
 
 const closeExactly = (endpoint: Endpoint): void => endpoint.close(undefined, State.Closed, true);

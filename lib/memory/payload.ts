@@ -1,14 +1,15 @@
 /**
- * A payload is a row of words of any length, in a chain of runs of adjacent units.
+ * A *payload* holds any number of words in shared memory. It is a chain of *extents*, each made of adjacent units.
  *
- * Its first unit names its owner and the others are parts of that one, so a whole payload changes hands in one store.
+ * The owner word of its first unit names the payload's owner, and the other units are marked as parts of the first. So
+ * one store gives a whole payload to a new owner.
  */
-import type { Words } from "../codec/scratch.js";
+import type { Deferred, Words } from "../codec/scratch.js";
 import type { Arena } from "./arena.js";
 import type { Heap } from "./heap.js";
 import { Unit, partOf, startOf } from "./layout.js";
 
-/** The words that start every run. Only the first run uses those from `Length` on. */
+/** The words that start every extent. Only the first extent uses those from `Length` on. */
 export const enum Extent {
   Units,
   Next,
@@ -26,7 +27,7 @@ export const enum Extent {
 }
 
 /** Below this many words, a loop beats making the view that `set` needs. */
-const SHORT_COPY = 96;
+const SHORT_COPY = 32;
 
 export function copyWords(from: Int32Array, start: number, to: Int32Array, at: number, count: number): void {
   if (count > SHORT_COPY) to.set(from.subarray(start, start + count), at);
@@ -44,20 +45,30 @@ export class Payloads {
     this.heap = heap;
   }
 
-  /** Copies a row into a new payload. Returns 0, holding nothing, if it does not fit in `maxMemory`. */
+  /** Copies an encoded value into a new payload. Returns 0, with no memory claimed, if it does not fit in `maxMemory`. */
   tryWrite(owner: number, { words, length, borrowed }: Words): number {
     const total = length + (borrowed?.length ?? 0);
-    const payload = this.allocate(owner, total);
+    const isSmall = total <= Unit.Words - Extent.Data;
+    const payload = isSmall ? this.heap.tryClaim(owner) : this.allocate(owner, total);
     if (payload === 0) return 0;
-    this.arena.set(startOf(payload) + Extent.Length, total);
-    this.arena.set(startOf(payload) + Extent.ExternalBytes, 0);
-    this.copy(payload, 0, length, words, true);
+    // The views reach every unit that this thread has claimed.
+    const shared = this.arena.words;
+    const at = payload * Unit.Words;
+    if (isSmall) {
+      shared[at + Extent.Units] = 1;
+      shared[at + Extent.Next] = 0;
+    }
+    shared[at + Extent.Length] = total;
+    shared[at + Extent.ExternalBytes] = 0;
+    if (shared[at + Extent.Next] === 0) copyWords(words, 0, shared, at + Extent.Data, length);
+    else this.copy(payload, 0, length, words, true);
     if (borrowed) this.copy(payload, length, borrowed.length, borrowed, true);
     return payload;
   }
 
-  write(owner: number, row: Words): number {
-    const payload = this.tryWrite(owner, row);
+  /** Like `tryWrite`, but throws `ERR_CHANNEL_LIMIT` if the value does not fit. */
+  write(owner: number, encoded: Words): number {
+    const payload = this.tryWrite(owner, encoded);
     if (payload === 0) throw this.heap.exhausted();
     return payload;
   }
@@ -66,12 +77,12 @@ export class Payloads {
     return this.arena.get(startOf(payload) + Extent.Length);
   }
 
-  /** The address of the payload's words if they lie in one run, or else 0. */
+  /** The address of the payload's words if they lie in one extent, or else 0. */
   wholeAt(payload: number): number {
-    const at = startOf(payload);
-    if (this.arena.get(at + Extent.Next) !== 0) return 0;
-    this.arena.cover(at + Extent.Data + this.length(payload) - 1);
-    return at + Extent.Data;
+    const at = payload * Unit.Words;
+    const words = this.arena.cover(at);
+    // An extent lies within one region, and the arena grows by whole regions, so the view reaches all of it.
+    return words[at + Extent.Next] === 0 ? at + Extent.Data : 0;
   }
 
   noteAddress(payload: number): number {
@@ -80,7 +91,7 @@ export class Payloads {
 
   /**
    * Copies `count` of the payload's words, starting at its word `from`, to the start of `target`. A reader with no hold
-   * on the payload passes `isIntact`, which is asked before each run is trusted.
+   * on the payload passes `isIntact`, which is asked before each extent is trusted.
    */
   read(payload: number, from: number, count: number, target: Int32Array, isIntact?: () => boolean): void {
     this.copy(payload, from, count, target, false, isIntact);
@@ -88,7 +99,9 @@ export class Payloads {
 
   /** Frees the first unit last: until then, the reaper of a thread that stops here can find the rest. */
   free(payload: number): void {
-    this.truncate(payload);
+    const at = payload * Unit.Words;
+    const words = this.arena.cover(at);
+    if (words[at + Extent.Units] > 1 || words[at + Extent.Next] !== 0) this.truncate(payload);
     this.heap.free(payload);
   }
 
@@ -96,14 +109,16 @@ export class Payloads {
   truncate(payload: number): void {
     const { arena, heap } = this;
     for (let extent = payload; extent !== 0;) {
-      const units = arena.get(startOf(extent) + Extent.Units);
-      const next = arena.get(startOf(extent) + Extent.Next);
+      const at = extent * Unit.Words;
+      const words = arena.cover(at);
+      const units = words[at + Extent.Units];
+      const next = words[at + Extent.Next];
       if (extent !== payload) heap.free(extent, units);
       else if (units > 1) heap.free(extent + 1, units - 1);
       extent = next;
     }
-    arena.set(startOf(payload) + Extent.Units, 1);
-    arena.set(startOf(payload) + Extent.Next, 0);
+    arena.words[payload * Unit.Words + Extent.Units] = 1;
+    arena.words[payload * Unit.Words + Extent.Next] = 0;
   }
 
   /** Copies between the start of `outside` and the payload's words from `from` on. */
@@ -111,7 +126,7 @@ export class Payloads {
     payload: number,
     from: number,
     count: number,
-    outside: Int32Array,
+    outside: Int32Array | Deferred,
     isInward: boolean,
     isIntact?: () => boolean,
   ): void {
@@ -122,7 +137,8 @@ export class Payloads {
       if (isIntact?.() === false) return;
       const here = Math.max(Math.min(size - skip, count - done), 0);
       const words = arena.cover(at + Extent.Data + size - 1);
-      if (isInward) copyWords(outside, done, words, at + Extent.Data + skip, here);
+      if ("writeTo" in outside) outside.writeTo(arena.bytes, at + Extent.Data + skip, done, here);
+      else if (isInward) copyWords(outside, done, words, at + Extent.Data + skip, here);
       else copyWords(words, at + Extent.Data + skip, outside, done, here);
       done += here;
       skip = Math.max(skip - size, 0);
@@ -137,8 +153,8 @@ export class Payloads {
       const units = 1 + heap.extend(partOf(payload), Math.ceil((left + Extent.Data) / Unit.Words) - 1);
       left -= dataWords(units);
       const next = left > 0 ? heap.tryClaim(partOf(payload)) : 0;
-      arena.set(startOf(extent) + Extent.Units, units);
-      arena.set(startOf(extent) + Extent.Next, next);
+      arena.words[extent * Unit.Words + Extent.Units] = units;
+      arena.words[extent * Unit.Words + Extent.Next] = next;
       if (left <= 0) return payload;
       extent = next;
     }

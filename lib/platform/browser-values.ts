@@ -1,4 +1,4 @@
-/** Text and objects in pages and Web Workers. */
+/** Converts text and inspects objects in pages and Web Workers. */
 import { Encoding, type Inspection, type Text } from "./values.js";
 
 /** How many code units go into one call's arguments. */
@@ -11,7 +11,12 @@ function write(view: Uint8Array, start: number, text: string, encoding: Encoding
   const isWide = encoding === Encoding.Utf16;
   // The web encodes only UTF-8, which is Latin-1 too if the text is ASCII.
   if (encoding === Encoding.Utf8 || !(isWide || /[^\0-\x7f]/.test(text))) {
-    return (encoder ??= new TextEncoder()).encodeInto(text, view.subarray(start)).written;
+    encoder ??= new TextEncoder();
+    if (view.buffer instanceof ArrayBuffer || encoding === Encoding.Utf8)
+      return encoder.encodeInto(text, view.subarray(start)).written;
+    // Browsers refuse to encode into shared memory. Only Latin-1 and UTF-16 are ever written there.
+    view.set(encoder.encode(text), start);
+    return text.length;
   }
   const units = isWide ? new Uint16Array(view.buffer, start, text.length) : view.subarray(start, start + text.length);
   for (let i = 0; i < text.length; i++) units[i] = text.charCodeAt(i);
@@ -20,7 +25,7 @@ function write(view: Uint8Array, start: number, text: string, encoding: Encoding
 
 function read(view: Uint8Array, start: number, end: number, encoding: Encoding): string {
   const isWide = encoding === Encoding.Utf16;
-  // The copy is because browsers refuse to decode shared memory.
+  // The bytes are copied because browsers refuse to decode shared memory.
   const bytes = view.slice(start, end);
   const decoder = (decoders[encoding] ??= new TextDecoder(isWide ? "utf-16le" : "utf-8", { ignoreBOM: true }));
   let text = decoder.decode(bytes);
@@ -34,10 +39,15 @@ function read(view: Uint8Array, start: number, end: number, encoding: Encoding):
   return text;
 }
 
-export const text: Text = { view: (buffer, length) => new Uint8Array(buffer, 0, length), write, read };
+export const text: Text = {
+  view: (buffer, length) => new Uint8Array(buffer, 0, length),
+  write,
+  read,
+  isStoredWide: () => false,
+};
 
 export const inspection: Inspection = {
-  // A browser cannot tell, so a proxy is copied as the object it poses as.
+  // A browser cannot tell, so a proxy is copied like the object that it stands for.
   isProxy: () => false,
   builtinName: () => undefined,
   // Extra values are named properties. A hole could hide one, so an array with holes is left to its keys.

@@ -1,18 +1,44 @@
-/** Text and objects on Node, Bun and Deno. */
+/** Converts text and inspects objects on Node, Bun and Deno. */
 import type { InspectOptions } from "node:util";
-import { builtin } from "./node-builtins.js";
-import type { Inspection, Text } from "./values.js";
+import { builtin, runtime } from "./node-builtins.js";
+import { Encoding, type Inspection, type Text } from "./values.js";
 
 const { Buffer } = builtin("node:buffer");
 const { inspect, types } = builtin("node:util");
 
-const ENCODINGS = ["latin1", "utf16le", "utf8"] as const;
+/** The methods behind a Buffer's `write` and `toString`. Calling them directly saves several calls for each string. */
+interface RawBuffer extends Buffer {
+  latin1Write(text: string, start: number, length: number): number;
+  ucs2Write(text: string, start: number, length: number): number;
+  latin1Slice(start: number, end: number): string;
+  ucs2Slice(start: number, end: number): string;
+}
+
+/** Below this many characters, searching a string for a wide one is about as quick as asking how it is stored. */
+const WORTH_ASKING = 16_384;
 
 /** A Buffer takes offsets, where the web's encoders need a new view for each string. That halves the time. */
 export const text: Text = {
   view: (buffer, length) => Buffer.from(buffer, 0, length),
-  write: (view, start, text, encoding) => (view as Buffer).write(text, start, ENCODINGS[encoding]),
-  read: (view, start, end, encoding) => (view as Buffer).toString(ENCODINGS[encoding], start, end),
+  write(view: RawBuffer, start, text, encoding) {
+    if (encoding === Encoding.Latin1) return view.latin1Write(text, start, text.length);
+    return encoding === Encoding.Utf16 ? view.ucs2Write(text, start, text.length * 2) : view.write(text, start);
+  },
+  read(view: RawBuffer, start, end, encoding) {
+    if (encoding === Encoding.Latin1) return view.latin1Slice(start, end);
+    return encoding === Encoding.Utf16 ? view.ucs2Slice(start, end) : view.toString("utf8", start, end);
+  },
+  isStoredWide(text) {
+    if (text.length < WORTH_ASKING) return false;
+    const sample = text.slice(0, 64);
+    if (/[^\0-\xff]/.test(sample)) return true;
+    // A slice is stored like the string that it was cut from, and is serialized as it is stored.
+    const v8 = builtin("node:v8");
+    const { isStringOneByteRepresentation: isNarrow } = v8 as {
+      isStringOneByteRepresentation?: (text: string) => boolean;
+    };
+    return isNarrow && runtime === "node" ? !isNarrow(text) : v8.serialize(sample).length > 128;
+  },
 };
 
 function builtinName(value: object): string | undefined {

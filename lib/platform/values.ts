@@ -1,6 +1,6 @@
 /** What the codec needs from a runtime. */
 
-/** How a string lies in memory. */
+/** How a string is stored in a message. */
 export const enum Encoding {
   /** A byte for each code unit, all of which are below 256. */
   Latin1,
@@ -12,11 +12,13 @@ export const enum Encoding {
 
 /** The runtime's quickest way between strings and bytes. */
 export interface Text {
-  /** A view that the other two functions accept. */
+  /** Makes a view that `write` and `read` accept. The buffer may be shared. */
   view(buffer: ArrayBufferLike, length: number): Uint8Array;
-  /** Returns how many bytes. There must be room for all, except in UTF-8, which stops at the last character that fits. */
+  /** Gives the number of bytes written. All must fit, except in UTF-8, which stops at the last character that does. */
   write(view: Uint8Array, start: number, text: string, encoding: Encoding): number;
   read(view: Uint8Array, start: number, end: number, encoding: Encoding): string;
+  /** Whether the engine is known to store a long string with two bytes for each character. It only affects speed and size. */
+  isStoredWide(text: string): boolean;
 }
 
 /** What the runtime can tell about an object, where the language cannot or only at great cost. */

@@ -68,12 +68,10 @@ export class MutexValue {
   }
 
   private overwrite(payload: number, { words, length, borrowed }: Words): boolean {
-    const total = length + (borrowed?.length ?? 0);
-    if (total > SMALL_WORDS || !this.isSmall(payload)) return false;
+    if (borrowed || length > SMALL_WORDS || !this.isSmall(payload)) return false;
     const [at, shared] = [startOf(payload), this.member.arena.words];
-    shared[at + Extent.Length] = total;
+    shared[at + Extent.Length] = length;
     copyWords(words, 0, shared, at + Extent.Data, length);
-    if (borrowed) copyWords(borrowed, 0, shared, at + Extent.Data + length, borrowed.length);
     return true;
   }
 

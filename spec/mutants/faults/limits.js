@@ -30,6 +30,6 @@ export default {
     [...schedules("three receivers"), "--spread"],
     ["2 * (thread >> 5) + side", "side"],
   ),
-  "a message may have any size": fault(spec("limits", "past 256 MiB"), ["bytes.length > 268435456", "false"]),
+  "a message may have any size": fault(spec("limits", "past 256 MiB"), ["length > 268435456", "false"]),
   "a stack overflow is not mended": fault(sweep("stack", "a handle"), without("guarded(recoverFromOverflow);")),
 };

@@ -1,0 +1,156 @@
+/**
+ * Writes the fields of a message's errors. An error is never refused for its fields, so each field is a patch of its
+ * own, which can be taken back.
+ *
+ * First every field is tried whole. A container that fails is then *salvaged*: it is written empty, and each of its
+ * members is tried as a field in turn, level by level. Such a container is often a way into the program's own state,
+ * such as a socket. So no handle moves from it, and the work spent on it is limited.
+ */
+import { platform } from "#platform";
+import { Sort, classify } from "./classify.js";
+import { fieldsOf } from "./error-values.js";
+import { ATTACHMENT, Tag } from "./format.js";
+import { isOverflow } from "./refusal.js";
+import { messages } from "./shapes.js";
+import { type ObjectTest, type Unfinished, ValueWriter } from "./value-writer.js";
+
+/** The limits on salvaging. Work is counted in words written, whether they are kept or taken back. */
+const enum Salvage {
+  /** The work that any message may do. Once its work is used up, only primitives are added. */
+  Allowance = 2 ** 16,
+  /** The work that an exception stands for. */
+  Failure = 64,
+  /** A field that fails adds this many times its work, since each level on the way to the fault repeats that work. */
+  Retries = 8,
+  /** Members that cross whole cost nothing down to this level, so that a large `response.data` is kept. */
+  FreeLevels = 2,
+}
+
+/** A property of an error or of a salvaged object, an entry of a map, or a member of a set. */
+interface Field {
+  readonly holder: Unfinished;
+  readonly key: unknown;
+  readonly isEnumerable: boolean;
+  readonly value: unknown;
+}
+
+const isObject = (value: unknown): value is object => typeof value === "object" && value !== null;
+
+function sortOf(value: unknown): Sort {
+  if (!isObject(value) || platform.inspection.isProxy(value) || ArrayBuffer.isView(value)) return Sort.Opaque;
+  return Array.isArray(value) ? Sort.Plain : ATTACHMENT in value ? Sort.Opaque : classify(value).sort;
+}
+
+const isContainer = (value: unknown): boolean => sortOf(value) <= Sort.Set;
+
+/** Leaves out functions and symbols, and each property whose getter throws. */
+function fieldsIn(holder: Unfinished): Field[] {
+  const object = holder.value;
+  const sort = sortOf(object);
+  const fields: Field[] = [];
+  const add = (value: unknown, key: unknown, isEnumerable = true): void => {
+    if (typeof value !== "function" && typeof value !== "symbol") fields.push({ holder, key, isEnumerable, value });
+  };
+  if (sort === Sort.Map) Map.prototype.forEach.call(object, (value, key) => add(value, key));
+  else if (sort === Sort.Set) Set.prototype.forEach.call(object, (value) => add(value, 0));
+  else {
+    for (const key of sort === Sort.Error ? fieldsOf(object as Error) : Object.keys(object)) {
+      try {
+        const value: unknown = Reflect.get(object, key);
+        if (value !== undefined || Object.hasOwn(object, key)) {
+          add(value, key, Object.prototype.propertyIsEnumerable.call(object, key));
+        }
+      } catch (failure) {
+        if (isOverflow(failure)) throw failure;
+      }
+    }
+  }
+  return fields;
+}
+
+export class FieldWriter extends ValueWriter {
+  /** The work that the last `tryField` did. */
+  private work = 0;
+
+  /** Writes the fields of every error, including the errors that are found meanwhile. */
+  protected writeFields(canMove: ObjectTest): void {
+    const broken: Field[] = [];
+    let allowance: number = Salvage.Allowance;
+    this.mayMove = canMove;
+    for (const error of this.holders ?? []) {
+      for (const field of fieldsIn(error)) {
+        if (this.tryField(field) || !isContainer(field.value)) continue;
+        allowance += this.work * Salvage.Retries;
+        // This keeps the field's place among the keys. Salvaging has to wait: a later field that referred to a
+        // salvaged object would seem to cross whole, and its handles would move.
+        if (this.tryField({ ...field, value: undefined })) broken.push(field);
+      }
+    }
+    this.holders = undefined;
+    this.mayMove = () => false;
+    for (const field of broken) this.tryField(field, true);
+    this.salvage(allowance);
+  }
+
+  private salvage(allowance: number): void {
+    for (let level = 1, holders; (holders = this.holders); level++) {
+      this.holders = undefined;
+      for (const holder of holders) {
+        for (const field of fieldsIn(holder)) {
+          if (allowance <= 0 && (isObject(field.value) || isObject(field.key))) continue;
+          const isWhole = this.tryField(field);
+          if (!isWhole || level > Salvage.FreeLevels) allowance -= this.work;
+          if (!isWhole && isContainer(field.value)) this.tryField(field, true);
+        }
+      }
+    }
+  }
+
+  /** Writes a field, with its container left empty if `isSalvaged`. If that fails, no trace of the field is left. */
+  private tryField({ holder, key, isEnumerable, value }: Field, isSalvaged = false): boolean {
+    const { at, size, shapeCount, runs, identities } = this;
+    const [runsAt, run, longWords] = [runs.at, this.open.run, this.longTexts?.length ?? 0];
+    const [attachments, holders] = [this.attachments?.length ?? 0, this.holders?.length ?? 0];
+    const count = identities.mark();
+    try {
+      this.descendFrom(isObject(value) ? holder.depth + 1 : 0);
+      this.tag(Tag.Field, holder.number);
+      this.value(key);
+      this.value(isEnumerable);
+      if (isSalvaged) this.emptyContainer(value as object, holder.depth + 1);
+      else this.value(value);
+      this.fillShells();
+      this.work = this.size - size;
+      return true;
+    } catch (failure) {
+      if (isOverflow(failure)) throw failure;
+      this.work = this.size - size + Salvage.Failure;
+      this.at = at;
+      runs.at = runsAt;
+      this.open = { run };
+      this.longTexts?.rollBack(longWords);
+      identities.rollBack(count);
+      // Some spellings may have been taken back. Under a new number, the message spells each of its shapes again.
+      this.message = ++messages.count;
+      this.shapeCount = shapeCount;
+      this.attachments = attachments > 0 ? this.attachments?.slice(0, attachments) : undefined;
+      this.holders?.splice(holders);
+      this.shells = undefined;
+      this.filling = -1;
+      return false;
+    }
+  }
+
+  private emptyContainer(value: object, depth: number): void {
+    const known = this.identities.recall(value);
+    if (known >= 0) return this.tag(Tag.Reference, known);
+    if (Array.isArray(value)) {
+      this.tag(Tag.KeyedArray, 0);
+      this.number(value.length);
+    } else {
+      const sort = sortOf(value);
+      this.tag(sort === Sort.Map ? Tag.Map : sort === Sort.Set ? Tag.Set : Tag.Dictionary, 0);
+    }
+    (this.holders ??= []).push({ value, number: this.identities.count - 1, depth });
+  }
+}

@@ -1,0 +1,94 @@
+/**
+ * Chooses how each string of a message is written.
+ *
+ * - If the message has very little text, its strings are written in place, one character at a time.
+ * - Other short strings are joined into *runs*, so that one native call writes, and one reads, dozens of them. The
+ *   receiver slices them out again. A slice may keep its whole run alive, which is why runs are short.
+ * - A string of middling length is written in place with one native call.
+ * - A long string is not copied here at all. See long-texts.ts.
+ */
+import { platform } from "#platform";
+import { Limit, Tag, TagWord } from "./format.js";
+import { LongTexts } from "./long-texts.js";
+import { tooLarge } from "./refusal.js";
+import { UTF8_FROM, WIDE, Writer } from "./writer.js";
+
+/** Lengths, in characters. */
+export const enum TextLength {
+  /** Up to this much text in a message, a loop is faster than the native calls for a run. */
+  Little = 48,
+  /** The longest string that joins a run. */
+  RunPart = 256,
+  Run = 1024,
+  /** The shortest string that is copied straight to its destination. */
+  Long = 2048,
+}
+
+export class StringWriter extends Writer {
+  /** The runs that are complete. They are appended to the message at its end. */
+  protected readonly runs = new Writer();
+  /** The run that is still growing. Its holder is new for each message, since a store into a young object is cheaper. */
+  protected open = { run: "" };
+  protected longTexts: LongTexts | undefined = undefined;
+  /**
+   * How many characters the short strings of this message have had. Messages tend to resemble the one before, so
+   * after one with much text the next starts a run at once, and `littleText` is 0.
+   */
+  protected characters = 0;
+  protected littleText: number = TextLength.Little;
+
+  /** How many words the message has so far, apart from the open run. */
+  protected get size(): number {
+    return this.at + this.runs.at + (this.longTexts?.length ?? 0);
+  }
+
+  string(text: string): void {
+    const { length } = text;
+    if (length > TextLength.RunPart) return this.wholeString(text);
+    const { at } = this;
+    if (at + 1 + TextLength.Little / 4 > this.words.length) this.reserve(1 + TextLength.Little / 4);
+    if ((this.characters += length) <= this.littleText) {
+      const { bytes } = this;
+      let codes = 0;
+      for (let i = 0, start = (at + 1) * 4; i < length; i++) codes |= bytes[start + i] = text.charCodeAt(i);
+      if (codes <= 0xff) {
+        this.words[at] = (length << TagWord.Bits) | Tag.Latin1;
+        this.at = at + 1 + ((length + 3) >> 2);
+        return;
+      }
+    }
+    this.words[at] = (length << TagWord.Bits) | Tag.Slice;
+    this.at = at + 1;
+    const { open } = this;
+    if (open.run.length + length <= TextLength.Run) {
+      open.run += text;
+    } else {
+      this.runs.text(open.run);
+      this.open = { run: text };
+    }
+  }
+
+  /** Writes a string that is part of no run. */
+  protected wholeString(text: string): void {
+    if (text.length < TextLength.Long) return this.text(text, this.longTexts?.length);
+    const { size } = this;
+    const mayBeUtf8 = size * 4 + text.length * 2 > UTF8_FROM;
+    // The search reads the whole of a string that is stored wide but has only narrow characters.
+    const isWide = (!mayBeUtf8 && platform.text.isStoredWide(text)) || WIDE.test(text);
+    if (isWide && mayBeUtf8) return this.text(text, size - this.at);
+    const bytes = isWide ? text.length * 2 : text.length;
+    if (size + 2 + bytes / 4 > Limit.Words) throw tooLarge();
+    this.word(0);
+    this.word(isWide ? -bytes : bytes);
+    (this.longTexts ??= new LongTexts()).add(text, isWide, this.at - 2);
+  }
+
+  /** Moves the complete runs to the end of the message. */
+  protected appendRuns(): void {
+    const { runs } = this;
+    this.reserve(runs.at);
+    this.words.set(runs.words.subarray(0, runs.at), this.at);
+    this.at += runs.at;
+    runs.at = 0;
+  }
+}
