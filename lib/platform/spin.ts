@@ -15,7 +15,7 @@ const MAX_MISSES = 8;
 const TIMED_FROM_GAP = 256;
 const LONGEST_SPIN_MS = 0.25;
 /**
- * A thread is quiet if its last `WINDOW` waits were on average more than `QUIET_MS` apart. Its spins may well succeed,
+ * A thread is quiet if, twice in a row, `WINDOW` waits were on average more than `QUIET_MS` apart. Its spins may succeed,
  * but each would last as long as its peer takes to wake up, which costs more CPU than the message.
  */
 const WINDOW = 32;
@@ -30,6 +30,7 @@ let lastGap = LAST_GAP;
 /** The number of waits since `windowStart`. */
 let waits = 0;
 let windowStart = 0;
+let wasSlow = true;
 
 export const hasManyCores = (): boolean => (manyCores ??= platform.cores() > 1);
 
@@ -69,7 +70,10 @@ export function skipsSpin(): boolean {
 function isQuiet(): boolean {
   if (++waits < WINDOW) return false;
   const now = platform.now();
-  if (now - windowStart > waits * QUIET_MS || !hasManyCores()) skips = WINDOW;
+  const isSlow = now - windowStart > waits * QUIET_MS;
+  // One slow window may be no more than a pause for garbage collection.
+  if ((isSlow && wasSlow) || !hasManyCores()) skips = WINDOW;
+  wasSlow = isSlow;
   windowStart = now;
   waits = 0;
   return skips > 0;
