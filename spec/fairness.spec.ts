@@ -1,36 +1,67 @@
 // Nobody is passed over: no thread by another, and not the event loop by a busy loop.
 import { expect } from "chai";
 import { select, sleepBlocking, unbounded } from "crosslane";
-import { channelOf, closeAll, collect, range, usePeers } from "./support/index.js";
+import { channelOf, closeAll, collect, range, until, usePeers } from "./support/index.js";
 
 const SHARE = 5;
-const GIVE_UP_MS = 10_000;
+/** A round lasts at least 1 ms, and a thread claims priority after 4 ms. The rest allows for claims that expire. */
+const MOST_ROUNDS = 12 * SHARE;
+const [RUNNING, ASLEEP, ENDED] = [0, 1, 2];
 
 describe("a thread that waits", () => {
   const peers = usePeers(1);
 
-  /** Repeats `step` until the peer's action has ended. False if that is not in sight. */
-  async function outlasts(peer, step) {
-    for (const start = performance.now(); !peer.hasEnded; await step()) {
-      if (performance.now() - start > GIVE_UP_MS) return false;
+  /** For the peer. It says in `state` when it sleeps, and takes `delay` ms to wake up. */
+  function takeShare({ tx, rx }, { share, delay, state, states: [running, asleep, ended] }) {
+    const { wait } = Atomics;
+    const become = (value) => void (Atomics.store(state, 0, value), Atomics.notify(state, 0));
+    Atomics.wait = (words, ...args) => {
+      if (!words.buffer.growable) return wait(words, ...args);
+      become(asleep);
+      const result = wait(words, ...args);
+      become(running);
+      if (result === "ok") sleepBlocking(delay);
+      return result;
+    };
+    try {
+      for (let n = 0; n < share; n++) void (tx ? tx.send("peer") : rx.recv());
+    } finally {
+      Atomics.wait = wait;
+      become(ended);
     }
-    return true;
   }
 
-  function takeShare({ tx, rx }, share) {
-    for (let n = 0; n < share; n++) void (tx ? tx.send("peer") : rx.recv());
+  /**
+   * Repeats `step` until the peer has had its share, and counts the rounds. Each round waits until the peer is asleep
+   * again, so that the count does not depend on how busy the machine is.
+   */
+  async function roundsUntilServed(peer, step, delay = 0) {
+    const state = new Int32Array(new SharedArrayBuffer(4));
+    peer.begin(takeShare, { share: SHARE, delay, state, states: [RUNNING, ASLEEP, ENDED] });
+    const { notify } = Atomics;
+    Atomics.notify = (...args) => (Atomics.compareExchange(state, 0, ASLEEP, RUNNING), notify(...args));
+    try {
+      let rounds = 0;
+      for (; Atomics.load(state, 0) !== ENDED && rounds <= MOST_ROUNDS; rounds++) {
+        await step();
+        Atomics.wait(state, 0, RUNNING, 10_000);
+        sleepBlocking(1);
+      }
+      return rounds;
+    } finally {
+      Atomics.notify = notify;
+    }
   }
 
   for (const capacity of [0, 1, 8]) {
     it(`gets its share beside loops on the sender's own thread (capacity ${capacity})`, async () => {
       const [[peer], [tx, rx]] = [peers, channelOf(capacity)];
       peer.hold({ rx: rx.clone().intoBlocking() });
-      peer.begin(takeShare, SHARE);
       const loops = range(3).map(() => collect(rx));
-      const wasServed = await outlasts(peer, () => tx.send(1));
+      const rounds = await roundsUntilServed(peer, () => tx.send(1));
       await tx.sendAll(range(100));
       tx.close();
-      expect(wasServed).to.be.true;
+      expect(rounds).to.be.at.most(MOST_ROUNDS);
       for (const got of await Promise.all(loops)) expect(got).to.not.be.empty;
       peer.finish();
       rx.close();
@@ -42,12 +73,12 @@ describe("a thread that waits", () => {
         for (;;) await tx.send("own");
       };
       const loops = Promise.allSettled(range(3).map(sendForEver));
+      await until(() => tx.waiterCount.senders === 3);
       peer.hold({ tx: tx.clone().intoBlocking() });
-      peer.begin(takeShare, SHARE);
-      const wasServed = await outlasts(peer, () => rx.recv());
+      const rounds = await roundsUntilServed(peer, () => rx.recv());
       rx.close();
       await loops;
-      expect(wasServed).to.be.true;
+      expect(rounds).to.be.at.most(MOST_ROUNDS);
       peer.finish();
       tx.close();
     });
@@ -56,36 +87,18 @@ describe("a thread that waits", () => {
   it("gets its share, though a rival is always quicker", async () => {
     const [[peer], [tx, rx]] = [peers, channelOf(1).map((handle) => handle.intoBlocking())];
     peer.hold({ rx: rx.clone() });
-    // It is slow to wake, and so gets only what is left to it on purpose. It gives how often it was woken.
-    const takeSlowly = ({ rx }, share) => {
-      const { wait } = Atomics;
-      let wakeUps = 0;
-      Atomics.wait = (words, ...args) => {
-        const result = wait(words, ...args);
-        if (result !== "ok") return result;
-        wakeUps++;
-        sleepBlocking(1);
-        return result;
-      };
-      try {
-        for (let n = 0; n < share; n++) rx.recv();
-      } finally {
-        Atomics.wait = wait;
-      }
-      return wakeUps;
-    };
-    peer.begin(takeSlowly, SHARE);
-    const wasServed = await outlasts(peer, () => {
+    const sendAndTakeBack = () => {
       tx.send(1);
       try {
         rx.recvTimeout(20);
       } catch (error) {
         expect(error.name).to.equal("TimeoutError");
       }
-      sleepBlocking(3);
-    });
-    expect(wasServed).to.be.true;
-    expect(peer.finish()).to.be.below(20 * SHARE);
+    };
+    // The peer is slow to wake, so it gets only what is left to it on purpose.
+    const rounds = await roundsUntilServed(peer, sendAndTakeBack, 1);
+    expect(rounds).to.be.at.most(MOST_ROUNDS);
+    peer.finish();
     closeAll(tx, rx);
   });
 });

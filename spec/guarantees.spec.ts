@@ -216,6 +216,7 @@ describe("guarantees", () => {
       recv: async (rx) => [await rx.recv()],
       tryRecv: (rx) => [rx.tryRecv().value],
       recvMany: (rx) => rx.recvMany(10),
+      "lingering batch": (rx) => rx.recvMany(10, { linger: Infinity }),
       select: async (rx) => [(await select([rx])).value],
       loop: async (rx) => [(await rx[Symbol.asyncIterator]().next()).value],
     };

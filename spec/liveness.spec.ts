@@ -33,14 +33,26 @@ describe("a thread's lifetime", () => {
 });
 
 describe("the event loop", () => {
+  /** The library reads the clock only every few steps, and may need two readings to see that a turn is due. */
+  const UNTIMED_STEPS = 16;
+
   for (const local of [false, true]) {
     it(`keeps turning under an always-ready ${local ? "local" : "shared"} channel`, async () => {
       const [tx, rx] = unbounded({ local });
-      let ticks = 0;
+      let [ticks, times] = [0, []];
       const interval = setInterval(() => ticks++, 1);
+      let immediate = setImmediate(function turn() {
+        times = [];
+        immediate = setImmediate(turn);
+      });
+      // It counts the steps that run after a turn is overdue, which no pause of the machine can add to.
       const runUntilTicked = async (step) => {
-        const start = performance.now();
-        for (ticks = 0; ticks < 10; await step()) expect(performance.now() - start).to.be.below(20_000);
+        let late = 0;
+        for (ticks = 0; ticks < 10; await step()) {
+          const now = performance.now();
+          late = times.push(now) > UNTIMED_STEPS && now - times[UNTIMED_STEPS] > 2 ? late + 1 : 0;
+          if (late > UNTIMED_STEPS) expect.fail(`The event loop was starved by ${step}`);
+        }
       };
       const loop = rx[Symbol.asyncIterator]();
       try {
@@ -51,6 +63,7 @@ describe("the event loop", () => {
         await runUntilTicked(() => Promise.all([rx.recv(), tx.send(1)]));
       } finally {
         clearInterval(interval);
+        clearImmediate(immediate);
       }
     });
   }
@@ -74,30 +87,35 @@ describe("many threads on one busy channel", () => {
   for (const capacity of CAPACITIES.slice(0, 2)) {
     it(`are each served as receivers (capacity ${capacity})`, async () => {
       const [tx, rx] = channelOf(capacity);
-      const greedy = onThread((rx) => [...rx].length, rx.clone().intoBlocking());
-      const sender = onThread(
-        (tx) =>
-          failure(() => {
-            for (;;) tx.send(1);
-          }),
-        tx.intoBlocking(),
-      );
+      const greedy = onThread((rx) => [...rx], rx.clone().intoBlocking());
+      const countUp = async (tx) => {
+        const { value } = await failure(() => {
+          for (let n = 0; ; n++) tx.send(n);
+        });
+        return value;
+      };
+      const sender = onThread(countUp, tx.intoBlocking());
       const takeSome = async (rx) => {
-        for (let n = 0; n < 20; n++) await rx.recv();
+        const got = [];
+        while (got.length < 20) got.push(await rx.recv());
+        return got;
       };
       const modest = range(4).map((n) => onThread(takeSome, n % 2 ? rx.clone() : rx.clone().intoBlocking()));
-      await Promise.all(modest.map((thread) => thread.join()));
+      const shares = await Promise.all(modest.map((thread) => thread.join()));
       expect(rx.receiverCount).to.equal(2);
       rx.disconnect();
-      await Promise.all([greedy.join(), sender.join()]);
+      shares.push(await greedy.join());
+      for (const share of shares) expect(share.every((n, index) => index === 0 || n > share[index - 1])).to.be.true;
+      const all = Float64Array.from(shares.flat()).sort();
+      expect([all.length, all.every((n, index) => n === index)]).to.deep.equal([await sender.join(), true]);
     });
 
     it(`are each served as senders (capacity ${capacity})`, async () => {
       const [tx, rx] = channelOf(capacity);
       const receiver = onThread((rx) => {
-        let sum = 0;
-        for (const n of rx) sum += n;
-        return sum;
+        const got = [];
+        for (const n of rx) if (n > 0) got.push(n);
+        return got;
       }, rx.intoBlocking());
       const greedy = onThread(
         (tx) =>
@@ -106,16 +124,46 @@ describe("many threads on one busy channel", () => {
           }),
         tx.clone().intoBlocking(),
       );
-      const sendSome = async (tx) => {
-        for (let n = 0; n < 20; n++) await tx.send(1);
+      const sendSome = async ({ tx, values }) => {
+        for (const value of values) await tx.send(value);
       };
-      const modest = range(4).map((n) => onThread(sendSome, n % 2 ? tx.clone() : tx.clone().intoBlocking()));
+      const lists = range(4).map((n) => range(20).map((index) => 1 + 20 * n + index));
+      const modest = lists.map((values, n) =>
+        onThread(sendSome, { tx: n % 2 ? tx.clone() : tx.clone().intoBlocking(), values }),
+      );
       await Promise.all(modest.map((thread) => thread.join()));
       tx.disconnect();
-      expect(await receiver.join()).to.equal(80);
+      const got = await receiver.join();
+      expect(lists.map((values) => got.filter((n) => values.includes(n)))).to.deep.equal(lists);
       await greedy.join();
     });
   }
+});
+
+describe("a thread that seldom waits", () => {
+  it("never spins, even when it has just woken its peer", async () => {
+    const [[ask, asked], [answer, answered]] = [bounded(1), bounded(1)].map((pair) =>
+      pair.map((handle) => handle.intoBlocking()),
+    );
+    const echo = onThread(({ asked, answer }) => answer.sendAll(asked), { asked, answer });
+    // A spin that fails reads the peer's word some 30 times in a row. Nothing else reads one word that often.
+    const longestRunOfReads = ({ ask, answered }) => {
+      const { load } = Atomics;
+      let [last, inARow, most] = [-1, 0, 0];
+      Atomics.load = (words, index) => {
+        most = Math.max(most, (inARow = index === last ? inARow + 1 : 1));
+        return load(words, (last = index));
+      };
+      for (let n = 0; n < 100; n++, last = -1) {
+        ask.send(n);
+        answered.recv();
+        sleepBlocking(1);
+      }
+      return most;
+    };
+    expect(await onThread(longestRunOfReads, { ask, answered }).join()).to.be.below(10);
+    await echo.join();
+  });
 });
 
 describe("sleepBlocking", () => {
