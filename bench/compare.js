@@ -4,9 +4,11 @@
 //   --repeats N      runs of each measurement (3)
 //   --baseline DIR   adds the build in DIR/dist, on the rows that it can run
 //   --peers A,B      only these peers
+//   --mebibytes N    the size of the file that a row reads
 //
-// A row has a `key`, a `name`, its `peers`, and `figures` of which less is better. A figure has the `field` of a
-// measurement that it shows, a `label`, a `format`, and perhaps a target for the ratio to the best peer:
+// A row has a `key`, a `name`, its `peers`, and `figures` of which less is better. One that `isNew`
+// uses features that a baseline may lack. A figure has the `field` of a measurement that it shows, a `label`, a
+// `format`, and perhaps a target for the ratio to the best peer:
 //   atMost    crosslane's figure over the peer's
 //   speedUp   the peer's figure over crosslane's, at least; the peer is the one that `against` names, if it names one
 import { execFileSync } from "node:child_process";

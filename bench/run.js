@@ -8,6 +8,7 @@
 //   --baseline DIR   adds the build in DIR/dist as a peer
 //   --alone          leaves the other peers out
 //   --peers A,B      for pools and calls: only these peers
+//   --mebibytes N    the size of the file that bulk:gzip compresses (500)
 //   --chart FILE     draws the ratios to MessagePort
 import { execFileSync, spawnSync } from "node:child_process";
 import { existsSync, writeFileSync } from "node:fs";
@@ -31,6 +32,8 @@ const SCRIPTS = {
   locks: "locks.js",
   calls: "calls/run.js",
   service: "pools/run.js service",
+  bulk: "pools/run.js bulk",
+  "pool-growth": "pools/growth.js",
 };
 
 const { values: options, positionals: names } = parseArgs({
@@ -41,6 +44,7 @@ const { values: options, positionals: names } = parseArgs({
     baseline: { type: "string" },
     alone: { type: "boolean" },
     peers: { type: "string" },
+    mebibytes: { type: "string" },
     chart: { type: "string" },
   },
   allowPositionals: true,
@@ -53,6 +57,7 @@ const env = {
   REPEATS: repeats,
   POOL_REPEATS: options.repeats,
   PEERS: options.alone ? "none" : options.peers,
+  MEBIBYTES: options.mebibytes,
   WARM_UP_MS: options["warm-up"],
   TIMED_MS: options.timed,
   BASELINE_BUILD: baseline,

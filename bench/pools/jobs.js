@@ -13,3 +13,7 @@ export function render({ rows }) {
   const lines = Array.from({ length: rows }, (_, n) => `<tr><td>${n}</td><td>Item number ${n}</td></tr>`);
   return `<table>${lines.join("")}</table>`;
 }
+
+export function runAway() {
+  for (;;);
+}

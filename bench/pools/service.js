@@ -1,6 +1,6 @@
-// A pool of one thread in a service that has just started, or that is lightly loaded.
-import { duration, mebibytes } from "../report.js";
-import { openPool } from "./libraries.js";
+// A pool of one thread in a service that has just started, is lightly loaded, or has a call that never ends.
+import { duration, mebibytes, median } from "../report.js";
+import { openCrosslane, openPeer, openPool } from "./libraries.js";
 
 const PAUSE_MS = 2;
 const CLAIMS = { sub: "user-4711", scope: ["read", "write"], exp: 1_800_000_000, tenant: "south" };
@@ -30,6 +30,28 @@ const pacedFigures = (atMost) => [
   { field: "p99", label: "p99", format: duration },
   { field: "cpu", label: "CPU", format: duration, atMost },
 ];
+
+/** Returns `call(name, argument, signal)`. The peers always terminate the thread of a call that is aborted. */
+async function openKillingPool(library) {
+  if (library === "crosslane") {
+    const pool = await openCrosslane({ size: 1, killAfter: 0, onDeath: () => {} });
+    return (name, argument, signal) => pool.call(name, [argument], { signal });
+  }
+  const pool = await openPeer(library, { size: 1 });
+  return (name, argument, signal) => pool.run(argument, { name, signal });
+}
+
+/** The time from the abort of a call that never ends to the answer of the call that is queued behind it. */
+async function recoveryNs(call) {
+  const timeout = new AbortController();
+  call("runAway", {}, timeout.signal).catch(() => {});
+  await pause(30);
+  const next = add(call);
+  const start = performance.now();
+  timeout.abort();
+  await next;
+  return (performance.now() - start) * 1e6;
+}
 
 export const ROWS = [
   {
@@ -75,6 +97,18 @@ export const ROWS = [
       const call = await openPool(library);
       for (let n = 0; n < 2000; n++) await render(call);
       return paced(call, render, 500);
+    },
+  },
+  {
+    key: "runaway",
+    name: "A runaway's timeout to the next answer",
+    isNew: true,
+    figures: [{ field: "ns", label: "Time", format: duration }],
+    async measure(library) {
+      const [call, times] = [await openKillingPool(library), []];
+      await add(call);
+      while (times.length < 5) times.push(await recoveryNs(call));
+      return { ns: median(times) };
     },
   },
 ].map((row) => ({ ...row, peers: ["piscina", "tinypool"] }));
