@@ -26,9 +26,14 @@ export function findCommand(...names) {
   return path;
 }
 
+const temporaryFolders = [];
+
+process.on("exit", () => {
+  for (const folder of temporaryFolders) rmSync(folder, { recursive: true, force: true, maxRetries: 10 });
+});
+
 /** A new folder outside the checkout, which lasts until this process ends. */
 export function temporaryFolder() {
-  const folder = mkdtempSync(join(tmpdir(), "crosslane-"));
-  process.on("exit", () => rmSync(folder, { recursive: true, force: true, maxRetries: 10 }));
-  return folder;
+  temporaryFolders.push(mkdtempSync(join(tmpdir(), "crosslane-")));
+  return temporaryFolders.at(-1);
 }

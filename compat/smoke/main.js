@@ -27,7 +27,7 @@ const checks = {
     for (const n of range(8)) {
       await tx.send(n);
       same(await rx.recv(), n);
-      // Bun takes longer than a patrol to end a thread that nothing holds open.
+      // Bun takes longer than the gap between two scans to end a thread that nothing holds open.
       await pause(300);
     }
     tx.close();

@@ -3,6 +3,9 @@ import { open } from "#library";
 
 const CALLS = 1000;
 
+// The browser has only just been launched, and would otherwise compete for the cores with its own start-up work.
+await new Promise((resolve) => setTimeout(resolve, 1500));
+
 const began = performance.now();
 const add = open(new Worker("./worker.js", { type: "module" }));
 await add({ a: 0, b: 0 });

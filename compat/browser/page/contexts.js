@@ -4,8 +4,8 @@ import { isReapedOnlyOnceStopped, pause } from "../../portable/checks.js";
 import { collect, failure, same } from "../../portable/harness.js";
 import { start, startWorker, tokensOf } from "./start.js";
 
-/** Several times as long as a thread takes to look at the locks. */
-const PATROLS_MS = 500;
+/** Several times as long as a thread waits between two scans of the locks. */
+const SEVERAL_SCANS_MS = 500;
 
 /** What this page does inside a frame: it adopts a sender and greets by it, or starts a worker. */
 export function actAsFrame() {
@@ -32,7 +32,7 @@ export const contextChecks = {
     for (const word of ["before", "after"]) {
       await tx.send(word);
       same(await rx.recv(), word);
-      await pause(PATROLS_MS);
+      await pause(SEVERAL_SCANS_MS);
     }
     tx.close();
     frame.remove();
