@@ -37,6 +37,11 @@ const GREETINGS = [
   "こんにちは、元気ですか",
 ];
 
+const cuts = (whole) => ({
+  ...text(),
+  load: () => times(4, (n) => whole.slice(-50_000 * (n + 1)).slice(0, 50_000)),
+});
+
 export const DATA = {
   flight: { load: () => vega("flights-20k.json"), keyOf: (row) => row.delay + row.distance + row.origin.length },
   movie: { load: () => vega("movies.json"), keyOf: movieKey },
@@ -53,6 +58,9 @@ export const DATA = {
   topology: { load: () => [vega("us-10m.json")], keyOf: ({ arcs }) => arcs.length + arcs.at(-1)[0][0] },
   latin1: text("Déjà très âgé, il préférait le café. "),
   wide: text(GREETINGS.join(" ")),
+  // Slices of a longer text. Those of `sparse` are stored wide, though most have no wide character.
+  cut: cuts(GREETINGS.join(" ").repeat(3000)),
+  sparse: cuts(`${"It was the best of times, it was the worst of times. ".repeat(4000)}— ${GREETINGS[0]}`),
   bytes4k: bytes(4096),
   bytes64k: bytes(65536),
 

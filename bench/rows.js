@@ -30,15 +30,17 @@ const dataRow = (group, name, payload, capacity, target, peers = [WINDOWED, JSON
   );
 
 export const ROWS = [
-  dataRow("data", "a row of flights-20k.json", "flight", 1024, 6),
-  dataRow("data", "a row of movies.json", "movie", 1024, 5),
+  dataRow("data", "a row of flights-20k.json", "flight", 1024, 5),
+  dataRow("data", "a row of movies.json", "movie", 1024, 3),
   dataRow("data", "a feature of earthquakes.json", "earthquake", 1024, 3),
-  dataRow("data", "a webhook payload", "webhook", 256, 1.5),
+  dataRow("data", "a webhook payload", "webhook", 256, 1),
   dataRow("data", "500 rows of movies.json", "movies", 16, 2),
   dataRow("data", "1,000 floats", "floats", 256, 2),
   dataRow("data", "us-10m.json whole", "topology", 4, 1),
   dataRow("data", "50,000 characters, Latin-1", "latin1", 16, 1, [WINDOWED]),
   dataRow("data", "50,000 characters, not Latin-1", "wide", 16, 1, [WINDOWED]),
+  dataRow("data", "50,000 characters cut from a non-Latin text", "cut", 16, 1, [WINDOWED]),
+  dataRow("data", "50,000 characters cut from a mostly Latin text", "sparse", 16, 1, [WINDOWED]),
   dataRow("data", "4 KiB of bytes", "bytes4k", 256, 1, [WINDOWED]),
   dataRow("data", "64 KiB of bytes", "bytes64k", 16, 1, [WINDOWED]),
   dataRow("kinds", "50 ever-new keys", "dictionary", 256, 1),

@@ -161,6 +161,18 @@ describe("objects that resemble the host's", () => {
   });
 });
 
+describe("a message with little text", () => {
+  it(`keeps its strings, wherever they lie among its other words (seed ${SEED})`, () => {
+    const { copy } = copier();
+    const { below, pick } = randomFrom(SEED);
+    const text = () => "abcdéÿ\0hij".repeat(6).substr(below(9), below(50)) + (below(30) ? "" : "€");
+    for (let round = 0; round < 500; round++) {
+      const value = range(1 + below(9)).map(() => pick([text, text, () => range(below(300)), () => -0.1])());
+      assert.deepStrictEqual(copy(value), value);
+    }
+  });
+});
+
 describe("long strings", () => {
   const { copy } = copier();
 

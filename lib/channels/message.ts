@@ -110,7 +110,7 @@ export class Message implements Words {
   /** Copies its words into memory of its own, so that it can wait while other values are encoded. */
   keep(): this {
     // Long strings cannot change, so they need no copy.
-    if (this.borrowed && "writeTo" in this.borrowed) {
+    if (this.borrowed && !(this.borrowed instanceof Int32Array)) {
       this.words = this.words.slice(0, this.length);
       return this;
     }

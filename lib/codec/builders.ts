@@ -1,11 +1,26 @@
 /**
  * The reading side of shapes.ts. Each thread remembers the shapes that it has read, so that reading one again is a
- * comparison.
+ * comparison, and it generates a function that builds the objects of a frequent one.
  */
-import type { Build } from "./compile.js";
 import type { Fields } from "./format.js";
 import type { Reader } from "./reader.js";
+import { isOverflow } from "./refusal.js";
 import { SEPARATOR, ShapeLimit, weightOf } from "./shapes.js";
+
+/**
+ * How many objects with one key a thread reads before it generates code for them. With more keys, fewer objects repay
+ * it. Compiling takes about 100 µs, which a service that has just started should not have to spend.
+ */
+export const COMPILE_AFTER = 1024;
+
+/** Where an object's values come from. */
+export interface ValueSource {
+  /** Gives the object its number. That happens before its values are read, since they may refer to it. */
+  remember<T extends object>(object: T): T;
+  value(): unknown;
+}
+
+type Build = (source: ValueSource) => Fields;
 
 /** What it takes to make the objects of one shape. */
 export interface Builder {
@@ -14,7 +29,7 @@ export interface Builder {
   readonly keys: readonly string[];
   /** An object with those keys. A copy of it can be filled by assignment, whatever `Object.prototype` holds. */
   readonly template: Fields;
-  uses: number;
+  usesUntilCompiled: number;
   compiled: Build | undefined;
 }
 
@@ -55,7 +70,14 @@ function learnShape(input: Reader, hash: number): Builder {
   input.at = input.textEnd;
   // `JSON.parse` defines its properties, and stores them all inside the object.
   const template = JSON.parse(`{${keys.map((key) => `${JSON.stringify(key)}:null`).join()}}`) as Fields;
-  const builder = { spelling: input.words.slice(start, input.at), keys, template, uses: 0, compiled: undefined };
+  const usesUntilCompiled = Math.ceil((COMPILE_AFTER * 4) / (keys.length + 3));
+  const builder = {
+    spelling: input.words.slice(start, input.at),
+    keys,
+    template,
+    usesUntilCompiled,
+    compiled: undefined,
+  };
   if (!byHash || weight > ShapeLimit.CacheWeight) {
     byHash = new Map();
     weight = 0;
@@ -63,4 +85,26 @@ function learnShape(input: Reader, hash: number): Builder {
   weight += weightOf(keys.length, text.length);
   byHash.set(hash, builder);
   return builder;
+}
+
+let mayCompile = true;
+
+/** Gives undefined where the host forbids generated code. A key enters the code only as a JSON string. */
+export function compileBuild(keys: readonly string[]): Build | undefined {
+  if (!mayCompile) return undefined;
+  const names = keys.map((key) => JSON.stringify(key));
+  // In a literal, a plain "__proto__" would set the prototype.
+  const literal = names.map((name) => (name === '"__proto__"' ? `[${name}]:null` : `${name}:null`));
+  const stores = names.map((name) => `o[${name}]=s.value();`);
+  try {
+    // eslint-disable-next-line @typescript-eslint/no-implied-eval
+    return new Function(
+      "s",
+      `"use strict";const o={${literal.join()}};s.remember(o);${stores.join("")}return o`,
+    ) as Build;
+  } catch (error) {
+    // A host that forbids it is not asked again.
+    mayCompile = isOverflow(error);
+    return undefined;
+  }
 }

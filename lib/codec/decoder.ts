@@ -1,7 +1,6 @@
 /** Turns words back into a value. It runs none of the program's code, and never writes to the words. */
 import { copyToBuffer, copyToView } from "./binary.js";
-import { type Builder, put, readShape } from "./builders.js";
-import { COMPILE_AFTER, type ValueSource, compileBuild } from "./compile.js";
+import { type Builder, type ValueSource, compileBuild, put, readShape } from "./builders.js";
 import { blankError, setField } from "./error-values.js";
 import { CONSTANTS, type Fields, Tag, TagWord } from "./format.js";
 import { Reader } from "./reader.js";
@@ -56,8 +55,8 @@ export class Decoder extends Reader implements ValueSource {
     }
     const end = at + (head >>> TagWord.Bits);
     this.at = at + 1;
-    this.nextRun = end;
-    this.sliced = this.absences = 0;
+    this.end = this.nextRun = end;
+    this.sliced = this.windowEnd = this.absences = 0;
     this.objects = tag === Tag.Graph ? [] : undefined;
     this.builders = [];
     this.attachments = attachments;
@@ -68,7 +67,7 @@ export class Decoder extends Reader implements ValueSource {
     } finally {
       this.builders = NONE;
       this.objects = this.attachments = undefined;
-      this.run = "";
+      this.run = this.window = "";
     }
   }
 
@@ -174,7 +173,7 @@ export class Decoder extends Reader implements ValueSource {
       object = builder.compiled(this);
     } else {
       const { keys } = builder;
-      if (++builder.uses === COMPILE_AFTER) builder.compiled = compileBuild(keys);
+      if (--builder.usesUntilCompiled === 0) builder.compiled = compileBuild(keys);
       object = { ...builder.template };
       this.objects?.push(object);
       for (let i = 0; i < keys.length; i++) object[keys[i]] = this.value();

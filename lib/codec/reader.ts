@@ -3,6 +3,13 @@ import { platform } from "#platform";
 import { Encoding } from "../platform/values.js";
 import { TagWord } from "./format.js";
 import type { Memory } from "./scratch.js";
+import { TextLength } from "./string-writer.js";
+
+/** The native call that makes a window is repaid if the string is longer than this, and more words follow it. */
+const enum Window {
+  FromLength = 8,
+  FromWords = 16,
+}
 
 /** A reusable argument list for each short length. One call with all the codes makes a flat string in one step. */
 const codeLists: number[][] = [];
@@ -20,12 +27,26 @@ export class Reader {
   /** How many characters of `run` have been handed out. */
   protected sliced = 0;
 
+  /** The position after the last value and patch. */
+  protected end = 0;
+  /** Some of the message's bytes as a string, up to the byte `windowEnd`. Strings written in place are sliced from it. */
+  protected window = "";
+  protected windowEnd = 0;
+
   latin1(length: number): string {
     const { bytes } = this.memory;
     const start = this.at * 4;
+    this.at += (length + 3) >> 2;
+    if (start + length > this.windowEnd && length > Window.FromLength && this.end - this.at > Window.FromWords) {
+      this.windowEnd = Math.min(this.end * 4, start + TextLength.Run);
+      this.window = platform.text.read(bytes, start, this.windowEnd, Encoding.Latin1);
+    }
+    if (start + length <= this.windowEnd) {
+      const offset = start - this.windowEnd + this.window.length;
+      return this.window.slice(offset, offset + length);
+    }
     const codes = (codeLists[length] ??= Array.from({ length }, () => 0));
     for (let i = 0; i < length; i++) codes[i] = bytes[start + i];
-    this.at += (length + 3) >> 2;
     return String.fromCharCode(...codes);
   }
 

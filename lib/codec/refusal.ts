@@ -30,7 +30,7 @@ export class Refusal extends Error {
   }
 
   /** Like `within`, for a property. A token is recognized by its shared memory, and is refused as a whole. */
-  static inProperty(this: void, error: unknown, holder: object, key: string): unknown {
+  static inProperty(error: unknown, holder: object, key: string): unknown {
     const isMemory = error instanceof Refusal && error.message === SHARED_MEMORY && error.steps.length === 0;
     if (!isMemory || key !== "buffer" || !Object.hasOwn(holder, "crosslane")) {
       return Refusal.within(error, propertyStep(key));

@@ -30,9 +30,8 @@ export function copyOf({ words, length, borrowed }: Words): Words {
   if (!borrowed) return { words: words.slice(0, length), length };
   const copy = new Int32Array(length + borrowed.length);
   copy.set(words.subarray(0, length));
-  if ("writeTo" in borrowed)
-    borrowed.writeTo(platform.text.view(copy.buffer, copy.byteLength), length, 0, borrowed.length);
-  else copy.set(borrowed, length);
+  if (borrowed instanceof Int32Array) copy.set(borrowed, length);
+  else borrowed.writeTo(platform.text.view(copy.buffer, copy.byteLength), length, 0, borrowed.length);
   return { words: copy, length: copy.length };
 }
 

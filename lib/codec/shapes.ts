@@ -5,7 +5,6 @@
  * Each thread remembers the shapes that it has written, so that spelling one again is a copy. The reading side is in
  * builders.ts.
  */
-import type { Write } from "./compile.js";
 import { Tag, TagWord } from "./format.js";
 import { Writer } from "./writer.js";
 
@@ -33,8 +32,6 @@ export class Shape {
   /** The last message that spelled it, and its position among the shapes of that message. */
   message = 0;
   position = 0;
-  uses = 0;
-  compiled: Write | undefined = undefined;
   spelling: Int32Array | undefined = undefined;
   /** Whether a key would still give a value after a getter has deleted it. It is known once the shape is spelled. */
   shadowsPrototype = false;

@@ -1,7 +1,7 @@
 /**
  * Chooses how each string of a message is written.
  *
- * - If the message has very little text, its strings are written in place, one character at a time.
+ * - If the message has little text, its strings are written in place, one character at a time.
  * - Other short strings are joined into *runs*, so that one native call writes, and one reads, dozens of them. The
  *   receiver slices them out again. A slice may keep its whole run alive, which is why runs are short.
  * - A string of middling length is written in place with one native call.
@@ -15,8 +15,9 @@ import { UTF8_FROM, WIDE, Writer } from "./writer.js";
 
 /** Lengths, in characters. */
 export const enum TextLength {
-  /** Up to this much text in a message, a loop is faster than the native calls for a run. */
-  Little = 48,
+  /** Up to this much text in a message, in strings no longer than `Looped`, a loop beats the native calls for a run. */
+  Little = 160,
+  Looped = 48,
   /** The longest string that joins a run. */
   RunPart = 256,
   Run = 1024,
@@ -31,8 +32,8 @@ export class StringWriter extends Writer {
   protected open = { run: "" };
   protected longTexts: LongTexts | undefined = undefined;
   /**
-   * How many characters the short strings of this message have had. Messages tend to resemble the one before, so
-   * after one with much text the next starts a run at once, and `littleText` is 0.
+   * How many characters the short strings of this message have had. A string that needs a run counts as a whole run.
+   * Messages tend to resemble the one before, so after one that needed a run, `littleText` is 0.
    */
   protected characters = 0;
   protected littleText: number = TextLength.Little;
@@ -46,8 +47,9 @@ export class StringWriter extends Writer {
     const { length } = text;
     if (length > TextLength.RunPart) return this.wholeString(text);
     const { at } = this;
-    if (at + 1 + TextLength.Little / 4 > this.words.length) this.reserve(1 + TextLength.Little / 4);
-    if ((this.characters += length) <= this.littleText) {
+    if (at + 1 + TextLength.Looped / 4 > this.words.length) this.reserve(1 + TextLength.Looped / 4);
+    this.characters += length > TextLength.Looped ? TextLength.Run : length;
+    if (this.characters <= this.littleText) {
       const { bytes } = this;
       let codes = 0;
       for (let i = 0, start = (at + 1) * 4; i < length; i++) codes |= bytes[start + i] = text.charCodeAt(i);
@@ -56,6 +58,7 @@ export class StringWriter extends Writer {
         this.at = at + 1 + ((length + 3) >> 2);
         return;
       }
+      this.characters += TextLength.Run;
     }
     this.words[at] = (length << TagWord.Bits) | Tag.Slice;
     this.at = at + 1;

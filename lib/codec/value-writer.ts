@@ -4,7 +4,6 @@ import { withArticle } from "../errors.js";
 import { LeadingNumbers, Length, isLongList, read } from "./arrays.js";
 import { bytesOfBuffer, bytesOfView, maxLengthOf, viewType } from "./binary.js";
 import { type Builtin, Sort, classify } from "./classify.js";
-import { COMPILE_AFTER, type ValueSink, compileWrite } from "./compile.js";
 import { errorType } from "./error-values.js";
 import { ATTACHMENT, type Fields, Limit, Tag, TagWord } from "./format.js";
 import { Identities } from "./identities.js";
@@ -26,7 +25,7 @@ export interface Unfinished {
   readonly depth: number;
 }
 
-export class ValueWriter extends StringWriter implements ValueSink {
+export class ValueWriter extends StringWriter {
   protected readonly identities = new Identities();
   protected readonly numbers = new LeadingNumbers();
   protected attachments: object[] | undefined = undefined;
@@ -61,16 +60,10 @@ export class ValueWriter extends StringWriter implements ValueSink {
     else throw new Refusal(`a ${typeof value}`);
   }
 
-  ownValue(object: object, key: string): void {
+  /** Writes a property's value, or its absence if a getter has deleted it. */
+  private ownValue(object: object, key: string): void {
     if (Object.hasOwn(object, key)) this.value((object as Fields)[key]);
     else this.tag(Tag.Absent, 0);
-  }
-
-  member(value: unknown, holder: object, key: string | number): void {
-    if (value === null) this.tag(Tag.Constant, 1);
-    else if (typeof value === "object") this.object(value);
-    else if (value === undefined && !Object.hasOwn(holder, key)) this.tag(Tag.Absent, 0);
-    else this.value(value);
   }
 
   private bigint(value: bigint): void {
@@ -113,18 +106,22 @@ export class ValueWriter extends StringWriter implements ValueSink {
       shape.message = this.message;
       shape.position = this.shapeCount++;
     }
-    if (shape.compiled) return shape.compiled(this, object, keys, Refusal.inProperty);
-    if (++shape.uses === COMPILE_AFTER) shape.compiled = compileWrite(keys);
     let i = 0;
     try {
-      if (shape.shadowsPrototype) for (; i < keys.length; i++) this.ownValue(object, keys[i]);
-      for (; i < keys.length; i++) {
-        const value = object[keys[i]];
-        if (typeof value === "string") this.string(value);
-        else if (typeof value === "number") this.number(value);
-        else if (typeof value === "object" && value !== null) this.object(value);
-        else this.member(value, object, keys[i]);
+      // The engine reads a property fastest by the key of a `for…in` loop, whatever the shape of the object.
+      if (!shape.shadowsPrototype) {
+        for (const key in object) {
+          // A getter has deleted a property, or the inherited keys have begun.
+          if (key !== keys[i]) break;
+          const value = object[key];
+          if (typeof value === "string") this.string(value);
+          else if (typeof value === "number") this.number(value);
+          else if (typeof value === "object" && value !== null) this.object(value);
+          else this.value(value);
+          i++;
+        }
       }
+      for (; i < keys.length; i++) this.ownValue(object, keys[i]);
     } catch (error) {
       throw Refusal.inProperty(error, object, keys[i]);
     }
@@ -173,7 +170,8 @@ export class ValueWriter extends StringWriter implements ValueSink {
         const element = i === count ? next : read(array, i);
         if (typeof element === "string") this.string(element);
         else if (typeof element === "object" && element !== null) this.object(element);
-        else this.member(element, array, i);
+        else if (element === undefined && !Object.hasOwn(array, i)) this.tag(Tag.Absent, 0);
+        else this.value(element);
       }
     } catch (error) {
       throw Refusal.within(error, `[${i}]`);

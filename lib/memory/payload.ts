@@ -137,7 +137,7 @@ export class Payloads {
       if (isIntact?.() === false) return;
       const here = Math.max(Math.min(size - skip, count - done), 0);
       const words = arena.cover(at + Extent.Data + size - 1);
-      if ("writeTo" in outside) outside.writeTo(arena.bytes, at + Extent.Data + skip, done, here);
+      if (!(outside instanceof Int32Array)) outside.writeTo(arena.bytes, at + Extent.Data + skip, done, here);
       else if (isInward) copyWords(outside, done, words, at + Extent.Data + skip, here);
       else copyWords(words, at + Extent.Data + skip, outside, done, here);
       done += here;

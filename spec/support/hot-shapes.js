@@ -1,8 +1,8 @@
 import assert from "node:assert";
 import fc from "fast-check";
-import { COMPILE_AFTER } from "../../build/codec/compile.js";
+import { COMPILE_AFTER } from "../../build/codec/builders.js";
 
-/** Enough objects of one shape that both ends generate code for it. */
+/** Enough objects of one shape that the receiver generates code for it. */
 export const HOT = COMPILE_AFTER + 10;
 
 const CODE = [
@@ -38,7 +38,7 @@ export function checkHotShapes(copy, seed) {
     const kinds = [0, 1, 2, 3, 4].map(rowOf);
     const rows = Array.from({ length: HOT }, (_, row) => ({ ...kinds[row % 5] }));
     const got = copy(rows);
-    // The first rows are written by a loop and the last by generated code. The others only make the shape hot.
+    // The first rows are read by a loop and the last by generated code. The others only make the shape hot.
     const ends = (all) => [...all.slice(0, 10), ...all.slice(-10)];
     assert.deepStrictEqual(ends(got), ends(rows));
     assert.deepStrictEqual(Object.keys(got.at(-1)), Object.keys(rows[0]));
