@@ -369,7 +369,8 @@ describe("a lock", () => {
     await peer.atEachStep(async (pause) => {
       const first = semaphore.tryAcquire();
       pause(({ semaphore }) => semaphore.acquireBlocking().close());
-      let [sleeps, second] = [0];
+      let sleeps = 0;
+      let second;
       Atomics.wait = (...args) => (sleeps++, wait(...args));
       try {
         first.close();

@@ -14,15 +14,22 @@ const TYPED_ARRAY = Object.getPrototypeOf(Int32Array.prototype);
 /** The arena is the only buffer that can grow. */
 const isArenaView = (value) => ArrayBuffer.isView(value) && value.buffer.growable === true;
 
+const sliced = (view, [start = 0, end = view.length]) => [READ, start, end];
+const written = (view, [, start], length) => [WRITE, start, start + length];
+
 /** The elements that a method accesses, as a kind and a range. Any other method counts as reading the whole view. */
 const RANGES = {
   subarray: () => [READ, 0, 0],
   at: (view, [index]) => [READ, index, index + 1],
-  slice: (view, [start = 0, end = view.length]) => [READ, start, end],
+  slice: sliced,
+  latin1Slice: sliced,
+  ucs2Slice: sliced,
   fill: (view, [, start = 0, end = view.length]) => [WRITE, start, end],
   set: (view, [source, start = 0]) => [WRITE, start, start + source.length],
   toString: (view, [, start = 0, end = view.length]) => [READ, start, end],
-  write: (view, [, start], written) => [WRITE, start, start + written],
+  write: written,
+  latin1Write: written,
+  ucs2Write: written,
 };
 
 export class Detector {

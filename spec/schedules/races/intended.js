@@ -138,6 +138,12 @@ export const INTENDED = [
     words: ["contents"],
     why: "A reaper reads who made a token that may be adopted and freed meanwhile. Its compare-exchange then fails.",
   },
+  {
+    functions: ["serverOf"],
+    accesses: ["atomic read"],
+    words: ["contents"],
+    why: "A caller reads the stamp of its request, which may be freed meanwhile. It only compares that with its own.",
+  },
 ];
 
 export const entriesFor = (name) => INTENDED.filter(({ functions }) => functions.some((each) => matches(each, name)));
