@@ -9,7 +9,9 @@ interface BufferClass {
 
 const nodeBuffer = (): BufferClass | undefined => (globalThis as { Buffer?: BufferClass }).Buffer;
 
-const TYPED_ARRAY = Object.getPrototypeOf(Uint8Array.prototype) as Uint8Array;
+const DETACHED = "detached memory";
+
+const TYPED_ARRAY = Object.getPrototypeOf(Uint8Array.prototype) as object;
 
 /** Gives a view's index in `VIEW_TYPES`. */
 export function viewType(view: ArrayBufferView): number {
@@ -27,14 +29,12 @@ export function bytesOfView(view: ArrayBufferView, type: number): Uint8Array {
     fault = Reflect.get(ArrayBuffer.prototype, "byteLength", buffer) ? "a view past the end of its buffer" : DETACHED;
     const length = Reflect.get(getters, "byteLength", view) as number;
     // The getters of a typed array say that it is empty if its buffer has shrunk past it. Its methods throw.
-    if (length === 0 && getters === TYPED_ARRAY) TYPED_ARRAY.at.call(view, 0);
+    if (length === 0 && getters === TYPED_ARRAY) Uint8Array.prototype.at.call(view, 0);
     return new Uint8Array(buffer, Reflect.get(getters, "byteOffset", view) as number, length);
   } catch (error) {
     throw isOverflow(error) ? error : new Refusal(fault);
   }
 }
-
-const DETACHED = "detached memory";
 
 export function bytesOfBuffer(buffer: ArrayBuffer): Uint8Array {
   try {
