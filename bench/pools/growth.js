@@ -12,6 +12,8 @@ import { openCrosslane } from "./libraries.js";
 
 const JOBS = new URL("growth-jobs.js", import.meta.url);
 const MOST_CALLS = 2000;
+/** Small, so that most calls wait for room in the queue at both sizes. */
+const CAPACITY = 16;
 const SAMPLES = 3;
 /** A ratio that is more than this many times the expected one is a miss. */
 const MARGIN = 2.5;
@@ -44,7 +46,7 @@ async function medianOf(count, sample) {
 }
 
 async function started(options) {
-  const pool = await openCrosslane(options, JOBS);
+  const pool = await openCrosslane({ capacity: CAPACITY, ...options }, JOBS);
   await pool.ready();
   return pool;
 }
