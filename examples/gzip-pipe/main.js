@@ -1,29 +1,26 @@
-// Upper-cases a file on a blocking worker, and compresses the result:  node examples/gzip-pipe/main.js IN OUT
+// Upper-cases a file and compresses it, on one thread for each core:  node examples/gzip-pipe/main.js IN OUT
 //
-//   file ─▶ toWritable ─channel─▶ worker ─channel─▶ toReadable ─▶ gzip ─▶ file
-//
-// A slow disk holds back every stage before it, and an error in any stage fails all the others.
+// Each chunk is compressed by itself, and gunzip reads such parts, one after another, as one file. `map` keeps them in
+// order and reads only a few chunks ahead, so a slow disk holds back every stage. An error in any stage fails them all.
 import { createReadStream, createWriteStream } from "node:fs";
 import { pipeline } from "node:stream/promises";
-import { createGzip } from "node:zlib";
-import { bounded } from "crosslane";
-import { spawn, toReadable, toWritable } from "crosslane/node";
+import { gzipSync } from "node:zlib";
+import { pool } from "crosslane/node";
 
 const [from, to] = process.argv.slice(2);
 if (!to) fail("give two files, IN and OUT");
 
-const [inputTx, input] = bounded(4);
-const [output, outputRx] = bounded(4);
-const worker = spawn(new URL("worker.js", import.meta.url), {
-  input: input.intoBlocking(),
-  output: output.intoBlocking(),
-});
+const workers = pool(new URL("worker.js", import.meta.url));
+const output = createWriteStream(to);
+// An empty input has no chunks, and gunzip needs at least one part.
+output.write(gzipSync(""));
 
-await Promise.all([
-  pipeline(createReadStream(from), toWritable(inputTx, { objectMode: false })),
-  pipeline(toReadable(outputRx, { objectMode: false }), createGzip(), createWriteStream(to)),
-  worker.join(),
-]).catch((error) => fail(error.message));
+await pipeline(
+  createReadStream(from, { highWaterMark: 2 ** 20 }),
+  (chunks) => workers.map("compress", chunks),
+  output,
+).catch((error) => fail(error.message));
+await workers.close();
 
 function fail(message) {
   console.error(`gzip-pipe: ${message}`);
