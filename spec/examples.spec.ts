@@ -1,8 +1,9 @@
-import { spawn } from "node:child_process";
+import { execFileSync, spawn } from "node:child_process";
 import { createHash } from "node:crypto";
 import { once } from "node:events";
-import { readFileSync, readdirSync } from "node:fs";
+import { readFileSync, readdirSync, writeFileSync } from "node:fs";
 import { request } from "node:http";
+import { connect } from "node:net";
 import { join } from "node:path";
 import { createInterface } from "node:readline";
 import { text } from "node:stream/consumers";
@@ -61,6 +62,15 @@ describe("the gzip-pipe example", () => {
     expect(gunzipSync(readFileSync(join(dir, "out.gz"))).equals(Buffer.from(expected, "latin1"))).to.be.true;
   });
 
+  itOnPosix("writes what gunzip can read, even for an empty or a tiny file", async () => {
+    for (const content of ["", "a", "line\n".repeat(500_000)]) {
+      const dir = folderWith({ in: content });
+      await example("gzip-pipe", join(dir, "in"), join(dir, "out.gz"));
+      execFileSync("gunzip", [join(dir, "out.gz")]);
+      expect(readFileSync(join(dir, "out"), "utf8") === content.toUpperCase()).to.be.true;
+    }
+  });
+
   it("fails when the file cannot be read", async () => {
     const dir = folderWith({});
     const { code, stderr } = await failure(example("gzip-pipe", join(dir, "missing"), join(dir, "out.gz")));
@@ -71,8 +81,9 @@ describe("the gzip-pipe example", () => {
 
 describe("the http-service example", () => {
   const ENDLESS = `/count?below=${Number.MAX_SAFE_INTEGER}`;
+  const RUNAWAY = `/count?below=10&like=${encodeURIComponent("(.?|.?){60}x")}`;
   const deaths = [];
-  let folder, service, thread;
+  let folder, listen, service, thread;
   const noteThread = (worker) => (thread = worker);
 
   /** `.ci/run` checks the types. This only removes them, so that any version of Node can run it. */
@@ -111,7 +122,7 @@ describe("the http-service example", () => {
   before(async () => {
     folder = compiled();
     process.on("worker", noteThread);
-    const { listen } = await import(pathToFileURL(join(folder, "service.js")).href);
+    ({ listen } = await import(pathToFileURL(join(folder, "service.js")).href));
     const onDeath = (error) => deaths.push(error.code);
     service = await listen(0, { size: 1, capacity: 1, onDeath, workerOptions: { execArgv: [] } });
   });
@@ -123,6 +134,7 @@ describe("the http-service example", () => {
   it("answers and streams, and refuses bad requests", async () => {
     expect(await ask("/count?below=10000")).to.deep.equal([200, "1229"]);
     expect(await ask("/list?below=12")).to.deep.equal([200, "2\n3\n5\n7\n11"]);
+    expect(await ask("/list?below=40&like=7$")).to.deep.equal([200, "7\n17\n37"]);
     for (const path of ["/count", "/list?below=1.5"]) expect(await ask(path)).to.include(400);
     for (const path of ["//", "/limit?below=1"]) expect(await ask(path)).to.include(404);
   });
@@ -170,11 +182,49 @@ describe("the http-service example", () => {
     expect(thread.threadId).to.equal(-1);
   });
 
-  itOnPosix("ends by itself on SIGTERM", async () => {
-    const child = spawn(process.execPath, ["main.js", "0"], { cwd: folder, timeout: 55_000 });
+  it("fails a runaway request, and serves again on a new thread that has the latest limit", async () => {
+    const killed = [];
+    const options = { size: 1, killAfter: 0, onDeath: (death) => killed.push(death), workerOptions: { execArgv: [] } };
+    const { url, close } = await listen(0, options, 100);
+    await ask("/limit?below=1000", { method: "PUT" }, url);
+    // On a busy machine, a request may time out before it has started.
+    while (killed.length === 0) expect(await ask(RUNAWAY, {}, url)).to.include(500);
+    expect(killed[0].message).to.include("killAfter");
+    await until(async () => (await ask("/count?below=100", {}, url))[1] === "25");
+    await until(async () => (await ask("/count?below=1001", {}, url))[1] === "The limit is 1000");
+    await close();
+  });
+
+  it("never listens if its threads cannot start", async () => {
+    const broken = compiled();
+    writeFileSync(join(broken, "worker.js"), 'throw new Error("no database");');
+    const { code, stdout, stderr } = await failure(runNode([join(broken, "main.js"), "0"]));
+    expect([code, stdout]).to.deep.equal([1, ""]);
+    expect(stderr).to.include("no database");
+  });
+
+  async function startProcess(...args) {
+    const child = spawn(process.execPath, ["main.js", "0", ...args], { cwd: folder, timeout: 55_000 });
     const exited = once(child, "exit");
     const lines = createInterface(child.stdout)[Symbol.asyncIterator]();
-    const url = (await lines.next()).value.split(" ").at(-1);
+    return { child, exited, lines, url: (await lines.next()).value.split(" ").at(-1) };
+  }
+
+  itOnPosix("stops waiting for a runaway request and a silent client when the limit on draining passes", async () => {
+    const { child, exited, lines, url } = await startProcess("100");
+    const silent = connect(Number(new URL(url).port), "127.0.0.1").on("error", () => {});
+    await new Promise((resolve) => silent.write("GET /queued HTTP/1.1\r\n", resolve));
+    // The first prime matches at once, so the response shows that the handler is running.
+    const runaway = await open(`/list?below=10&like=${encodeURIComponent("2|(.?|.?){60}x")}`, {}, url);
+    child.kill("SIGTERM");
+    expect(await failure(text(runaway))).to.include({ code: "ECONNRESET" });
+    expect((await lines.next()).value).to.equal("Stopped, with work unfinished");
+    expect(await exited).to.deep.equal([1, null]);
+    silent.destroy();
+  });
+
+  itOnPosix("ends by itself on SIGTERM", async () => {
+    const { child, exited, lines, url } = await startProcess();
     const answers = await Promise.all(range(4).map((n) => ask(`/count?below=${10 ** n}`, {}, url)));
     expect(answers.map(([, count]) => count)).to.deep.equal(["0", "4", "25", "168"]);
     child.kill("SIGTERM");

@@ -7,23 +7,27 @@ import { type PoolOptions, pool } from "crosslane/node";
 
 const ACTIONS = ["GET /count", "GET /list", "PUT /limit"];
 
-export async function listen(port: number, options: Omit<PoolOptions, "data">) {
+/** `timeout` limits the work on each request. A thread that goes on for `killAfter` ms more is replaced. */
+export async function listen(port: number, options: Omit<PoolOptions, "data">, timeout = 30_000) {
   const settings = watch({ limit: Infinity });
+  const subscriber = settings.subscribe(); // It stays open, so a thread that starts later can get a clone.
   const module = new URL(`worker${extname(import.meta.url)}`, import.meta.url);
-  const primes = pool<typeof import("./worker.ts")>(module, { ...options, data: () => settings.subscribe() });
+  const primes = pool<typeof import("./worker.ts")>(module, { ...options, data: () => subscriber.clone() });
+  await primes.ready();
 
   async function route({ method, url = "" }: IncomingMessage, response: ServerResponse, signal: AbortSignal) {
     const reply = (status: number, text: string | number) => void response.writeHead(status).end(`${text}\n`);
     const [path, query] = url.split("?");
-    const below = Number(new URLSearchParams(query).get("below") ?? NaN);
+    const params = new URLSearchParams(query);
+    const [below, like] = [Number(params.get("below") ?? NaN), params.get("like") ?? ""];
     const action = `${method} ${path}`;
     if (action === "GET /queued") return reply(200, primes.length);
     if (!ACTIONS.includes(action)) return reply(404, `Try ${ACTIONS.join(", ")}`);
     if (!Number.isSafeInteger(below)) return reply(400, "below must be a whole number");
     if (path === "/limit") return settings.send({ limit: below }).then(() => reply(200, below));
     if (primes.isFull) return reply(503, "The queue is full");
-    if (path === "/count") return reply(200, await primes.call("count", [below], { signal }));
-    for await (const prime of primes.stream("list", [below], { signal })) {
+    if (path === "/count") return reply(200, await primes.call("count", [below, like], { signal, timeout }));
+    for await (const prime of primes.stream("list", [below, like], { signal, timeout })) {
       if (!response.write(`${prime}\n`)) await once(response, "drain", { signal });
     }
     response.end();
@@ -40,7 +44,11 @@ export async function listen(port: number, options: Omit<PoolOptions, "data">) {
 
   return {
     url: `http://127.0.0.1:${(server.address() as AddressInfo).port}`,
-    /** Answers the requests that it has, and then ends the threads. */
-    close: () => once(server.close(), "close").then(() => primes.close()),
+    /** Answers the requests that it has, and ends the threads. After `drainMs` it drops what is left, and rejects. */
+    async close(drainMs = 10_000) {
+      const signal = AbortSignal.timeout(drainMs);
+      await once(server.close(), "close", { signal }).catch(() => server.closeAllConnections());
+      await primes.close({ signal });
+    },
   };
 }
