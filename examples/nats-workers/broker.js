@@ -5,6 +5,21 @@ import { connect, nanos } from "@nats-io/transport-node";
 /** A job goes to another worker if its own has been silent for this long. */
 export const ACK_WAIT_MS = 2000;
 
+/** The most threads that all the processes together may have. Each has one waiting pull or one unacknowledged job. */
+const MOST_THREADS = 10_000;
+
+const CONSUMER = {
+  durable_name: "workers",
+  ack_policy: AckPolicy.Explicit,
+  ack_wait: nanos(ACK_WAIT_MS),
+  // The server refuses pulls beyond this, by default 512. To change it, you must delete the consumer.
+  max_waiting: MOST_THREADS,
+  // The server delivers nothing beyond this, by default 1,000. A job that is waiting for a retry counts too.
+  max_ack_pending: 2 * MOST_THREADS,
+  // No limit, because the server would give up on a job without storing an outcome. The workers count the attempts.
+  max_deliver: -1,
+};
+
 /** Connects, and makes the streams unless they exist. Without a server, it ends the process. */
 export async function openBroker(servers = process.env.NATS_URL ?? "127.0.0.1:4222") {
   try {
@@ -12,11 +27,7 @@ export async function openBroker(servers = process.env.NATS_URL ?? "127.0.0.1:42
     const manager = await jetstreamManager(connection);
     await manager.streams.add({ name: "JOBS", subjects: ["jobs"], retention: RetentionPolicy.Workqueue });
     await manager.streams.add({ name: "OUTCOMES", subjects: ["done", "failed"] });
-    await manager.consumers.add("JOBS", {
-      durable_name: "workers",
-      ack_policy: AckPolicy.Explicit,
-      ack_wait: nanos(ACK_WAIT_MS),
-    });
+    await manager.consumers.add("JOBS", CONSUMER);
     return { connection, jetstream: manager.jetstream() };
   } catch (error) {
     console.error(`nats-workers: no JetStream at ${servers} (${error.message}). Start one with: nats-server -js`);

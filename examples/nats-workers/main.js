@@ -5,67 +5,95 @@
 //   node examples/nats-workers/main.js [THREADS]      # NATS_URL names another server
 //   node examples/nats-workers/submit.js stretch '"a password"' 100000
 //
+// TASKS names another module of tasks, and JOB_LIMIT_MS sets how long a job may run.
+//
 // The pool runs a call at most once, and says when it has failed. The broker makes that into "at least once".
 import { availableParallelism } from "node:os";
 import { setTimeout as delay } from "node:timers/promises";
+import { inspect } from "node:util";
 import { pool } from "../../dist/node.js"; // in your own project: "crosslane/node"
 import { ACK_WAIT_MS, openBroker } from "./broker.js";
 
+const JOB_LIMIT_MS = Number(process.env.JOB_LIMIT_MS ?? 20_000);
+const START_LIMIT_MS = 30_000;
+const STOP_LIMIT_MS = JOB_LIMIT_MS + 3000;
+const PULL_MS = 1000;
 const MOST_ATTEMPTS = 5;
 const RETRY_MS = 100;
 
 const size = Number(process.argv[2] ?? availableParallelism());
-const { connection, jetstream } = await openBroker();
-const consumer = await jetstream.consumers.get("JOBS", "workers");
-const workers = pool(new URL("tasks.js", import.meta.url), {
+const workers = pool(process.env.TASKS ?? new URL("tasks.js", import.meta.url), {
   size,
+  killAfter: 0,
   onDeath: (death) => console.error(`Replacing a thread: ${death.message}`),
 });
+await workers.ready({ timeout: START_LIMIT_MS });
+const { connection, jetstream } = await openBroker();
+const consumer = await jetstream.consumers.get("JOBS", "workers");
 
-/** Gives the job's outcome, or undefined if it is to be tried again. */
-async function attempt(job) {
-  const { deliveryCount } = job.info;
-  // No attempt came back, so the job may be what brings whole processes down.
-  if (deliveryCount > MOST_ATTEMPTS) return ["failed", { error: "It was delivered too many times." }];
-  try {
-    const { name, args } = job.json();
-    return ["done", { result: await workers.call(name, args) }];
-  } catch (error) {
-    console.error(`Job ${job.seq} failed, on attempt ${deliveryCount}: ${error.message}`);
-    return deliveryCount < MOST_ATTEMPTS ? undefined : ["failed", { error: error.message }];
-  }
+/** Requests and errors are cut short, so that the record of a failure always fits in a message. */
+const brief = (value) => (typeof value === "string" ? value : inspect(value)).slice(0, 1000);
+
+/** The id lets the broker drop a second outcome of the same job. */
+function store(job, subject, fields) {
+  const record = JSON.stringify({ job: job.seq, request: brief(job.string()), ...fields });
+  return jetstream.publish(subject, record, { msgID: String(job.seq) });
 }
 
+/** An outcome is stored before its job is acknowledged, so none is lost. A result that cannot be stored is a failure. */
 async function handle(job) {
+  const { deliveryCount } = job.info;
   const heartbeat = setInterval(() => job.working(), ACK_WAIT_MS / 4);
-  const outcome = await attempt(job).finally(() => clearInterval(heartbeat));
-  if (!outcome) return job.nak(RETRY_MS * job.info.deliveryCount);
-  const [subject, fields] = outcome;
-  // Stored before the job is acknowledged, so none is lost. The id lets the broker drop a second copy.
-  const record = JSON.stringify({ job: job.seq, request: job.string(), ...fields });
-  await jetstream.publish(subject, record, { msgID: `${subject} ${job.seq}` });
+  try {
+    // No attempt came back, so the job may be what brings whole processes down.
+    if (deliveryCount > MOST_ATTEMPTS) throw new Error("It was delivered too many times.");
+    const { name, args } = job.json();
+    await store(job, "done", { result: await workers.call(name, args, { timeout: JOB_LIMIT_MS }) });
+  } catch (error) {
+    const reason = brief(error?.message ?? error);
+    console.error(`Job ${job.seq} failed, on attempt ${deliveryCount}: ${reason}`);
+    // A job that ran out of time is not tried again, since each attempt would cost a thread.
+    if (deliveryCount < MOST_ATTEMPTS && error?.code !== "ERR_CHANNEL_TIMEOUT")
+      return job.nak(RETRY_MS * deliveryCount);
+    await store(job, "failed", { error: reason });
+  } finally {
+    clearInterval(heartbeat);
+  }
   job.ack();
 }
 
 let isStopping = false;
-for (const signal of ["SIGINT", "SIGTERM"]) process.once(signal, () => (isStopping = true));
+for (const signal of ["SIGINT", "SIGTERM"]) process.once(signal, stop);
 
-/** One for each thread, so a job is pulled only when the pool has room, and the rest are left to other processes. */
+function stop() {
+  isStopping = true;
+  // Even process.exit() waits for a thread that is in native code, such as pbkdf2Sync. Only a signal does not.
+  setTimeout(() => process.kill(process.pid, "SIGKILL"), STOP_LIMIT_MS).unref();
+}
+
+function giveUp(error) {
+  if (!isStopping) console.error("Stopping, because no thread can be started:", error);
+  process.exitCode = 1;
+  stop();
+}
+
+/** One for each thread, so a job is pulled only when the pool can run it, and the rest are left to other processes. */
 async function pullJobs() {
   while (!isStopping) {
+    await workers.ready({ timeout: START_LIMIT_MS });
     try {
-      const job = await consumer.next({ expires: 1000 });
+      const job = await consumer.next({ expires: PULL_MS });
       if (job) await handle(job);
     } catch (error) {
       // A job that was not acknowledged comes again.
       console.error(`Waiting for the broker: ${error.message}`);
-      await delay(RETRY_MS);
+      await delay(PULL_MS);
     }
   }
 }
 
 console.log(`Working on ${size} threads`);
-await Promise.all(Array.from({ length: size }, pullJobs));
-await workers.close();
+await Promise.all(Array.from({ length: size }, () => pullJobs().catch(giveUp)));
 await connection.drain().catch(() => connection.close());
+await workers.close();
 console.log("Stopped");

@@ -1,11 +1,11 @@
-// Runs two worker processes against a real nats-server on loopback, and breaks each part in turn:  npm run test:nats
+// Runs worker processes against a real nats-server on loopback, and breaks each part in turn:  npm run test:nats
 import assert from "node:assert/strict";
 import { execFile, spawn } from "node:child_process";
 import { once } from "node:events";
-import { mkdtempSync, rmSync } from "node:fs";
+import { mkdtempSync, rmSync, writeFileSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
-import { after, test } from "node:test";
+import { after, afterEach, test } from "node:test";
 import { fileURLToPath } from "node:url";
 import { promisify } from "node:util";
 import { failure, range, until } from "../../spec/support/tools.js";
@@ -19,7 +19,7 @@ const THREAD_KILLER = `data:text/javascript,
   process.on("worker", (worker) => (newest = worker)).on("SIGUSR2", () => newest.terminate());`;
 
 const cwd = fileURLToPath(new URL(".", import.meta.url));
-const store = mkdtempSync(join(tmpdir(), "crosslane-nats-"));
+const folder = mkdtempSync(join(tmpdir(), "crosslane-nats-"));
 const children = [];
 
 /** Gives the process once it has printed `ready`. All that it prints gathers in `output`. */
@@ -38,25 +38,48 @@ async function stop(child, signal) {
   return child.exitCode;
 }
 
-const startServer = (port) => start("nats-server", ["-js", "-sd", store, "-a", "127.0.0.1", "-p", port], "is ready");
+afterEach(() => Promise.all(children.splice(0).map((child) => stop(child, "SIGKILL"))));
+after(() => rmSync(folder, { recursive: true }));
 
-after(async () => {
-  await Promise.all(children.map((child) => stop(child, "SIGKILL")));
-  rmSync(store, { recursive: true });
-});
+const lengthOf = async (stream) => (await stream.info()).state.messages;
 
-test("every job is done, through the death of a thread, of a process and of the server", async (context) => {
+/** Writes a module of tasks, and returns the environment that makes a worker use it. */
+function tasksOf(name, source) {
+  writeFileSync(join(folder, name), source);
+  return { TASKS: join(folder, name) };
+}
+
+/** Starts a server with empty streams, and returns the tools to use it. */
+async function setUp(context) {
+  const store = mkdtempSync(join(folder, "store-"));
+  const startServer = (port) => start("nats-server", ["-js", "-sd", store, "-a", "127.0.0.1", "-p", port], "is ready");
   const server = await startServer("-1");
   const [, address, port] = /client connections on (127\.0\.0\.1:(\d+))/.exec(server.output);
   const env = { ...process.env, NATS_URL: address };
   const run = (...args) => promisify(execFile)(process.execPath, args, { cwd, env, timeout: 60_000 });
-  const startWorker = () => start(process.execPath, ["--import", THREAD_KILLER, "main.js", "1"], "Working", env);
+  const startWorker = (more, ready = "Working") =>
+    start(process.execPath, ["--import", THREAD_KILLER, "main.js", "1"], ready, { ...env, ...more });
 
   const { connection, jetstream } = await openBroker(address);
   context.after(() => connection.close());
   const [jobs, outcomes] = await Promise.all(["JOBS", "OUTCOMES"].map((name) => jetstream.streams.get(name)));
   const consumer = await jetstream.consumers.get("JOBS", "workers");
-  const lengthOf = async (stream) => (await stream.info()).state.messages;
+  const queue = (name, ...args) => jetstream.publish("jobs", JSON.stringify({ name, args }));
+
+  /** Waits until no job is left, and returns each outcome's subject and its result or error, in the jobs' order. */
+  async function finished() {
+    await until(async () => (await lengthOf(jobs)) === 0);
+    const records = await Promise.all(range(await lengthOf(outcomes)).map((n) => outcomes.getMessage({ seq: n + 1 })));
+    records.sort((a, b) => a.json().job - b.json().job);
+    return records.map((record) => `${record.subject}: ${record.json().error ?? record.json().result}`);
+  }
+
+  const restartServer = () => startServer(port);
+  return { server, restartServer, run, startWorker, jetstream, jobs, outcomes, consumer, queue, finished };
+}
+
+test("every job is done, through the death of a thread, of a process and of the server", async (context) => {
+  const { server, restartServer, run, startWorker, jetstream, jobs, outcomes, consumer } = await setUp(context);
   const requests = [];
   async function submit(count) {
     for (const n of range(count).map((index) => requests.length + index)) {
@@ -89,7 +112,7 @@ test("every job is done, through the death of a thread, of a process and of the 
   const { code, stderr } = await failure(run("main.js", "1"));
   assert.equal(code, 1);
   assert.match(stderr, /^nats-workers: no JetStream at .*\n$/);
-  await startServer(port);
+  await restartServer();
 
   // A request that is made while the client reconnects may be lost.
   await until(async () => (await lengthOf(jobs).catch(() => NaN)) === 0);
@@ -104,4 +127,93 @@ test("every job is done, through the death of a thread, of a process and of the 
   assert.equal(second.output.match(/out of range/g).length, 5);
   await until(async () => (await lengthOf(jobs)) === 0);
   assert.equal(await stop(second, "SIGTERM"), 0);
+});
+
+test("a process that cannot work pulls nothing, and exits with its error", async (context) => {
+  const { startWorker, consumer, queue, finished } = await setUp(context);
+  const exitOf = (child) => until(() => child.exitCode !== null).then(() => child.exitCode);
+
+  // This one works until it has to replace its thread.
+  const later = await startWorker(tasksOf("later.mjs", "export const stretch = () => 0;"));
+  const broken = tasksOf("later.mjs", 'throw new Error("no database");');
+  later.kill("SIGUSR2");
+  await until(async () => later.output.includes("no database") && (await consumer.info()).num_waiting === 0);
+
+  for (const n of range(20)) await queue("stretch", `job ${n}`, 1);
+  assert.equal(await exitOf(await startWorker(broken, "no database")), 1);
+  assert.equal(await exitOf(later), 1);
+  assert.match(later.output, /no thread can be started: Error: no database/);
+  assert.equal((await consumer.info()).delivered.consumer_seq, 0);
+
+  await startWorker();
+  assert.deepEqual(
+    await finished(),
+    range(20).map((n) => `done: ${stretch(`job ${n}`, 1)}`),
+  );
+});
+
+test("every job reaches an outcome, whatever its request, result or error", async (context) => {
+  const { startWorker, jetstream, queue, finished } = await setUp(context);
+  const source = `
+    export const measure = (text) => text.length;
+    export const large = () => "x".repeat(2e6);
+    export const bigint = () => 1n;
+    export const shout = () => { throw new Error('"'.repeat(2e6)); };
+    export const throwNull = () => { throw null; };
+    export const throwUnprintable = () => { throw { toString: 0, valueOf: 0 }; };`;
+  const quotes = '"'.repeat(385_000);
+  const cases = [
+    [["measure", quotes], /^done: 385000$/],
+    [[quotes], /^failed: /],
+    [["large"], /^failed: .*max_payload/],
+    [["bigint"], /^failed: .*BigInt/],
+    [["shout"], /^failed: "{1000}$/],
+    [["throwNull"], /^failed: null$/],
+    [["throwUnprintable"], /^failed: .*toString/],
+  ];
+  for (const [request] of cases) await queue(...request);
+  await jetstream.publish("jobs", new Uint8Array(1e6));
+  await startWorker(tasksOf("odd.mjs", source));
+  const outcomes = await finished();
+  assert.equal(outcomes.length, cases.length + 1);
+  for (const [index, [, expected]] of cases.entries()) assert.match(outcomes[index], expected);
+  assert.match(outcomes.at(-1), /^failed: .*JSON/s);
+});
+
+test("a job that never ends fails at its time limit, and does not keep the process from stopping", async (context) => {
+  const { startWorker, consumer, queue, finished } = await setUp(context);
+  const source = `
+    export const spin = () => { for (;;); };
+    export const hang = () => new Promise(() => {});
+    export const quick = () => 1;`;
+  const worker = await startWorker({ ...tasksOf("endless.mjs", source), JOB_LIMIT_MS: "700" });
+  for (const name of ["hang", "quick", "spin"]) await queue(name);
+  await until(async () => (await consumer.info()).delivered.stream_seq === 3);
+  assert.equal(await stop(worker, "SIGTERM"), 0);
+  const [hang, quick, spin] = await finished();
+  for (const outcome of [hang, spin]) assert.match(outcome, /^failed: .*timed out/);
+  assert.equal(quick, "done: 1");
+});
+
+test("the process goes on, and can be stopped, while a thread is stuck in native code", async (context) => {
+  const { startWorker, queue, finished } = await setUp(context);
+  const worker = await startWorker({ JOB_LIMIT_MS: "700" });
+  await queue("stretch", "for minutes", 2 ** 31 - 1);
+  await queue("stretch", "quick", 1);
+  const [stuck, quick] = await finished();
+  assert.match(stuck, /^failed: .*timed out/);
+  assert.equal(quick, `done: ${stretch("quick", 1)}`);
+  await stop(worker, "SIGTERM");
+  assert.equal(worker.signalCode, "SIGKILL");
+});
+
+test("the consumer serves more threads than the server's defaults allow", async (context) => {
+  const { consumer, queue } = await setUp(context);
+  // Each pull stands for an idle thread, and then for one that has not finished its job.
+  const threads = range(1100);
+  const pulls = Promise.all(threads.map(() => consumer.next({ expires: 30_000 })));
+  await Promise.race([pulls, until(async () => (await consumer.info()).num_waiting === threads.length)]);
+  await Promise.all(threads.map(() => queue("stretch")));
+  await pulls;
+  assert.equal((await consumer.info()).num_ack_pending, threads.length);
 });
