@@ -9,6 +9,13 @@ const LARGE = 2 ** 20;
 const filled = (length, value) => new Uint8Array(length).fill(value);
 const same = (actual, expected) => expect(Buffer.compare(actual, expected)).to.equal(0);
 
+/** Gives a port, and a promise that its other end is closed. */
+function watchedPort() {
+  const { port1, port2 } = new MessageChannel();
+  port1.on("message", () => {});
+  return { port: port2, closed: once(port1, "close", { signal: AbortSignal.timeout(5000) }).finally(() => port1.close()) };
+}
+
 describe("a pool's bulk data", () => {
   let workers;
 
@@ -72,12 +79,22 @@ describe("a pool's bulk data", () => {
 
   it("closes the port of a call that never runs", async () => {
     const { release } = await occupy(workers);
-    const { port1, port2 } = new MessageChannel();
-    const closed = once(port1.on("message", () => {}), "close", { signal: AbortSignal.timeout(5000) });
-    const code = await codeOf(workers.call("greet", [port2], { transfer: [port2], timeout: 1 }));
+    const { port, closed } = watchedPort();
+    const code = await codeOf(workers.call("greet", [port], { transfer: [port], timeout: 1 }));
     release();
-    await closed.finally(() => port1.close());
+    await closed;
     expect(code).to.equal(TIMEOUT);
+  });
+
+  it("closes the ports in streamed values that nobody reads", async () => {
+    const watched = range(3).map(watchedPort);
+    const transfer = watched.map(({ port }) => port);
+    for await (const port of workers.stream("giveBackEach", transfer, { transfer })) {
+      await workers.call("thread");
+      port.close();
+      break;
+    }
+    await Promise.all(watched.map(({ closed }) => closed));
   });
 
   it("streams moved, large and small values in order, and moves a stream's arguments", async () => {

@@ -1,14 +1,13 @@
 import { expect } from "chai";
 import { DisconnectedError, TimeoutError, bounded, oneshot, unbounded, watch } from "crosslane";
 import { DIED, TIMEOUT, liveThreads, occupy, sharedWords, sourceUrl, started, stuck, usePools } from "./calls/tools.js";
-import { codeOf, collect, failure, nextTurn, range, tracked, until, warningsOf } from "./support/index.js";
-
-const onPosix = process.platform === "win32" ? it.skip : it;
+import { codeOf, collect, failure, nextTurn, range, tracked, until } from "./support/index.js";
+import { itOnPosix } from "./support/systems.js";
 
 /** Starts an async call that lasts until `release()`. */
-async function waiting(workers) {
+async function waiting(workers, wait?) {
   const [opener, gate] = bounded(0);
-  return { ...(await started(workers, "wait", [gate])), release: () => opener.close() };
+  return { ...(await started(workers, "wait", [gate], wait)), release: () => opener.close() };
 }
 
 describe("a pool's life", () => {
@@ -38,14 +37,19 @@ describe("a pool's life", () => {
       expect(() => start({ data, size: 3, maxSize: 2 })).to.throw(RangeError, "maxSize");
       expect(() => start({ data, capacity: 0, maxBytes: 8 })).to.throw("maxBytes");
       expect(() => start({ size: 0, maxSize: 1, data: { save() {} } })).to.throw("data.save");
+      expect(() => start({ size: 0, maxSize: 1, data: bounded(1) })).to.throw("Make data a function");
     });
 
     it("of other pools get a warning that names their counterpart", async () => {
       const foreign = { maxThreads: "size", maxQueue: "capacity", workerData: "data", resourceLimits: "workerOptions" };
-      const warnings = await warningsOf(async () => {
+      const [warnings, { warn }] = [[], console];
+      console.warn = (text) => warnings.push(text);
+      try {
         const workers = start({ size: 0, maxSize: 1, maxThreads: 1, maxQueue: 1, workerData: 1, resourceLimits: {} });
         await failure(workers.call("add", [() => {}], { transferList: [] }));
-      });
+      } finally {
+        console.warn = warn;
+      }
       for (const [index, [theirs, ours]] of Object.entries({ ...foreign, transferList: "transfer" }).entries())
         expect(warnings[index]).to.match(new RegExp(`"${theirs}".*"${ours}"`));
     });
@@ -118,12 +122,7 @@ describe("a pool's life", () => {
     it("lets close() finish, though the runaway's thread has retired", async () => {
       const workers = start({ killAfter: 1, concurrency: 2 });
       const controller = new AbortController();
-      const { release } = await waiting(workers).then(async (first) => {
-        const [opener, gate] = bounded(0);
-        first.release();
-        await started(workers, "wait", [gate], { signal: controller.signal });
-        return { release: () => opener.close() };
-      });
+      const { release } = await waiting(workers, { signal: controller.signal });
       await workers.call("retire");
       const closed = workers.close();
       controller.abort();
@@ -133,7 +132,7 @@ describe("a pool's life", () => {
     });
 
     for (const capacity of [0, 4]) {
-      onPosix(`replaces a thread that is in native code, and closes without it (capacity ${capacity})`, async () => {
+      itOnPosix(`replaces a thread that is in native code, and closes without it (capacity ${capacity})`, async () => {
         const workers = start({ killAfter: 0, capacity, concurrency: 2 });
         const controller = new AbortController();
         const { release } = await stuck(workers, { signal: controller.signal });
@@ -149,7 +148,7 @@ describe("a pool's life", () => {
       });
     }
 
-    onPosix("bounds the threads that are in native code, and serves again when one ends", async () => {
+    itOnPosix("bounds the threads that are in native code, and serves again when one ends", async () => {
       const workers = start({ killAfter: 0 });
       const calls = [];
       for (const _ of range(5)) {
@@ -204,13 +203,15 @@ describe("a pool's life", () => {
       release();
     });
 
-    it("of 0 outlives a fault that its very first thread meets", async () => {
-      const down = sharedWords().fill(1);
-      const workers = start({ size: 0, maxSize: 1, idleTimeout: 0, data: { down } });
-      expect(await codeOf(workers.call("add", [1, 2]))).to.equal("E_DOWN");
-      down[0] = 0;
-      await until(() => workers.call("add", [1, 2]).catch(() => false), 10_000);
-    });
+    for (const idleTimeout of [0, Infinity]) {
+      it(`of 0 outlives a fault that its very first thread meets (idleTimeout ${idleTimeout})`, async () => {
+        const down = sharedWords().fill(1);
+        const workers = start({ size: 0, maxSize: 1, idleTimeout, data: { down } });
+        expect(await codeOf(workers.call("add", [1, 2]))).to.equal("E_DOWN");
+        down[0] = 0;
+        await until(() => workers.call("add", [1, 2]).catch(() => false), 10_000);
+      });
+    }
   });
 
   describe("retire and onClose", () => {
@@ -259,7 +260,7 @@ describe("a pool's life", () => {
       expect(workers.stats).to.deep.equal({ threads: 0, running: 0, queued: 0, completed: 0, failed: 2 });
     });
 
-    onPosix("fails a call that is in native code at once", async () => {
+    itOnPosix("fails a call that is in native code at once", async () => {
       const workers = start();
       const { outcome, release } = await stuck(workers);
       try {

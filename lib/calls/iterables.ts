@@ -54,7 +54,7 @@ export function itemsOf(source: object): Items {
   };
 }
 
-/** Releases `items` without waiting, for a caller that has an outcome of its own to report. */
-export function abandon(items: Items): void {
-  new Promise((resolve) => resolve(items.release())).catch(() => undefined);
+/** Releases `items` for a caller that has an outcome of its own to report. The promise of the clean-up never rejects. */
+export function abandon(items: Items): PromiseLike<unknown> {
+  return new Promise((resolve) => resolve(items.release())).catch(() => undefined);
 }

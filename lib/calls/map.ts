@@ -1,13 +1,13 @@
 /** `client.map`: a call for each item of a source, with a bound on the items that are pulled and not yet read. */
+import { platform } from "#platform";
 import type { Cancellable } from "../drivers/signals.js";
-import { type Wait, WaitLimits, isThenable } from "../drivers/wait-limits.js";
-import { TimeoutError, checkInteger, describe } from "../errors.js";
+import { type Wait, WaitLimits, checkSignal, isThenable } from "../drivers/wait-limits.js";
+import { TimeoutError, abortError, checkInteger, describe } from "../errors.js";
 import { checkOptions } from "../options.js";
 import { closeHandlesIn } from "./handles.js";
 import { type Items, type Step, abandon, hasItems, itemsOf } from "./iterables.js";
 import { enforceLimits } from "./limits.js";
 import type { PendingCall } from "./pending-call.js";
-import { LEFT } from "./stream-reader.js";
 
 /** The options of `map`. A `timeout` or a `timer` applies anew to each call; a `signal` or a `deadline` ends them all. */
 export interface MapOptions extends Wait {
@@ -45,6 +45,8 @@ export class Mapping implements AsyncIterableIterator<unknown>, Cancellable {
   #items: Items | undefined;
   #state: "unstarted" | "idle" | "pulling" | "stopped" = "unstarted";
   #stopEnforcing: (() => void) | undefined;
+  /** The clean-up of a source that was released. An error or a `return` waits for it, as in a `for await` loop. */
+  #closing: PromiseLike<unknown> | undefined;
 
   /** Throws for bad arguments. Nothing is pulled until the first result is asked for. */
   constructor(
@@ -57,6 +59,8 @@ export class Mapping implements AsyncIterableIterator<unknown>, Cancellable {
     checkOptions("options", options, MAP_OPTIONS);
     const { ahead = defaultAhead, ordered = true, signal, timeout, deadline, timer } = options ?? {};
     if (typeof ordered !== "boolean") throw new TypeError(`ordered must be true or false, not ${describe(ordered)}.`);
+    checkSignal(signal);
+    WaitLimits.of({ timeout, deadline, timer });
     this.#source = source;
     this.#startCall = startCall;
     this.#ahead = checkInteger("ahead", ahead, 1);
@@ -73,10 +77,12 @@ export class Mapping implements AsyncIterableIterator<unknown>, Cancellable {
   }
 
   /** Cancels the calls and releases the source. A `next` that is waiting ends. */
-  return(): Promise<Step> {
+  async return(): Promise<Step> {
+    if (this.#state === "unstarted") this.#open();
     this.#finish();
     this.#advance();
-    return Promise.resolve(FINISHED);
+    await this.#closing;
+    return FINISHED;
   }
 
   [Symbol.asyncIterator](): this {
@@ -90,6 +96,7 @@ export class Mapping implements AsyncIterableIterator<unknown>, Cancellable {
       if (this.isDone) return;
       this.#dropAfter(undefined);
       this.#fail(failure());
+      this.#hurry();
       this.#advance();
     });
   }
@@ -99,7 +106,6 @@ export class Mapping implements AsyncIterableIterator<unknown>, Cancellable {
     try {
       const { signal, deadline } = this.#wait;
       this.#items = itemsOf(this.#source);
-      WaitLimits.of(this.#wait);
       const timeOut = (): void => this.cancel(() => new TimeoutError("The deadline of map passed before it finished."));
       this.#stopEnforcing = enforceLimits(this, WaitLimits.of({ signal, deadline }), timeOut);
     } catch (error) {
@@ -109,20 +115,19 @@ export class Mapping implements AsyncIterableIterator<unknown>, Cancellable {
 
   /** Gives the readers what is due, and pulls items while there is room. */
   #advance(): void {
+    this.#give();
+    while (this.#state === "idle" && this.#entries.size < this.#ahead) this.#pull();
+    // The source may just have ended or failed.
+    this.#give();
+  }
+
+  #give(): void {
     while (this.#readers.length > 0) {
       const [entry] = this.#isOrdered ? this.#entries : this.#ready;
       if (this.#state === "stopped" && this.#entries.size === 0) this.#finish();
       else if (!entry?.read) break;
       this.#readers.shift()?.(this.isDone ? Promise.resolve(FINISHED) : this.#take(entry));
     }
-    while (this.#state === "idle" && this.#entries.size < this.#ahead) this.#pull();
-    if (this.#state === "stopped" && this.#readers.length > 0 && this.#hasNews) this.#advance();
-  }
-
-  /** Whether the source ended or failed during the last pulls, with no call under way whose end would tell a reader. */
-  get #hasNews(): boolean {
-    const [entry] = this.#isOrdered ? this.#entries : this.#ready;
-    return this.#entries.size === 0 || entry?.read !== undefined;
   }
 
   #take(entry: Entry): Promise<Step> {
@@ -132,7 +137,7 @@ export class Mapping implements AsyncIterableIterator<unknown>, Cancellable {
       return Promise.resolve({ value: entry.read?.(), done: false });
     } catch (error) {
       this.#finish();
-      return Promise.reject(error);
+      return Promise.resolve(this.#closing).then(() => Promise.reject(error));
     }
   }
 
@@ -196,16 +201,23 @@ export class Mapping implements AsyncIterableIterator<unknown>, Cancellable {
     const { call } = entry;
     this.#entries.delete(entry);
     this.#ready.delete(entry);
-    call?.cancel(LEFT);
+    call?.cancel(abortError);
     if (call && !call.failure) closeHandlesIn(call.result());
   }
 
   /** Pulls no more, and releases the source unless it has ended. */
   #stop(): void {
-    const items = this.#items;
+    const [items, isPulling] = [this.#items, this.#state === "pulling"];
     this.#state = "stopped";
     this.#items = undefined;
-    if (items) abandon(items);
+    if (items) this.#closing = abandon(items);
+    // A generator does not start its clean-up until it has given the item, which may be never.
+    if (isPulling) this.#hurry();
+  }
+
+  /** Limits the wait for the source's clean-up to one turn of the event loop. */
+  #hurry(): void {
+    this.#closing &&= Promise.race([this.#closing, platform.nextTurn()]);
   }
 
   #finish(): void {

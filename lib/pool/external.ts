@@ -155,6 +155,11 @@ export function moveParts<T>(move: () => T): T {
 export const detach = (parts: Split["parts"]): Split["parts"] =>
   moveParts(() => structuredClone(parts, { transfer: parts.transfer as never }));
 
+/** For parts that nobody will read. Closing their ports tells the other ends, which could keep a thread alive. */
+export function discard({ transfer }: Split["parts"]): void {
+  for (const item of transfer) if (!isArrayBuffer(item)) item.close();
+}
+
 /** Decodes a value whose parts have arrived. */
 export function join({ words, handles }: Incomplete, { values, areBuffers }: Parts): unknown {
   let next = 0;

@@ -1,13 +1,14 @@
 /** The options of `pool`, and their checks. */
 import type { Worker } from "node:worker_threads";
 import { platform } from "#platform";
-import { handlesIn } from "../calls/handles.js";
 import { checkConcurrency } from "../calls/serve.js";
 import type { UntypedApi } from "../calls/types.js";
 import { type ChannelError, checkInteger, checkNumber, describe } from "../errors.js";
+import { Resource } from "../handles/resource.js";
 import { checkOptions } from "../options.js";
 import { type ModuleLocation, locateModule } from "../threads/locate.js";
 import { type SpawnOptions, checkWorkerOptions } from "../threads/start.js";
+import { Substitution } from "../threads/substitute.js";
 
 const DEFAULT_IDLE_MS = 10_000;
 
@@ -108,11 +109,18 @@ export function settingsOf<Api>(url: URL | string, options: PoolOptions<Api> = {
   checkCallback("onStart", onStart);
   checkCallback("onDeath", onDeath);
   checkWorkerOptions(workerOptions);
-  if (maxSize > 1 && handlesIn(data).length > 0)
-    throw new TypeError("A handle can go to only one thread. Make data a function, as in () => ({ tx: tx.clone() }).");
+  if (typeof data !== "function") checkData(data, size === 1 && maxSize === 1, workerOptions);
   const concurrency = checkConcurrency(options.concurrency);
   const module = locateModule(url);
   return { module, size, maxSize, idleTimeout, killAfter, concurrency, data, workerOptions, onStart, onDeath, name };
+}
+
+/** A pool of size 0 starts no thread that would find these faults before the first call. */
+function checkData(data: unknown, isForOneThread: boolean, workerOptions: SpawnOptions | undefined): void {
+  const handles = new Substitution(data, (value) => value instanceof Resource);
+  if (!isForOneThread && handles.targets.length > 0)
+    throw new TypeError("A handle can go to only one thread. Make data a function, as in () => ({ tx: tx.clone() }).");
+  handles.checkCloneable(workerOptions?.transferList);
 }
 
 function checkCallback(name: string, value: unknown): void {

@@ -5,8 +5,9 @@ import { type Incomplete, type Request, RequestMessage } from "../calls/request.
 import { encoder } from "../channels/message.js";
 import type { SharedChannel } from "../channels/shared.js";
 import { ChannelError } from "../errors.js";
+import type { Failure } from "../waiting/arm.js";
 import type { Endpoint } from "../waiting/endpoint.js";
-import { type Parts, type Split, checkTransfer, detach, encodeSettingAside, join, split } from "./external.js";
+import { type Parts, type Split, checkTransfer, detach, discard, encodeSettingAside, join, split } from "./external.js";
 
 /** A pool, as its calls see it. `post`, `readPorts` and `callEnded` run none of the program's code. */
 export interface CallOwner {
@@ -62,6 +63,12 @@ export class PoolCall extends PendingCall {
     throw new ChannelError("ERR_CHANNEL_ENCODE", "The buffers or host objects of the result did not arrive.");
   }
 
+  /** A stream's reader calls this when it leaves, even if the call is done. */
+  override cancel(failure: Failure): void {
+    super.cancel(failure);
+    this.received?.splice(0).forEach(discard);
+  }
+
   override lost(options: { cause: unknown } | undefined): () => unknown {
     const cause = this.owner.whyKilled((options?.cause as Partial<ChannelError> | undefined)?.threadId);
     return super.lost(cause ? { cause } : options);
@@ -82,13 +89,18 @@ export class PoolCall extends PendingCall {
   /** Nothing is detached until all else has been checked. */
   protected override opened(): void {
     this.owner.callOpened(this);
-    this.parts &&= detach(this.parts);
+    const { parts } = this;
+    // If detaching fails, the ports are still the caller's, and must not be discarded.
+    this.parts = undefined;
+    this.parts = parts && detach(parts);
   }
 
   protected override ended(isStillRunning: boolean): void {
+    if (this.parts) discard(this.parts);
     this.parts = undefined;
     // The pool is about to forget the call, whose reader may have values left to read.
     if (this.isStream) this.owner.readPorts();
+    else this.received?.splice(0).forEach(discard);
     this.owner.callEnded(this, isStillRunning);
   }
 

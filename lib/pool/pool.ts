@@ -78,7 +78,7 @@ export interface Pool<Api = UntypedApi> extends Pick<
   ready(wait?: Wait): Promise<void>;
   /**
    * Takes no more calls, finishes those already made, open streams included, and then ends the threads, each after its
-   * `onClose` functions. It resolves when they have ended.
+   * `onClose` functions. It resolves when they have ended, except for any that was terminated and is in native code.
    *
    * @throws `TimeoutError`, or the signal's reason, if `wait` ends first. The pool is then terminated.
    * @example await images.close({ timeout: 10_000 });
@@ -174,7 +174,7 @@ class ThreadPool<Api> extends AsyncClient<Handlers<Api>, Wait & Transfer> implem
     this.queue[ENDPOINT].close();
     this.#supervisor.close();
     try {
-      await this.#waits.until(() => this.#supervisor.hasEnded || undefined, wait);
+      await this.#waits.until(() => this.#supervisor.hasClosed || undefined, wait);
     } catch (error) {
       this.#supervisor.terminate();
       throw error;
@@ -184,7 +184,7 @@ class ThreadPool<Api> extends AsyncClient<Handlers<Api>, Wait & Transfer> implem
   terminate(): Promise<void> {
     this.queue[ENDPOINT].close();
     this.#supervisor.terminate();
-    return this.close();
+    return this.#waits.until(() => this.#supervisor.hasEnded || undefined, undefined);
   }
 
   [ASYNC_DISPOSE](): Promise<void> {

@@ -9,7 +9,7 @@ const LONGEST_PAUSE_MS = 1000;
 const LONGEST_PAUSE_AFTER_CALL_MS = 80;
 
 /** After this many failed starts in a row, calls fail rather than wait, and the pool tries only once a second. */
-const MOST_FAILED_STARTS = 6;
+export const MOST_FAILED_STARTS = 6;
 export const SLOW_RETRY_MS = 1000;
 
 /** Errors that say that the system lacked something, and nothing about the module. */

@@ -12,6 +12,8 @@ const isRunning = ({ threadId }: PoolCall): boolean => threadId >= 0;
 export class Runaways {
   /** Oldest first. Some may have ended since the last look. */
   private calls: PoolCall[] = [];
+  /** How many were running at the last look. */
+  private lastCount = 0;
   private hasWarned = false;
   private readonly settings: Settings;
 
@@ -25,13 +27,15 @@ export class Runaways {
   }
 
   get count(): number {
-    return (this.calls = this.calls.filter(isRunning)).length;
+    this.calls = this.calls.filter(isRunning);
+    return (this.lastCount = this.calls.length);
   }
 
   /** Gives the milliseconds after which to call `overdue` and `review`. */
   add(call: PoolCall): number {
     call.cancelledAt = platform.now();
-    this.calls = [...this.calls, call].filter(isRunning);
+    // Looking only when the list has doubled keeps the cost of cancelling many calls linear.
+    if (this.calls.push(call) > 2 * this.lastCount) void this.count;
     return this.limit;
   }
 

@@ -48,7 +48,7 @@ const { MessageChannel, receiveMessageOnPort } = builtin("node:worker_threads");
 
 export class Supervised {
   state: ThreadState = "waiting";
-  /** While waiting: when to start. While starting in a pool that has been closed: when to kill. */
+  /** While waiting: when to start. While starting in a closed pool: when to kill. Once killed: when it counts as stuck. */
   dueAt = 0;
   /** The pause before the latest start. */
   pauseMs = 0;

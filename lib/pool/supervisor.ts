@@ -17,18 +17,20 @@ import { sleepAsync } from "../platform/sleep.js";
 import type { Outcome } from "../threads/thread.js";
 import type { RecvEndpoint } from "../waiting/receiver.js";
 import { Demand } from "./demand.js";
-import type { Parts } from "./external.js";
+import { type Parts, discard } from "./external.js";
 import { Loads } from "./loads.js";
 import type { FromThread } from "./messages.js";
 import type { Settings } from "./options.js";
 import type { CallOwner, PoolCall } from "./pool-call.js";
-import { SLOW_RETRY_MS, isExhausted, isFaultOfModule, nextPause } from "./restarts.js";
+import { MOST_FAILED_STARTS, SLOW_RETRY_MS, isExhausted, isFaultOfModule, nextPause } from "./restarts.js";
 import { Runaways } from "./runaways.js";
 import { Supervised, type ThreadListener, type ThreadState, deathBy, deathOf } from "./supervised.js";
 import { callBack, warn } from "./warnings.js";
 
 /** No thread is started while more than this many, or than `maxSize`, have been killed and are stuck in native code. */
 const MOST_STUCK = 4;
+/** A thread that has not ended this long after it was killed is taken to be in native code. */
+const STUCK_AFTER_MS = 500;
 /** How long a thread that is starting has to answer, once the pool is closed and has no use for it. */
 const STOP_GRACE_MS = 1500;
 /** How often a blocked caller looks at a thread that is starting, of whose progress nothing would wake it. */
@@ -47,6 +49,8 @@ export class Supervisor implements CallOwner, ThreadListener {
   private readonly loads = new Loads();
   private readonly demand: Demand;
   private readonly runaways: Runaways;
+  /** The same calls as `calls`. It is made only when a thread first posts parts, since no other call needs it. */
+  private callsByStamp: Map<number, PoolCall> | undefined = undefined;
   private places: Supervised[] = [];
   private phase: "open" | "closed" | "ended" = "open";
   /** Whether any thread ever got ready, which proves that the module can load. */
@@ -79,6 +83,13 @@ export class Supervisor implements CallOwner, ThreadListener {
 
   get hasEnded(): boolean {
     return this.phase === "ended";
+  }
+
+  /** Whether the pool is closed, and has no thread left but those that are stuck in native code. */
+  get hasClosed(): boolean {
+    const now = platform.now();
+    const isGone = ({ state, dueAt }: Supervised): boolean => state === "ended" || (state === "killed" && now >= dueAt);
+    return !this.isNeeded && this.places.every(isGone);
   }
 
   /** True once `size` threads are serving, an error if they will not be soon, and otherwise undefined. */
@@ -122,6 +133,7 @@ export class Supervisor implements CallOwner, ThreadListener {
   callOpened(call: PoolCall): void {
     const { calls, settings, activeCount } = this;
     call.index = calls.push(call) - 1;
+    this.callsByStamp?.set(call.stamp, call);
     if (this.outage) this.updateWithin(0);
     if (settings.size === settings.maxSize) return;
     const needed = this.demand.note(calls.length + this.runaways.length);
@@ -133,6 +145,7 @@ export class Supervisor implements CallOwner, ThreadListener {
     const last = this.calls.pop() as PoolCall;
     if (last !== call) this.calls[(last.index = call.index)] = last;
     call.index = -1;
+    this.callsByStamp?.delete(call.stamp);
     if (call.failure === undefined || call.failure === LEFT) this.completed++;
     else this.failed++;
     if (isStillRunning) this.updateWithin(this.runaways.add(call));
@@ -163,8 +176,9 @@ export class Supervisor implements CallOwner, ThreadListener {
   /** It runs none of the program's code, because a call may read the ports in the middle of a wake-up. */
   onMessage(place: Supervised, message: FromThread): void {
     if (typeof message === "object") {
-      const call = this.calls.find(({ stamp }) => stamp === message.stamp);
+      const call = (this.callsByStamp ??= new Map(this.calls.map((each) => [each.stamp, each]))).get(message.stamp);
       if (call) (call.received ??= []).push(message);
+      else discard(message);
       return;
     }
     if (message === "retiring") place.on("retire");
@@ -209,7 +223,11 @@ export class Supervisor implements CallOwner, ThreadListener {
     place.pauseMs = nextPause(place, state === "starting" ? undefined : platform.now() - place.servingSince, wasInCall);
     place.dueAt = platform.now() + place.pauseMs;
     if (state === "starting") place.failedStarts++;
-    if (state === "starting" && !this.hasLoaded && isFaultOfModule(death)) place.on("giveUp");
+    if (state === "starting" && !this.hasLoaded && isFaultOfModule(death)) {
+      // A pool of size 0 may meet a passing fault at its first call, long after the program has started.
+      if (this.settings.size === 0) place.failedStarts = MOST_FAILED_STARTS;
+      else place.on("giveUp");
+    }
     if (isExhausted(place)) this.slowRetryAt = platform.now() + SLOW_RETRY_MS;
     this.report(death, isRepeat);
     // The pause starts when the program has heard of the death.
@@ -282,6 +300,7 @@ export class Supervisor implements CallOwner, ThreadListener {
   private kill(place: Supervised, cause: ChannelError): boolean {
     if (!place.on("kill")) return false;
     place.death = cause;
+    place.dueAt = platform.now() + STUCK_AFTER_MS;
     this.loads.setOpen(place.row, false);
     place.stop();
     return true;
@@ -298,8 +317,7 @@ export class Supervisor implements CallOwner, ThreadListener {
     // More threads are no remedy for threads that cannot start.
     const most = active.some(({ failedStarts }) => failedStarts > 0) ? Math.max(size, active.length) : maxSize;
     for (let count = active.length; count < Math.min(wanted, most); count++) this.addPlace();
-    // During an outage one place stays, so that the pool finds out when it is over.
-    this.shed(active, active.length - Math.max(wanted, this.outage ? 1 : 0));
+    this.shed(active, active.length - wanted);
     let ms = this.demand.nextLookMs(Math.max(wanted, active.length), calls);
     for (const place of [...this.places]) ms = Math.min(ms, this.startIfDue(place));
     return ms;
@@ -356,13 +374,12 @@ export class Supervisor implements CallOwner, ThreadListener {
     let ms = Infinity;
     for (const place of this.places) {
       place.on("drop");
-      if (place.state !== "starting") continue;
-      if (place.dueAt === Infinity) {
+      if (place.state === "starting" && place.dueAt === Infinity) {
         place.dueAt = now + STOP_GRACE_MS;
         place.post("stop");
       }
+      if (place.state === "starting" && now >= place.dueAt) this.kill(place, deathOf("The pool was closed."));
       if (now < place.dueAt) ms = Math.min(ms, place.dueAt - now);
-      else this.kill(place, deathOf("The pool was closed."));
     }
     return ms;
   }

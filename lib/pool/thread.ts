@@ -13,7 +13,7 @@ import { builtin } from "../platform/node-builtins.js";
 import { exitThread } from "../platform/node-lifetimes.js";
 import { Side } from "../protocols/header.js";
 import { Balance } from "./balance.js";
-import { type Parts, checkTransfer, encodeSettingAside, join, moveParts, split } from "./external.js";
+import { type Parts, checkTransfer, discard, encodeSettingAside, join, moveParts, split } from "./external.js";
 import { IdleWait } from "./idle-wait.js";
 import { Loads } from "./loads.js";
 import type { Assignment, FromThread, ToThread } from "./messages.js";
@@ -34,9 +34,12 @@ class ThreadPort implements ValuePort {
 
   constructor(port: MessagePort, onStop: () => void) {
     this.port = port;
-    port.on("message", (message: ToThread) =>
-      message === "stop" ? onStop() : this.waiting.get(message.stamp)?.resolve(message),
-    );
+    port.on("message", (message: ToThread) => {
+      if (message === "stop") return onStop();
+      const call = this.waiting.get(message.stamp);
+      if (call) call.resolve(message);
+      else discard(message);
+    });
     port.on("messageerror", (error) => this.waiting.forEach((call) => call.reject(error)));
     port.unref();
   }

@@ -175,6 +175,10 @@ export function greet(port) {
   return port2;
 }
 
+export function* giveBackEach(...ports) {
+  for (const port of ports) yield giveBack.call(this, port);
+}
+
 export const increment = (words) => Atomics.add(words, 0, 1);
 export const lengthOf = (bytes) => bytes.length;
 export const zeros = (length) => Buffer.alloc(length);

@@ -1,7 +1,8 @@
 // Compiled against the declarations, like main.ts, and never run.
 import { type AsyncClient, type AsyncRx, type Call, type CallContext, type Client } from "crosslane";
+import type { CallArgs, CallName, CallResult, StreamName, StreamValue } from "crosslane";
 import { bounded, connect, serve } from "crosslane";
-import { pool } from "crosslane/node";
+import { type Pool, type PoolData, type PoolOptions, pool } from "crosslane/node";
 
 /** True only if `A` and `B` are assignable to each other, and neither is `any`. */
 type Mutual<A, B> = 0 extends 1 & A ? false : [A, B] extends [B, A] ? true : false;
@@ -106,3 +107,82 @@ workers.call("default", [{ path: "db" }]);
 workers.call("count", [1]);
 // @ts-expect-error: wrong data for the default export
 pool<Module>("module.js", { data: { path: 1 } });
+
+// Arguments may be left out only where the handler has no parameter, or only a rest parameter.
+gives<Promise<AsyncRx<number>>>()(client.call("feed"));
+gives<Promise<string[]>>()(workers.call("list", undefined, { timeout: 1 }));
+gives<AsyncRx<number>>()(blocking.call("feed"));
+gives<AsyncIterableIterator<string>>()(workers.stream("lines"));
+gives<IterableIterator<string>>()(blocking.stream("lines"));
+gives<Promise<unknown>>()(untyped.call("anything"));
+// @ts-expect-error: it takes arguments
+client.call("add");
+// @ts-expect-error: so does this
+workers.stream("count");
+// @ts-expect-error: and this
+workers.callBlocking("add", undefined);
+// @ts-expect-error: an optional parameter counts in a function's length
+blocking.call("greet");
+
+gives<number>()(workers.callBlocking("add", [1, 2], { timeout: 1, transfer: [new ArrayBuffer(1)] }));
+gives<string>()(workers.callBlocking("greet", []));
+gives<AsyncRx<number>>()(workers.callBlocking("feed"));
+gives<Promise<number>>()(workers.call("add", [1, 2], { transfer: [new Uint8Array(1).buffer] }));
+gives<Promise<void>>()(workers.ready({ timeout: 1 }));
+gives<Promise<void>>()(workers.close({ timeout: 1 }));
+gives<{ threads: number; running: number; queued: number; completed: number; failed: number }>()(workers.stats);
+// @ts-expect-error: a blocked thread cannot hear a timer
+workers.callBlocking("add", [1, 2], { timer: Promise.resolve() });
+// @ts-expect-error: a generator is for stream
+workers.callBlocking("lines");
+// @ts-expect-error: only a pool transfers
+client.call("add", [1, 2], { transfer: [] });
+
+gives<AsyncIterableIterator<string>>()(workers.map("greet", ["you"], { ahead: 2, ordered: false, timeout: 1 }));
+gives<AsyncIterableIterator<string[]>>()(client.map("list", workers.stream("lines")));
+gives<AsyncIterableIterator<unknown>>()(untyped.map("anything", new Set([1])));
+// @ts-expect-error: a wrong item
+workers.map("greet", [1]);
+// @ts-expect-error: it needs a second argument
+workers.map("add", [1]);
+// @ts-expect-error: a generator is for stream
+workers.map("count", [1]);
+// @ts-expect-error: only async clients have it
+blocking.map("greet", []);
+
+// The set-up decides whether `data` is needed.
+pool<Api>("module.js");
+pool<Api & { default(this: CallContext): void }>("module.js", { size: 0, maxSize: 2, idleTimeout: 1, killAfter: 1 });
+pool<Api & { default(data?: number): void }>("module.js");
+pool<Api & { default(this: CallContext, data: number): Promise<void> }>("module.js", { data: 1 });
+// @ts-expect-error: the set-up needs data
+pool<Module>("module.js");
+// @ts-expect-error: and other options are no substitute
+pool<Module>("module.js", { size: 1 });
+
+export function setUp(this: CallContext): void {
+  this.onClose(async () => this.retire());
+}
+serve(small, {
+  add(a, b) {
+    gives<CallContext>()(this);
+    this.transfer(new ArrayBuffer(1));
+    // @ts-expect-error: it takes the items, which are objects
+    this.transfer(1);
+    return a + b;
+  },
+  count,
+});
+
+// Wrappers that are generic in the name or in the API.
+export const callApi = <N extends CallName<Api>>(name: N, args: CallArgs<Api[N]>): Promise<CallResult<Api[N]>> =>
+  client.call(name, args);
+export const callPool = <N extends CallName<Api>>(name: N, args: CallArgs<Api[N]>) => pool<Api>("").call(name, args);
+export const callAny = <A, N extends CallName<A>>(on: Client<A>, name: N, args: CallArgs<A[N]>): CallResult<A[N]> =>
+  on.call(name, args);
+export const streamAny = <A, N extends StreamName<A>>(on: AsyncClient<A>, name: N, args: CallArgs<A[N]>) =>
+  on.stream(name, args, { timeout: 1 }) satisfies AsyncIterableIterator<StreamValue<A[N]>>;
+export const open = <A>(options: PoolOptions<A>): Pool<A> => pool<A>("module.js", options);
+export const openPlain = <A>(options?: PoolOptions<A>): Pool<A> => pool<A>("module.js", { size: 1, ...options });
+export const openWith = <A>(data: PoolData<A>): Pool<A> => pool<A>("module.js", { data });
+export const forward = (...call: Parameters<Pool["call"]>) => pool("module.js").call(...call);
