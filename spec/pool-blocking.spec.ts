@@ -66,7 +66,9 @@ describe("callBlocking", () => {
   it("throws the error of a module that cannot load", () => {
     const broken = start({}, sourceUrl("throw new URIError('bad')"));
     for (const _ of range(2)) expect(errorOf(() => broken.callBlocking("any", [], LIMIT)).name).to.equal("URIError");
-    expect(errorOf(() => start({}, "/no/such.js").callBlocking("any", [], LIMIT)).code).to.equal("ERR_MODULE_NOT_FOUND");
+    expect(errorOf(() => start({}, "/no/such.js").callBlocking("any", [], LIMIT)).code).to.equal(
+      "ERR_MODULE_NOT_FOUND",
+    );
   });
 
   it("is not disturbed by a thread that has written to the console, or has been idle for too long", () => {

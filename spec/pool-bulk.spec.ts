@@ -13,7 +13,10 @@ const same = (actual, expected) => expect(Buffer.compare(actual, expected)).to.e
 function watchedPort() {
   const { port1, port2 } = new MessageChannel();
   port1.on("message", () => {});
-  return { port: port2, closed: once(port1, "close", { signal: AbortSignal.timeout(5000) }).finally(() => port1.close()) };
+  return {
+    port: port2,
+    closed: once(port1, "close", { signal: AbortSignal.timeout(5000) }).finally(() => port1.close()),
+  };
 }
 
 describe("a pool's bulk data", () => {
@@ -45,7 +48,9 @@ describe("a pool's bulk data", () => {
       }
       expect((await failure(() => workers[method]("note", [good], { transfer: good }))).message).to.include("an array");
       const transfer = [good];
-      expect(await codeOf(() => workers[method]("note", [good, () => {}], { transfer }))).to.equal("ERR_CHANNEL_ENCODE");
+      expect(await codeOf(() => workers[method]("note", [good, () => {}], { transfer }))).to.equal(
+        "ERR_CHANNEL_ENCODE",
+      );
       await failure(() => workers[method]("note", [good], { transfer, signal: AbortSignal.abort() }));
       await failure(() => workers[method]("note", [good], { transfer, timeout: -1 }));
       expect([good.byteLength, rx.senderCount, await workers.call("noted")]).to.deep.equal([8, 1, []]);

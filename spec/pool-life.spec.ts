@@ -39,20 +39,6 @@ describe("a pool's life", () => {
       expect(() => start({ size: 0, maxSize: 1, data: { save() {} } })).to.throw("data.save");
       expect(() => start({ size: 0, maxSize: 1, data: bounded(1) })).to.throw("Make data a function");
     });
-
-    it("of other pools get a warning that names their counterpart", async () => {
-      const foreign = { maxThreads: "size", maxQueue: "capacity", workerData: "data", resourceLimits: "workerOptions" };
-      const [warnings, { warn }] = [[], console];
-      console.warn = (text) => warnings.push(text);
-      try {
-        const workers = start({ size: 0, maxSize: 1, maxThreads: 1, maxQueue: 1, workerData: 1, resourceLimits: {} });
-        await failure(workers.call("add", [() => {}], { transferList: [] }));
-      } finally {
-        console.warn = warn;
-      }
-      for (const [index, [theirs, ours]] of Object.entries({ ...foreign, transferList: "transfer" }).entries())
-        expect(warnings[index]).to.match(new RegExp(`"${theirs}".*"${ours}"`));
-    });
   });
 
   describe("ready", () => {

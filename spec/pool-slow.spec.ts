@@ -48,7 +48,14 @@ const TESTS = {
     await outage;
     expect(await codeOf(workers.stream("count", [1]).next())).to.equal("E_DOWN");
     down[0] = 0;
-    await until(() => delay(50).then(() => workers.ready().then(() => true, () => false)));
+    await until(() =>
+      delay(50).then(() =>
+        workers.ready().then(
+          () => true,
+          () => false,
+        ),
+      ),
+    );
     expect(await workers.call("add", [1, 2])).to.equal(3);
   },
 
@@ -118,6 +125,15 @@ const TESTS = {
     const folder = folderWith({ "api.mjs": "import './broken.mjs';", "broken.mjs": "export const = 1;" });
     const error = await failure(start({}, join(folder, "api.mjs")).ready());
     expect([error.name, /api\.mjs|broken\.mjs/.test(error.message)]).to.deep.equal(["SyntaxError", true]);
+  },
+
+  async "names its own counterpart of another pool's option"() {
+    const output = await outputOf(`
+      const workers = start({ size: 0, maxSize: 1, maxThreads: 1, maxQueue: 1, workerData: 1, resourceLimits: {} });
+      await workers.call("add", [() => {}], { transferList: [] }).catch(() => {});`);
+    const counterparts = { maxThreads: "size", maxQueue: "capacity", workerData: "data", transferList: "transfer" };
+    for (const [theirs, ours] of Object.entries({ ...counterparts, resourceLimits: "workerOptions" }))
+      expect(output).to.match(new RegExp(`"${theirs}".*"${ours}"`));
   },
 
   async "keeps the process alive for each kind of wait, through pauses and growth"() {

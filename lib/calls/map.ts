@@ -38,8 +38,12 @@ export class Mapping implements AsyncIterableIterator<unknown>, Cancellable {
   readonly #wait: Wait;
   /** In the order of their items. */
   readonly #entries = new Set<Entry>();
-  /** Without `ordered`: those whose outcome is known, in the order in which they ended. */
-  readonly #ready = new Set<Entry>();
+  /**
+   * The entries in the order in which they are to be read, from `#nextDue` on. Without `ordered`, an entry joins when
+   * its outcome is known.
+   */
+  #due: Entry[] = [];
+  #nextDue = 0;
   /** The `next` calls that are waiting. */
   readonly #readers: ((step: Promise<Step>) => void)[] = [];
   #items: Items | undefined;
@@ -123,7 +127,7 @@ export class Mapping implements AsyncIterableIterator<unknown>, Cancellable {
 
   #give(): void {
     while (this.#readers.length > 0) {
-      const [entry] = this.#isOrdered ? this.#entries : this.#ready;
+      const entry = this.#due[this.#nextDue];
       if (this.#state === "stopped" && this.#entries.size === 0) this.#finish();
       else if (!entry?.read) break;
       this.#readers.shift()?.(this.isDone ? Promise.resolve(FINISHED) : this.#take(entry));
@@ -132,7 +136,7 @@ export class Mapping implements AsyncIterableIterator<unknown>, Cancellable {
 
   #take(entry: Entry): Promise<Step> {
     this.#entries.delete(entry);
-    this.#ready.delete(entry);
+    if (2 * ++this.#nextDue >= this.#due.length) [this.#due, this.#nextDue] = [this.#due.slice(this.#nextDue), 0];
     try {
       return Promise.resolve({ value: entry.read?.(), done: false });
     } catch (error) {
@@ -162,8 +166,7 @@ export class Mapping implements AsyncIterableIterator<unknown>, Cancellable {
       return this.#stop();
     }
     const call = this.#startCall(step.value, this.#wait);
-    const entry: Entry = { call, read: undefined };
-    this.#entries.add(entry);
+    const entry = this.#add(call);
     this.#state = "idle";
     void Promise.resolve(call.done()).then(() => {
       if (!this.#entries.has(entry)) return;
@@ -174,17 +177,22 @@ export class Mapping implements AsyncIterableIterator<unknown>, Cancellable {
 
   /** Adds an error of the source, or of a call that could not be made, after the items so far. */
   #fail(error: unknown): void {
-    const entry: Entry = { call: undefined, read: undefined };
-    this.#entries.add(entry);
     const read = (): never => {
       throw error;
     };
-    this.#settle(entry, read, true);
+    this.#settle(this.#add(undefined), read, true);
+  }
+
+  #add(call: PendingCall | undefined): Entry {
+    const entry: Entry = { call, read: undefined };
+    this.#entries.add(entry);
+    if (this.#isOrdered) this.#due.push(entry);
+    return entry;
   }
 
   #settle(entry: Entry, read: () => unknown, hasFailed: boolean): void {
     entry.read = read;
-    if (!this.#isOrdered) this.#ready.add(entry);
+    if (!this.#isOrdered) this.#due.push(entry);
     if (!hasFailed) return;
     this.#stop();
     if (this.#isOrdered) this.#dropAfter(entry);
@@ -195,12 +203,12 @@ export class Mapping implements AsyncIterableIterator<unknown>, Cancellable {
   #dropAfter(last: Entry | undefined): void {
     const entries = [...this.#entries];
     for (const entry of entries.slice(last ? entries.indexOf(last) + 1 : 0).reverse()) this.#drop(entry);
+    [this.#due, this.#nextDue] = [this.#due.filter((entry) => this.#entries.has(entry)), 0];
   }
 
   #drop(entry: Entry): void {
     const { call } = entry;
     this.#entries.delete(entry);
-    this.#ready.delete(entry);
     call?.cancel(abortError);
     if (call && !call.failure) closeHandlesIn(call.result());
   }

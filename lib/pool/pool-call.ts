@@ -24,8 +24,9 @@ export interface CallOwner {
 }
 
 export class PoolCall extends PendingCall {
-  /** Its place in its pool's list, or -1. */
-  index = -1;
+  /** Its neighbours among its pool's open calls. */
+  previous: PoolCall | undefined = undefined;
+  next: PoolCall | undefined = undefined;
   /** The parts that its thread has posted, and that have not been read: one for each result or value that has any. */
   received: Parts[] | undefined = undefined;
   /** Once it is cancelled and still running: when that happened. */

@@ -104,8 +104,9 @@ class Waits {
   /** Keeps the process alive meanwhile. */
   async until(condition: Condition, wait: Wait | undefined): Promise<void> {
     const [tx, rx] = oneshot<ReturnType<Condition>>({ local: true });
-    this.waiting.set(tx, condition);
-    this.check();
+    const known = condition();
+    if (known) tx.send(known);
+    else this.waiting.set(tx, condition);
     holdThread(1);
     try {
       const outcome = await rx.recv(wait);
@@ -140,7 +141,7 @@ class ThreadPool<Api> extends AsyncClient<Handlers<Api>, Wait & Transfer> implem
 
   get stats(): Pool["stats"] {
     const { threadCount: threads, runawayCount, calls, completed, failed } = this.#supervisor;
-    const queued = calls.reduce((count, call) => count + Number(call.isQueued), 0);
+    const { queued } = calls;
     return { threads, running: calls.length - queued + runawayCount, queued, completed, failed };
   }
 

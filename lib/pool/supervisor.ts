@@ -20,6 +20,7 @@ import { Demand } from "./demand.js";
 import { type Parts, discard } from "./external.js";
 import { Loads } from "./loads.js";
 import type { FromThread } from "./messages.js";
+import { OpenCalls } from "./open-calls.js";
 import type { Settings } from "./options.js";
 import type { CallOwner, PoolCall } from "./pool-call.js";
 import { MOST_FAILED_STARTS, SLOW_RETRY_MS, isExhausted, isFaultOfModule, nextPause } from "./restarts.js";
@@ -37,8 +38,7 @@ const STOP_GRACE_MS = 1500;
 const STARTING_LOOK_MS = 50;
 
 export class Supervisor implements CallOwner, ThreadListener {
-  /** The calls that have been made and are not done. */
-  readonly calls: PoolCall[] = [];
+  readonly calls = new OpenCalls();
   completed = 0;
   failed = 0;
   /** Called after each update. */
@@ -49,8 +49,6 @@ export class Supervisor implements CallOwner, ThreadListener {
   private readonly loads = new Loads();
   private readonly demand: Demand;
   private readonly runaways: Runaways;
-  /** The same calls as `calls`. It is made only when a thread first posts parts, since no other call needs it. */
-  private callsByStamp: Map<number, PoolCall> | undefined = undefined;
   private places: Supervised[] = [];
   private phase: "open" | "closed" | "ended" = "open";
   /** Whether any thread ever got ready, which proves that the module can load. */
@@ -120,7 +118,7 @@ export class Supervisor implements CallOwner, ThreadListener {
     const cause = deathOf("The pool was terminated.");
     this.phase = "closed";
     for (const place of this.places) this.kill(place, cause);
-    for (const call of [...this.calls].reverse()) {
+    for (const call of this.calls.newestFirst()) {
       const error = call.isQueued && new DisconnectedError("The call never ran. See `cause` for why.", { cause });
       call.cancel(error ? () => error : call.lost({ cause }));
     }
@@ -132,8 +130,7 @@ export class Supervisor implements CallOwner, ThreadListener {
 
   callOpened(call: PoolCall): void {
     const { calls, settings, activeCount } = this;
-    call.index = calls.push(call) - 1;
-    this.callsByStamp?.set(call.stamp, call);
+    calls.add(call);
     if (this.outage) this.updateWithin(0);
     if (settings.size === settings.maxSize) return;
     const needed = this.demand.note(calls.length + this.runaways.length);
@@ -141,11 +138,7 @@ export class Supervisor implements CallOwner, ThreadListener {
   }
 
   callEnded(call: PoolCall, isStillRunning: boolean): void {
-    if (call.index < 0) return;
-    const last = this.calls.pop() as PoolCall;
-    if (last !== call) this.calls[(last.index = call.index)] = last;
-    call.index = -1;
-    this.callsByStamp?.delete(call.stamp);
+    if (!this.calls.remove(call)) return;
     if (call.failure === undefined || call.failure === LEFT) this.completed++;
     else this.failed++;
     if (isStillRunning) this.updateWithin(this.runaways.add(call));
@@ -176,7 +169,7 @@ export class Supervisor implements CallOwner, ThreadListener {
   /** It runs none of the program's code, because a call may read the ports in the middle of a wake-up. */
   onMessage(place: Supervised, message: FromThread): void {
     if (typeof message === "object") {
-      const call = (this.callsByStamp ??= new Map(this.calls.map((each) => [each.stamp, each]))).get(message.stamp);
+      const call = this.calls.withStamp(message.stamp);
       if (call) (call.received ??= []).push(message);
       else discard(message);
       return;
@@ -277,7 +270,7 @@ export class Supervisor implements CallOwner, ThreadListener {
   private get isNeeded(): boolean {
     if (this.hasEnded) return false;
     const { channel } = this.queue[ENDPOINT];
-    return (this.phase === "open" && !channel.isDisconnected) || this.calls.some(({ isQueued }) => isQueued);
+    return (this.phase === "open" && !channel.isDisconnected) || this.calls.queued > 0;
   }
 
   private killRunaways(): number {
@@ -289,7 +282,7 @@ export class Supervisor implements CallOwner, ThreadListener {
       );
       if (!place || !this.kill(place, death)) continue;
       death.threadId = place.threadId;
-      for (const other of [...this.calls])
+      for (const other of this.calls.newestFirst())
         if (other.threadId === place.threadId) other.cancel(other.lost({ cause: death }));
       this.report(death);
     }
@@ -311,8 +304,7 @@ export class Supervisor implements CallOwner, ThreadListener {
     const active = this.places.filter(({ isActive }) => isActive);
     const calls = this.calls.length + this.runaways.count;
     const { size, maxSize } = this.settings;
-    const hasBacklog =
-      size < maxSize && active.every(({ state }) => state === "serving") && this.calls.some(({ isQueued }) => isQueued);
+    const hasBacklog = size < maxSize && active.every(({ state }) => state === "serving") && this.calls.queued > 0;
     const wanted = this.demand.wanted(platform.now(), active.length, calls, hasBacklog);
     // More threads are no remedy for threads that cannot start.
     const most = active.some(({ failedStarts }) => failedStarts > 0) ? Math.max(size, active.length) : maxSize;
@@ -389,7 +381,7 @@ export class Supervisor implements CallOwner, ThreadListener {
     const endpoint = this.queue[ENDPOINT] as RecvEndpoint;
     for (let step; isMessage((step = endpoint.take(false)));) new IncomingCall(step).fail(error);
     // These are left if the queue is a rendezvous, or if another thread was in the way.
-    for (const call of [...this.calls].reverse()) if (call.isQueued && call.threadId < 0) call.cancel(() => error);
+    for (const call of this.calls.newestFirst()) if (call.isQueued && call.threadId < 0) call.cancel(() => error);
   }
 
   private addPlace(): Supervised {
