@@ -387,51 +387,58 @@ describe("a lock", () => {
   });
 
   describe("starves no waiter", () => {
-    /** The rival holds the mutex nearly all the time, and asks for it again as soon as it has let go. */
-    async function expectServedBeside(take, waiter) {
-      const [[peer], mutex] = [peers, new Mutex(0)];
+    /** The waiter runs only while it holds `gate`. So it never finds the mutex free by luck, between two of the rival's turns. */
+    function lockBehindGate({ mutex }, gate) {
+      const { wait } = Atomics;
+      Atomics.wait = (...args) => {
+        Atomics.store(gate, 0, 0);
+        const result = wait(...args);
+        while (Atomics.compareExchange(gate, 0, 0, 1) !== 0) wait(gate, 0, 1, 1);
+        return result;
+      };
+      mutex.lockBlocking().close();
+      Atomics.wait = wait;
+    }
+
+    /** Unlocks and locks again with `take` until that is refused. Then it calls `whileKept`, and lets the waiter go on. */
+    async function untilRefused(take, { firstHoldMs = 0, whileKept = () => {} } = {}) {
+      const [[peer], mutex, gate] = [peers, new Mutex(0), new Int32Array(new SharedArrayBuffer(4)).fill(1)];
       let guard = mutex.tryLock();
       peer.hold({ mutex: mutex.clone() });
-      peer.begin(waiter);
-      for (const start = performance.now(); guard?.value !== 3 && performance.now() - start < GIVE_UP_MS;) {
+      peer.begin(lockBehindGate, gate);
+      sleepBlocking(firstHoldMs);
+      for (const start = performance.now(); guard;) {
+        expect(performance.now() - start, "The waiter starves").to.be.below(GIVE_UP_MS);
         sleepBlocking(1);
-        guard?.close();
+        if (Atomics.compareExchange(gate, 0, 0, 1) !== 0) continue;
+        const unlockedAt = performance.now();
+        guard.close();
         guard = await take(mutex);
+        if (!guard) whileKept(mutex, unlockedAt);
+        Atomics.store(gate, 0, 0);
       }
-      guard?.close();
-      expect(guard?.value).to.equal(3);
       peer.finish();
       mutex.close();
     }
 
-    /** It is slow to wake, and so gets the mutex only when that is left to it on purpose. */
-    function lockSlowly({ mutex }) {
-      const { wait } = Atomics;
-      const nap = new Int32Array(new SharedArrayBuffer(4));
-      Atomics.wait = (...args) => [wait(...args), wait(nap, 0, 0, 0.3)][0];
-      for (let n = 0; n < 3; n++) {
-        const guard = mutex.lockBlocking();
-        guard.value++;
-        guard.close();
-        sleepBlocking(3);
-      }
-      Atomics.wait = wait;
-    }
+    const unlessTimedOut = (error) => void expect(error).to.be.instanceOf(TimeoutError);
+    const TAKES = {
+      lock: (mutex) => mutex.lock({ timeout: 0 }).catch(unlessTimedOut),
+      lockBlocking: (mutex) => (async () => mutex.lockBlocking({ timeout: 0 }))().catch(unlessTimedOut),
+      tryLock: (mutex) => mutex.tryLock(),
+    };
 
-    for (const method of ["lock", "lockBlocking", "tryLock"]) {
-      it(`beside a tight loop of ${method}`, () => expectServedBeside((mutex) => mutex[method](), lockSlowly));
-    }
+    for (const [name, take] of Object.entries(TAKES)) it(`beside a tight loop of ${name}`, () => untilRefused(take));
 
-    it("whose event loop is always busy for longer than a channel would wait for it", () =>
-      expectServedBeside(
-        (mutex) => mutex.lockBlocking(),
-        async ({ mutex }) => {
-          const busy = setInterval(() => sleepBlocking(25));
-          const guard = await mutex.lock();
-          clearInterval(busy);
-          guard.value = 3;
+    it("that is busy, for which the others wait as long as it has waited, but not for ever", () =>
+      untilRefused(TAKES.tryLock, {
+        firstHoldMs: 120,
+        whileKept(mutex, unlockedAt) {
+          let guard;
+          while (!(guard = mutex.tryLock()) && performance.now() - unlockedAt < GIVE_UP_MS) sleepBlocking(1);
+          expect(performance.now() - unlockedAt).to.be.within(100, GIVE_UP_MS);
           guard.close();
         },
-      ));
+      }));
   });
 });

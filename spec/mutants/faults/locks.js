@@ -31,7 +31,7 @@ export default {
     "claim === 0 || claim === index + 1) return false; const free",
     "true) return false; const free",
   ]),
-  "a busy thread gets no more time to take its lock": fault(locks("always busy"), [
+  "a busy thread gets no more time to take its lock": fault(locks("that is busy"), [
     "this.shouldDefer(arena.load(this.graceAddress))",
     "this.shouldDefer()",
   ]),
