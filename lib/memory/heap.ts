@@ -5,7 +5,7 @@
  * a dying thread could leave half changed, and since all units are alike, any freed unit serves any later need.
  *
  * Two summaries keep a search of the table from growing with the arena. A region's *full* bit lets a claim pass it
- * over; a thread that stops may leave one set wrongly, so its reaper clears them. A region's *census* lets the reaper
+ * over; a thread that stops may leave one set wrongly, so its reaper clears them. A region's *used count* lets the reaper
  * pass it over; it rises before a claim and falls after a free, so a thread that stops can only leave it too high.
  */
 import { platform } from "#platform";
@@ -16,8 +16,11 @@ import { Region, ThreadWord, Unit, isTableUnit, ownerAddress, threadAddress } fr
 /** A lap over the table ends early once it has gone this far, so that traffic keeps to memory that is in cache. */
 const SHORTEST_LAP = 1024;
 
-/** A thread raises a census by this much in advance, so that few of its claims and frees have to touch it. */
+/** A thread raises a used count by this much in advance, so that few of its claims and frees have to touch it. */
 const SURPLUS = 256;
+
+/** A call takes two units, and frees both before the next call of a quiet service. */
+const MOST_RECENT = 2;
 
 const regionStart = (unit: number): number => unit & -Region.Units;
 const usedCountAddress = (unit: number): number => (unit & -Region.Units) * Unit.Words + Region.UsedCount;
@@ -33,6 +36,8 @@ export class Heap {
   private cursor: number;
   /** How many units this lap has found taken. */
   private skipped = 0;
+  /** Single units that this thread has freed. They are tried first, since their memory is mapped and likely in cache. */
+  private readonly recent: number[] = [];
 
   constructor(arena: Arena, thread: number) {
     this.arena = arena;
@@ -44,7 +49,12 @@ export class Heap {
    * Claims some unit for `owner`. Returns 0 if `maxMemory` is used up. A caller that will `extend` the claim says how
    * many adjacent units it would like in all.
    */
-  tryClaim(owner: number, wanted = 1): number {
+  tryClaim(owner: number, wanted = 0): number {
+    const recent = wanted === 0 ? this.recent.pop() : undefined;
+    return recent !== undefined && this.take(recent, owner) ? recent : this.search(owner, wanted);
+  }
+
+  private search(owner: number, wanted: number): number {
     const { arena } = this;
     if (this.cursor > SHORTEST_LAP + 8 * this.skipped) this.startLap();
     if (wanted > 1) this.skipShortRemainder(wanted);
@@ -95,6 +105,7 @@ export class Heap {
     const bit = fullBit(unit);
     if (Atomics.load(words, full) & bit) Atomics.and(words, full, ~bit);
     this.account(unit, -count);
+    if (count === 1 && this.recent.length < MOST_RECENT) this.recent.push(unit);
   }
 
   /** Makes later claims look at every region again. */
@@ -169,7 +180,7 @@ export class Heap {
     return false;
   }
 
-  /** Adds `change` to the census of the region of `unit`, out of this record's surplus if that is in the same one. */
+  /** Adds `change` to the used count of the region of `unit`, out of this record's surplus if that is in the same one. */
   private account(unit: number, change: number): void {
     const { arena, record } = this;
     const { words } = arena;

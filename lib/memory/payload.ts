@@ -152,7 +152,7 @@ export class Payloads {
     for (let extent = payload, left = length; extent !== 0;) {
       const units = 1 + heap.extend(partOf(payload), Math.ceil((left + Extent.Data) / Unit.Words) - 1);
       left -= dataWords(units);
-      const next = left > 0 ? heap.tryClaim(partOf(payload)) : 0;
+      const next = left > 0 ? heap.tryClaim(partOf(payload), 1) : 0;
       arena.words[extent * Unit.Words + Extent.Units] = units;
       arena.words[extent * Unit.Words + Extent.Next] = next;
       if (left <= 0) return payload;

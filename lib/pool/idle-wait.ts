@@ -15,6 +15,8 @@ import type { RecvEndpoint } from "../waiting/receiver.js";
 import { processAllWakeUps } from "../waiting/schedule.js";
 
 const BLOCK_MS = 5;
+/** Calls that come this quickly are worth a spin before the event loop's turn. */
+const SPIN_MS = 0.4;
 
 // The module may replace the globals once it has loaded.
 const { setImmediate } = builtin("node:timers");
@@ -37,22 +39,22 @@ export interface IdleServer {
 export class IdleWait {
   private readonly queue: RecvEndpoint;
   private readonly server: IdleServer;
-  /** When the server last began to listen, or -Infinity if it has taken a call without listening since. */
-  private listeningSince = 0;
+  /** When the last wait for a call began, or 0 if there was a call within a spin. */
+  private waitingSince = 0;
 
   constructor(queue: RecvEndpoint, server: IdleServer) {
     this.queue = queue;
     this.server = server;
   }
 
-  /** Blocking would be in vain for a thread whose last call was long in coming. */
+  /** Chooses how to wait, by the time that the last call took to come and to run. */
   begin(): void {
-    if (this.listeningSince === -Infinity || platform.now() - this.listeningSince < BLOCK_MS)
-      void (owedTurn() ?? NEXT_MICROTASK).then(this.poll);
-    else this.listen();
+    const ms = this.waitingSince === 0 ? 0 : platform.now() - this.waitingSince;
+    if (ms < SPIN_MS) void (owedTurn() ?? NEXT_MICROTASK).then(this.spin);
+    else this.wait(ms < 2 * BLOCK_MS);
   }
 
-  private readonly poll = (): void => {
+  private readonly spin = (): void => {
     if (this.server.isStopped) return;
     let step: unknown;
     try {
@@ -60,13 +62,21 @@ export class IdleWait {
     } catch (error) {
       return this.server.receiveFailed(error);
     }
-    if (step === BLOCKED) setImmediate(this.block);
-    else this.finish(step);
+    if (!isMessage(step)) return this.wait(step === BLOCKED);
+    this.waitingSince = 0;
+    this.server.runCall(step);
   };
 
+  private wait(mayBlock: boolean): void {
+    this.waitingSince = platform.now();
+    if (mayBlock && this.queue.channel.capacity > 0) setImmediate(this.block);
+    else this.server.listen();
+  }
+
   private readonly block = (): void => {
-    if (this.server.isStopped) return;
-    if (!activeResources?.().every(isPort)) return this.listen();
+    const { server } = this;
+    if (server.isStopped) return;
+    if (!activeResources?.().every(isPort)) return server.listen();
     const channel = this.queue.channel as SharedChannel;
     let step: unknown;
     // As any waiter does, it asks for a wake-up and then looks, and it passes the wake-up on when it leaves.
@@ -74,24 +84,14 @@ export class IdleWait {
     try {
       if (!channel.looksReady(Side.Recv)) channel.member.waker.sleep(BLOCK_MS);
       processAllWakeUps();
-      step = this.queue.take(false);
+      step = channel.recv();
     } catch (error) {
-      return this.server.receiveFailed(error);
+      return server.receiveFailed(error);
     } finally {
       channel.served(Side.Recv, true);
     }
     noteTurn();
-    this.finish(step);
+    if (isMessage(step)) server.runCall(step);
+    else server.listen();
   };
-
-  private finish(step: unknown): void {
-    if (!isMessage(step)) return this.listen();
-    this.listeningSince = -Infinity;
-    this.server.runCall(step);
-  }
-
-  private listen(): void {
-    this.listeningSince = platform.now();
-    this.server.listen();
-  }
 }
