@@ -7,9 +7,11 @@ import { directories } from "../channels/directory.js";
 import { memoryCap } from "../drivers/arenas.js";
 import { Arena, arenaId } from "../memory/arena.js";
 import { forEachUnit } from "../memory/heap.js";
-import { Label, Owned, Unit, labelAddress, ownerAddress, ownerKind } from "../memory/layout.js";
+import { Label, Owned, Unit, labelAddress, ownerAddress, ownerKind, startOf } from "../memory/layout.js";
+import { Extent } from "../memory/payload.js";
 import { ThreadTable } from "../memory/thread-table.js";
 import { maxBytesOf, queuedSize } from "../protocols/byte-limit.js";
+import { isRequest, serverOf } from "../protocols/call.js";
 import { Flavor, Side, capacityOf, flavorOf, isClosed, sideAddress } from "../protocols/header.js";
 import { readName } from "../protocols/lifecycle.js";
 import { backlog } from "../protocols/log.js";
@@ -80,7 +82,7 @@ export function snapshot(): Snapshot {
     }
     forEachUnit(arena, (unit, owner) => {
       memory.used += Unit.Bytes;
-      const channel = ownerKind(owner) === Owned.AsChannel && describeChannel(arena, threads, unit);
+      const channel = (ownerKind(owner) === Owned.AsChannel ? describeChannel : describeCall)(arena, threads, unit);
       if (channel) channels.push(channel);
     });
     memory.committed += arena.buffer.byteLength;
@@ -97,6 +99,32 @@ function arenas(): Arena[] {
   return inherited && arenaId(inherited) !== undefined ? [new Arena(inherited)] : [];
 }
 
+function threadIdAt(threads: ThreadTable, index: number): number | null {
+  const id = threads.id(index);
+  return id === 0 ? null : platform.threadIdOf(id);
+}
+
+/** If `unit` is the request of an open call, shows the call as a oneshot from its server to its caller. */
+function describeCall(arena: Arena, threads: ThreadTable, unit: number): ChannelSnapshot | undefined {
+  if (!isRequest({ arena }, unit)) return undefined;
+  const ticket = arena.load(startOf(unit) + Extent.Ticket);
+  const stamp = arena.load(startOf(unit) + Extent.Stamp);
+  // The unit may have been used again since its label was read, and then these words can hold anything.
+  if (ticket < arena.firstUnit || ticket >= arena.units) return undefined;
+  const [caller, server] = [arena.load(ownerAddress(ticket)), serverOf({ arena }, unit, stamp)];
+  const state = arena.load(labelAddress(ticket));
+  if (ownerKind(caller) !== Owned.AsTicket || stamp < Label.FirstStamp || (state !== stamp && state !== ~stamp))
+    return undefined;
+  return {
+    name: undefined,
+    length: 0,
+    capacity: 1,
+    isDisconnected: false,
+    senders: [{ threadId: server < 0 ? null : threadIdAt(threads, server), waiting: 0 }],
+    receivers: [{ threadId: threadIdAt(threads, caller >> Owned.Bits), waiting: 1 }],
+  };
+}
+
 const fence = new Int32Array(1);
 
 function describeChannel(arena: Arena, threads: ThreadTable, unit: number): ChannelSnapshot | undefined {
@@ -108,17 +136,13 @@ function describeChannel(arena: Arena, threads: ThreadTable, unit: number): Chan
     return arena.load(labelAddress(unit)) === stamp;
   };
   const [flavor, capacity] = [flavorOf(arena, unit), capacityOf(arena, unit)];
-  const threadIdAt = (index: number): number | null => {
-    const id = threads.id(index);
-    return id === 0 ? null : platform.threadIdOf(id);
-  };
   const handlesOf = (side: Side): HandleSnapshot[] => {
     const handles: HandleSnapshot[] = [];
     const visit = (slot: number, holder: number, waiting: number): void => {
       // A group's first sender is the group itself.
       if (!isIntact() || (flavor === Flavor.Group && slot === inlineSlot(unit, Side.Send))) return;
       handles.push({
-        threadId: holder === (Holder.Payload as number) ? null : threadIdAt(holder >> Owned.Bits),
+        threadId: holder === (Holder.Payload as number) ? null : threadIdAt(threads, holder >> Owned.Bits),
         waiting,
       });
     };
@@ -142,7 +166,7 @@ function describeChannel(arena: Arena, threads: ThreadTable, unit: number): Chan
   if (flavor === Flavor.Lock) {
     const holders = channel.receivers.map(({ threadId }) => threadId);
     const mutexHolder = arena.load(lockAddress(unit, Side.Recv));
-    if (mutexHolder !== 0 && isIntact()) holders.push(threadIdAt(mutexHolder - 1));
+    if (mutexHolder !== 0 && isIntact()) holders.push(threadIdAt(threads, mutexHolder - 1));
     const waiters = channel.senders.flatMap(({ threadId, waiting }) => Array.from({ length: waiting }, () => threadId));
     Object.assign(channel, { length: Math.min(holders.length, capacity), lock: { holders, waiters } });
   }

@@ -55,7 +55,7 @@ export const requestRef = (request: number): { channel: number; slot: number; ki
   kind: REQUEST_KIND,
 });
 
-export const isRequest = ({ arena }: Member, payload: number): boolean => {
+export const isRequest = ({ arena }: Pick<Member, "arena">, payload: number): boolean => {
   const label = arena.load(labelAddress(payload));
   return label >= Label.Request && label < Label.FirstStamp;
 };
@@ -117,7 +117,7 @@ export function dropRequest(member: Member, request: number, cause?: EncodedCaus
  * The index of the thread that has received `request` and not yet finished with it, or -1. The caller has no hold on
  * the request, whose unit may since have been freed and used again. Then its stamp is no longer `stamp`.
  */
-export function serverOf({ arena }: Member, request: number, stamp: number): number {
+export function serverOf({ arena }: Pick<Member, "arena">, request: number, stamp: number): number {
   const owner = arena.load(ownerAddress(request));
   const thread = owner >> Owned.Bits;
   const isHeld = owner === ownerWord(Owned.AsRequest, thread) && arena.load(startOf(request) + Extent.Stamp) === stamp;
