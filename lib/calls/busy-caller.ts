@@ -7,7 +7,7 @@ import type { Directory } from "../channels/directory.js";
 import { drain } from "../waiting/schedule.js";
 
 /** A call that comes within this long of an answer was made in response to it. */
-const BUSY_MS = 0.03;
+const BUSY_MS = 0.1;
 
 const NEXT_MICROTASK = Promise.resolve();
 
@@ -29,7 +29,11 @@ export function spinIfBusy(directory: Directory): void {
 function spin(): void {
   const directory = spinning as Directory;
   spinning = undefined;
-  if (directory.listenerCount === 0 || !directory.isJoined || !directory.member.waker.spin()) return;
-  directory.processWakeUps();
-  drain();
+  const before = lastAnswerAt;
+  // A call with external parts is woken twice: to post those, and then with its answer.
+  for (let spins = 0; spins < 2 && lastAnswerAt === before; spins++) {
+    if (directory.listenerCount === 0 || !directory.isJoined || !directory.member.waker.spin()) return;
+    directory.processWakeUps();
+    drain();
+  }
 }

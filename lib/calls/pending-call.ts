@@ -217,6 +217,11 @@ export class PendingCall implements Listener, Task, Cancellable {
     park(ms, spins);
   }
 
+  protected wakeServer(): void {
+    const { server } = this;
+    if (server >= 0) wakeThread(this.directory.member.arena, server, this.unit);
+  }
+
   private get subject(): string {
     const channel = nameOf(this.queue.channel);
     return `The call of ${describe(this.name)}${channel && ` on${channel}`}`;
@@ -272,8 +277,7 @@ export class PendingCall implements Listener, Task, Cancellable {
   private cancelled(failure: Failure): void {
     this.failure = failure;
     // A server marks the request as its own and then reads the ticket, so either it sees the withdrawal or this wakes it.
-    const { server } = this;
-    if (server >= 0) wakeThread(this.directory.member.arena, server, this.unit);
+    this.wakeServer();
     this.onCancel?.();
   }
 

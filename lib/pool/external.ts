@@ -49,6 +49,8 @@ export interface Split {
   readonly parts: Omit<Parts, "stamp">;
 }
 
+const IMMOVABLE = "is a buffer that cannot be transferred. Leave it out.";
+
 const NOTHING: ReadonlySet<object> = new Set();
 
 /** Checks a list of items to transfer, and detaches nothing. Gives those that will move. */
@@ -64,9 +66,11 @@ export function checkTransfer(items: unknown): ReadonlySet<object> {
       throw refuse(`is ${describe(item)}. Only an ArrayBuffer or a MessagePort can be transferred.`);
     if (moving.has(item)) throw refuse("is listed twice.");
     if (isArrayBuffer(item) && isDetached(item)) throw refuse("is detached: it has been transferred already.");
-    if (!isArrayBuffer(item) || canMove(item)) moving.add(item);
+    // `canMove` is slow on Node 20. A lone buffer that fails to move has detached nothing, so `moveParts` can tell later.
+    if (!isArrayBuffer(item) || (items.length === 1 && item.byteLength !== Buffer.poolSize) || canMove(item))
+      moving.add(item);
     // Small Buffers share one slab. It stays, and each Buffer's own bytes are copied.
-    else if (item.byteLength !== Buffer.poolSize) throw refuse("is a buffer that cannot be transferred. Leave it out.");
+    else if (item.byteLength !== Buffer.poolSize) throw refuse(IMMOVABLE);
   }
   return moving;
 }
@@ -142,18 +146,23 @@ export function split(encoded: Encoded, moving: ReadonlySet<object>): Split | un
   };
 }
 
-/** Runs `move`, which transfers. Node checks the whole list before it detaches anything. */
-export function moveParts<T>(move: () => T): T {
+/** Runs `move`, which transfers the parts. Node checks the whole list before it detaches anything. */
+export function moveParts<T>({ transfer: [first] }: Split["parts"], move: () => T): T {
+  let moved: T;
   try {
-    return move();
+    moved = move();
   } catch (cause) {
+    if (isArrayBuffer(first) && !canMove(first)) throw new TypeError(`transfer[0] ${IMMOVABLE}`, { cause });
     throw new TypeError(`An item of transfer cannot be transferred (${summarize(cause)}).`, { cause });
   }
+  // Node 20 copies a buffer that it cannot move, in silence.
+  if (isArrayBuffer(first) && first.byteLength > 0) throw new TypeError(`transfer[0] ${IMMOVABLE}`);
+  return moved;
 }
 
 /** Takes the parts from their owner now, though they are posted only once their thread is known. */
 export const detach = (parts: Split["parts"]): Split["parts"] =>
-  moveParts(() => structuredClone(parts, { transfer: parts.transfer as never }));
+  moveParts(parts, () => structuredClone(parts, { transfer: parts.transfer as never }));
 
 /** For parts that nobody will read. Closing their ports tells the other ends, which could keep a thread alive. */
 export function discard({ transfer }: Split["parts"]): void {

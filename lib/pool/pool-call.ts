@@ -55,6 +55,7 @@ export class PoolCall extends PendingCall {
     if (!this.parts || threadId < 0) return;
     this.owner.post(threadId, { ...this.parts, stamp: this.stamp });
     this.parts = undefined;
+    this.wakeServer();
   }
 
   override complete(incomplete: Incomplete): unknown {
@@ -91,9 +92,11 @@ export class PoolCall extends PendingCall {
   protected override opened(): void {
     this.owner.callOpened(this);
     const { parts } = this;
+    // With nothing to transfer, the buffers are copies that the call owns already.
+    if (!parts || !this.transfer) return;
     // If detaching fails, the ports are still the caller's, and must not be discarded.
     this.parts = undefined;
-    this.parts = parts && detach(parts);
+    this.parts = detach(parts);
   }
 
   protected override ended(isStillRunning: boolean): void {

@@ -12,6 +12,7 @@ import { wakeThread } from "../memory/waker.js";
 import { builtin } from "../platform/node-builtins.js";
 import { exitThread } from "../platform/node-lifetimes.js";
 import { Side } from "../protocols/header.js";
+import { processAllWakeUps } from "../waiting/schedule.js";
 import { Balance } from "./balance.js";
 import { type Parts, checkTransfer, discard, encodeSettingAside, join, moveParts, split } from "./external.js";
 import { IdleWait } from "./idle-wait.js";
@@ -25,21 +26,19 @@ const SET_UP_GRACE_MS = 500;
 // The module may replace the globals once it has loaded.
 const { setTimeout } = builtin("node:timers");
 const Controller = AbortController;
+const { receiveMessageOnPort } = builtin("node:worker_threads");
 
 /** This thread's end of its port to the pool. */
 class ThreadPort implements ValuePort {
   private readonly port: MessagePort;
+  private readonly onStop: () => void;
   /** The calls that wait for their parts, by stamp. Parts that nobody waits for were posted just as a call was cancelled. */
   private readonly waiting = new Map<number, { resolve(parts?: Parts): void; reject(error: Error): void }>();
 
   constructor(port: MessagePort, onStop: () => void) {
     this.port = port;
-    port.on("message", (message: ToThread) => {
-      if (message === "stop") return onStop();
-      const call = this.waiting.get(message.stamp);
-      if (call) call.resolve(message);
-      else discard(message);
-    });
+    this.onStop = onStop;
+    port.on("message", (message: ToThread) => this.dispatch(message));
     port.on("messageerror", (error) => this.waiting.forEach((call) => call.reject(error)));
     port.unref();
   }
@@ -60,13 +59,14 @@ class ThreadPort implements ValuePort {
     if (!external) return new Message(encoded, undefined, directory);
     const message = new Message(encoder.encode(external.incomplete), undefined, directory).checkAttachments();
     message.externalBytes = external.bytes;
-    moveParts(() => this.port.postMessage({ ...external.parts, stamp } satisfies FromThread, external.parts.transfer));
+    const { parts } = external;
+    moveParts(parts, () => this.port.postMessage({ ...parts, stamp } satisfies FromThread, parts.transfer));
     return message;
   }
 
   /** Wakes the caller, which sees who has its request and posts the parts. */
   async receive(call: IncomingCall, request: Incomplete): Promise<Request | undefined> {
-    const { arena } = call.directory.member;
+    const { arena, waker } = call.directory.member;
     // The owner word names the caller only if the call is still open after it has been read.
     const caller = arena.load(ownerAddress(call.unit)) >> Owned.Bits;
     if (call.isCancelled) return undefined;
@@ -74,9 +74,20 @@ class ThreadPort implements ValuePort {
     const parts = await new Promise<Parts | undefined>((resolve, reject) => {
       this.waiting.set(call.stamp, { resolve, reject });
       call.onCancel = () => resolve(undefined);
-      call.watch();
+      // A busy caller posts them within a spin, and wakes this thread to say so.
+      if (waker.spin()) processAllWakeUps();
+      const posted = receiveMessageOnPort(this.port)?.message as ToThread | undefined;
+      if (posted) this.dispatch(posted);
+      if ((posted as Partial<Parts> | undefined)?.stamp !== call.stamp) call.watch();
     }).finally(() => this.waiting.delete(call.stamp));
     return parts && (join(request, parts) as Request);
+  }
+
+  private dispatch(message: ToThread): void {
+    if (message === "stop") return this.onStop();
+    const call = this.waiting.get(message.stamp);
+    if (call) call.resolve(message);
+    else discard(message);
   }
 }
 
