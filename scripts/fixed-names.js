@@ -64,7 +64,8 @@ function isOwnMember(checker, owner, name, isOptional) {
   return (isOptional || declarations.length > 0) && declarations.every((each) => isInLibrary(each) && !isCast(each));
 }
 
-const isUntyped = (checker, node) => checker.getTypeAtLocation(node).getProperties().length === 0;
+const isUntyped = (checker, node) =>
+  checker.getTypeAtLocation(node).flags & (ts.TypeFlags.Any | ts.TypeFlags.Unknown | ts.TypeFlags.NonPrimitive);
 
 const isInInterface = ({ declarations = [] }) =>
   declarations.some((each) => ts.isTypeElement(each) && isInLibrary(each));
