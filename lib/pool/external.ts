@@ -67,13 +67,16 @@ export function checkTransfer(items: unknown): ReadonlySet<object> {
     if (moving.has(item)) throw refuse("is listed twice.");
     if (isArrayBuffer(item) && isDetached(item)) throw refuse("is detached: it has been transferred already.");
     // `canMove` is slow on Node 20. A lone buffer that fails to move has detached nothing, so `moveParts` can tell later.
-    if (!isArrayBuffer(item) || (items.length === 1 && item.byteLength !== Buffer.poolSize) || canMove(item))
-      moving.add(item);
+    if (!isArrayBuffer(item) || (items.length === 1 && !hasSlabSize(item)) || canMove(item)) moving.add(item);
     // Small Buffers share one slab. It stays, and each Buffer's own bytes are copied.
-    else if (item.byteLength !== Buffer.poolSize) throw refuse(IMMOVABLE);
+    else if (!hasSlabSize(item)) throw refuse(IMMOVABLE);
   }
   return moving;
 }
+
+/** Later versions of Node make a slab a cache line longer than `poolSize`, so that they can align it. */
+const hasSlabSize = ({ byteLength }: ArrayBuffer): boolean =>
+  byteLength >= Buffer.poolSize && byteLength <= Buffer.poolSize + 64;
 
 function isDetached(buffer: ArrayBuffer): boolean {
   try {

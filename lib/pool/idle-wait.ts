@@ -1,6 +1,6 @@
 /**
  * How a pool's thread with nothing running waits while calls come every few milliseconds: it blocks for a moment,
- * rather than listen through its event loop. That saves a quarter of the time and the CPU that a small call takes.
+ * rather than listen through its event loop. That saves about a tenth of the time and the CPU that a small call takes.
  *
  * The event loop turns once before each such wait. The thread does not block while it has a timer, a socket or a
  * request that keeps it alive, so those are served on time. Anything else is late by at most `BLOCK_MS`.
