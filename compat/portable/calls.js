@@ -5,11 +5,20 @@ import { collect, failure, range, same } from "./harness.js";
 function handlersWith(notes) {
   return {
     add: (a, b) => a + b,
+    echo: (value) => value,
     note: (text) => void notes.push(text),
     notes: () => notes,
 
     fail() {
       throw Object.assign(new RangeError("far", { cause: "why" }), { code: "E_FAR" });
+    },
+
+    set: () => new Set([1, 2]),
+
+    last(bytes) {
+      this.transfer(bytes.buffer);
+      this.retire();
+      return bytes;
     },
 
     spin(started) {
@@ -29,8 +38,15 @@ function handlersWith(notes) {
 }
 
 export const CALL_TASKS = {
-  serveBlocking: ({ rx }) => serve(rx, handlersWith([])),
-  serveAsync: ({ rx }) => serve(rx.intoAsync(), handlersWith([])),
+  serveBlocking({ rx }) {
+    serve(rx, handlersWith([]));
+    rx.close();
+  },
+
+  serveAsync({ rx }) {
+    const calls = rx.intoAsync();
+    return serve(calls, handlersWith([])).then(() => calls.close());
+  },
 
   callBack({ tx, results }) {
     const client = connect(tx);
@@ -59,6 +75,19 @@ const SERVER_CHECKS = {
     same(await collect(client.stream("count", [100])), range(100));
     for await (const n of client.stream("count", [Infinity])) if (n === 20) break;
     same(await client.call("notes", []), ["finally", "finally"]);
+  },
+
+  async "maps items, streams any iterable object, and needs no empty list of arguments"(client) {
+    same(await collect(client.map("echo", range(50), { ahead: 4 })), range(50));
+    same((await collect(client.map("echo", client.stream("count", [5]), { ordered: false }))).sort(), range(5));
+    same((await failure(() => collect(client.map("fail", range(50))))).code, "E_FAR");
+    same(await collect(client.stream("set")), [1, 2]);
+    same((await failure(() => client.call("add"))).name, "TypeError");
+  },
+
+  async "ends when a handler retires it"(client) {
+    same([...(await client.call("last", [new Uint8Array([1, 2])]))], [1, 2]);
+    same((await failure(() => client.call("add", [1, 2]))) instanceof DisconnectedError, true);
   },
 
   async "has calls cancelled while they run, are queued or wait for room"(client) {
