@@ -11,7 +11,7 @@ describe("map", () => {
   /** A call of `held` lasts until the test settles its entry in `running`. */
   const handlers = {
     double: (n) => 2 * n,
-    first: (n, _unused = 0) => n,
+    first: (n) => n,
     held(item) {
       this.signal.addEventListener("abort", () => running.get(item).resolve(log.push(`cancelled ${item}`)));
       return new Promise((resolve, reject) => running.set(item, { resolve, reject }));
@@ -30,7 +30,7 @@ describe("map", () => {
     try {
       for (let n = 0; ; n++) yield n;
     } finally {
-      for (const _ of range(5)) await nextTurn();
+      for (let n = 0; n < 5; n++) await nextTurn();
       log.push("closed");
     }
   }
@@ -137,7 +137,7 @@ describe("map", () => {
       yield 1;
       await new Promise(() => {});
     }
-    for await (const _ of client.map("double", silent())) break;
+    for await (const value of client.map("double", silent())) if (value) break;
     expect(await failure(collect(client.map("missing", silent())))).to.be.instanceOf(TypeError);
   });
 
@@ -177,7 +177,7 @@ describe("map", () => {
     expect(await pipeline(Readable.from(range(100)), stage, collect)).to.deep.equal(range(100).map((n) => 2 * n));
     const source = quiet(1);
     async function refuse(results) {
-      for await (const _ of results) throw "full";
+      for await (const value of results) if (value) throw "full";
     }
     expect([await failure(pipeline(source, stage, refuse)), source.destroyed]).to.deep.equal(["full", true]);
     const broken = quiet(1);

@@ -165,8 +165,8 @@ describe("a pool", () => {
   });
 
   it(`settles each call, and runs none twice, through random aborts and kills (SEED=${SEED})`, async () => {
-    const { answered, aborted, timedOut, killed, deaths } = await soak({ calls: 2000, kills: 2 });
-    expect(answered + aborted + timedOut + killed).to.equal(2000);
+    const { answered, aborted, timedOut, killed, refused, deaths } = await soak({ calls: 2000, kills: 2 });
+    expect(answered + aborted + timedOut + killed + refused).to.equal(2000);
     expect(Math.min(answered, aborted, deaths)).to.be.above(0);
   });
 

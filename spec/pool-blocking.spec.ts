@@ -45,7 +45,7 @@ describe("callBlocking", () => {
 
   it("has a runaway's thread replaced, time after time", () => {
     const workers = start({ killAfter: 0 });
-    for (const _ of range(process.platform === "linux" ? 7 : 2)) {
+    for (let n = 0; n < (process.platform === "linux" ? 7 : 2); n++) {
       workers.callBlocking("thread", [], LIMIT);
       // A call that has not started by its timeout is no runaway.
       const timedOut = () => errorOf(() => workers.callBlocking("blockQuietly", [], { timeout: 10 }));
@@ -65,7 +65,7 @@ describe("callBlocking", () => {
 
   it("throws the error of a module that cannot load", () => {
     const broken = start({}, sourceUrl("throw new URIError('bad')"));
-    for (const _ of range(2)) expect(errorOf(() => broken.callBlocking("any", [], LIMIT)).name).to.equal("URIError");
+    for (let n = 0; n < 2; n++) expect(errorOf(() => broken.callBlocking("any", [], LIMIT)).name).to.equal("URIError");
     expect(errorOf(() => start({}, "/no/such.js").callBlocking("any", [], LIMIT)).code).to.equal(
       "ERR_MODULE_NOT_FOUND",
     );
@@ -81,7 +81,7 @@ describe("callBlocking", () => {
     const workers = start({ size: 0, maxSize: 1, idleTimeout: 0, data: () => log.clone(), workerOptions }, url);
     workers.callBlocking("last", [], LIMIT);
     logged.intoBlocking().recv(LIMIT);
-    for (const _ of range(3)) {
+    for (let n = 0; n < 3; n++) {
       expect(workers.callBlocking("one", [], LIMIT)).to.equal(1);
       sleepBlocking(6);
     }

@@ -29,7 +29,7 @@ describe("a pool's handler", () => {
   });
 
   it("has its iterator returned while next() is pending", async () => {
-    for await (const _ of workers.stream("events")) break;
+    for await (const value of workers.stream("events")) if (value) break;
     expect(await workers.call("listeners")).to.equal(0);
   });
 

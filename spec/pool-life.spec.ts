@@ -59,7 +59,7 @@ describe("a pool's life", () => {
 
     it("rejects with the error of a module that cannot load, each time", async () => {
       const workers = start({ size: 2 }, sourceUrl("throw new URIError('bad')"));
-      for (const _ of range(2)) expect(await failure(workers.ready())).to.include({ name: "URIError" });
+      for (let n = 0; n < 2; n++) expect(await failure(workers.ready())).to.include({ name: "URIError" });
       expect(workers.stats.threads).to.equal(0);
     });
   });
@@ -68,7 +68,7 @@ describe("a pool's life", () => {
     it("replaces each thread that a cancelled call holds", async () => {
       const workers = start({ size: 2, killAfter: 10 });
       const controller = new AbortController();
-      for (const _ of range(2)) await started(workers, "runAway", [], { signal: controller.signal });
+      for (let n = 0; n < 2; n++) await started(workers, "runAway", [], { signal: controller.signal });
       controller.abort();
       expect(await workers.call("add", [1, 2])).to.equal(3);
       await workers.close();
@@ -137,7 +137,7 @@ describe("a pool's life", () => {
     itOnPosix("bounds the threads that are in native code, and serves again when one ends", async () => {
       const workers = start({ killAfter: 0 });
       const calls = [];
-      for (const _ of range(5)) {
+      for (let n = 0; n < 5; n++) {
         const controller = new AbortController();
         calls.push(await stuck(workers, { signal: controller.signal }));
         controller.abort();
@@ -360,7 +360,7 @@ describe("a pool's life", () => {
         await workers.ready();
         const [opener, gate] = bounded(0);
         const { threadId } = await started(workers, "waitThenBlock", [gate.intoBlocking()]);
-        for (const _ of range(4)) expect(await workers.call("thread", [], { timeout: 5000 })).to.not.equal(threadId);
+        for (let n = 0; n < 4; n++) expect(await workers.call("thread", [], { timeout: 5000 })).to.not.equal(threadId);
         opener.close();
       });
     }

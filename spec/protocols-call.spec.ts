@@ -1,9 +1,10 @@
-// Interleavings of the call protocol that need no scheduler. See also the call scenarios in crash/, schedules/ and sweeps/.
+// The call protocol. Its other tests are the files named calls.js in crash/, schedules/ and sweeps/.
 import { expect } from "chai";
 import { bounded, connect, select, serve } from "crosslane";
 import { pool } from "crosslane/node";
 import { HANDLERS, occupy } from "./calls/tools.js";
-import { closeAll, codeOf, collect, exposed, failure, range, usePeers } from "./support/index.js";
+import { checkCalls } from "./model/calls.js";
+import { SEED, closeAll, codeOf, collect, exposed, failure, range, runNode, usePeers } from "./support/index.js";
 
 describe("the call protocol", () => {
   const peers = usePeers(1);
@@ -13,6 +14,15 @@ describe("the call protocol", () => {
     return pools.at(-1);
   };
   afterEach(() => Promise.all(pools.splice(0).map((each) => each.terminate())));
+
+  it(`follows its model in random programs (SEED=${SEED})`, async () => {
+    for (let round = 0; round < 25; round++) await checkCalls(SEED + round);
+  });
+
+  it(`survives a cancellation or a death at sampled steps of a transfer (SEED=${SEED})`, async () => {
+    const { stdout } = await runNode(["spec/crash/transfers.js"], { env: { ...process.env, SEED, ONE_IN: 40 } });
+    expect(stdout).to.match(/^[1-9]\d* trials passed$/m);
+  });
 
   it("posts a call's buffers on a rendezvous, whichever of its two wake-ups is handled first", async () => {
     // Wake-ups are handled in the order of their units, and the ballast leaves free units before the queue's.

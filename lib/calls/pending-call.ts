@@ -292,7 +292,6 @@ export class PendingCall implements Listener, Task, Cancellable {
     call.isDone = true;
     // The answer is a part of the ticket until this store. Both become drafts, which are freed if the stack overflows.
     if (answer !== 0) Atomics.store(words, answerOwner, self);
-    Atomics.store(words, ticketOwner + 1, 0);
     Atomics.store(words, ticketOwner, self);
     heap.free(unit);
     if (answer !== 0) call.readAnswer(answer);

@@ -8,7 +8,7 @@ import { ChannelError, summarize } from "../errors.js";
 import { partOf, startOf } from "../memory/layout.js";
 import type { Member } from "../memory/member.js";
 import type { Death } from "../platform/platform.js";
-import { Flavor, Header, Side, flavorOf, isClosed, opposite } from "./header.js";
+import { Flavor, Header, Side, flavorOf, handleCount, isClosed, opposite } from "./header.js";
 
 /** What ended a handle or a channel early: the death of a thread, or a value that the program gave. */
 export type Cause = { readonly death: Death } | { readonly given: unknown };
@@ -87,12 +87,14 @@ function ownKeysOf(value: object): string[] {
 
 /**
  * Records the cause that `side` is to be told, and returns whether it did. It records nothing if the channel is already
- * disconnected, because then this was not the cause.
+ * disconnected, because then this was not the cause. The exception is the senders' cause once no sender is left: it is
+ * then read only for the calls and reply channels that are dropped with the queue.
  */
 export function recordCause(member: Member, channel: number, side: Side, { encoded, lost }: EncodedCause): boolean {
   const { arena, journal, payloads, self } = member;
   const address = causeAddress(channel, side);
-  if (arena.load(address) !== 0 || isClosed(arena, channel)) return false;
+  if (arena.load(address) !== 0) return false;
+  if (isClosed(arena, channel) && (side === Side.Recv || handleCount(arena, channel, Side.Send) > 0)) return false;
   const payload = payloads.tryWrite(self, encoded);
   if (payload === 0) return arena.compareAndSet(address, 0, lost);
   const recorded = journal.publish(payload, self, partOf(channel), address, 0, payload);

@@ -5,6 +5,7 @@ import assert from "node:assert/strict";
 import { bounded, broadcast, oneshot } from "crosslane";
 import { bytesInUse, spoilFreeMemory } from "../support/memory.js";
 import { Peer } from "../support/peer.js";
+import { CALL_BYSTANDERS } from "./calls.js";
 import { MESSAGES, assertEither } from "./checks.js";
 
 const PAYLOAD = MESSAGES[3];
@@ -68,6 +69,8 @@ export const BYSTANDERS = {
       },
     };
   },
+
+  ...CALL_BYSTANDERS,
 };
 
 /** Gives the number of deaths. */

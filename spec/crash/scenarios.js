@@ -9,6 +9,7 @@ import { onWorker } from "../support/elsewhere.js";
 import { channelOf, closeAll, drained, failure, hang, range } from "../support/tools.js";
 import { BROADCASTS } from "./broadcasts.js";
 import { BYTE_LIMITS } from "./byte-limits.js";
+import { CALLS } from "./calls.js";
 import { MESSAGES, assertCutOff, assertEither, assertSent, receiveEach, sendEach } from "./checks.js";
 import { LOCKS } from "./locks.js";
 
@@ -337,6 +338,7 @@ export const SCENARIOS = {
   ...BROADCASTS,
   ...LOCKS,
   ...BYTE_LIMITS,
+  ...CALLS,
 };
 
 /** One for all trials, since a group has no `close`. */

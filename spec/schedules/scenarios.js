@@ -7,6 +7,7 @@ import { TimeoutError, WaitGroup, after, bounded, merge, oneshot, select, select
 import { closeAll, collect, range } from "../support/tools.js";
 import { BROADCASTS } from "./broadcasts.js";
 import { BYTE_LIMITS } from "./byte-limits.js";
+import { CALLS } from "./calls.js";
 import { ENDINGS } from "./endings.js";
 import { HISTORIES } from "./histories.js";
 import { LOCKS } from "./locks.js";
@@ -199,6 +200,7 @@ export const SCENARIOS = {
   ...BROADCASTS,
   ...LOCKS,
   ...BYTE_LIMITS,
+  ...CALLS,
   // These come last, because a thread that ends may get another record than --spread gave it.
   ...ENDINGS,
 };

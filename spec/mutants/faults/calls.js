@@ -1,0 +1,57 @@
+import { crash, fault, schedules, spec, sweep, without } from "../tools.js";
+
+const protocol = (title) => spec("protocols-call", title);
+const transfers = (trial) => ["spec/crash/transfers.js", trial];
+
+export default {
+  "call: a cancelled call starts anyway": fault(schedules("calls: timeouts"), [
+    "if (!this.start())",
+    "if (!this.start() && false)",
+  ]),
+  "call: a timeout denies that the call had started": fault(schedules("calls: timeouts"), [
+    "cancellation(label < 0)",
+    "cancellation(false)",
+  ]),
+  "call: an answer wakes nobody": fault(schedules("calls: two callers"), [
+    "wakeThread(arena, caller, ticket); return true;",
+    "return true;",
+  ]),
+  "call: a cancellation wakes nobody": fault(schedules("calls: an abort"), ["if (server >= 0)", "if (false)"]),
+  "call: a refused answer is kept": fault(schedules("calls: handles"), [
+    "message.recall(payload); return false;",
+    "return false;",
+  ]),
+  "call: a request that is taken back fails its call": fault(
+    protocol("in random"),
+    without("this.directory.member.arena.and(labelAddress(payload), ~<Label.Request>);"),
+  ),
+  "call: a dead server's calls are not failed": fault(
+    crash("call: serve, blocking", "10-25"),
+    without("failCall(member, request, cause); member.heap.free(request);"),
+  ),
+  "call: a closed client's calls are not told of the death": fault(crash("call: serve, blocking", "1-3"), [
+    "(side === <Side.Recv> || handleCount(arena, channel, <Side.Send>) > 0)",
+    "true",
+  ]),
+  "call: a request that is taken wakes nobody for its buffers": fault(
+    transfers("maxBytes, cancel"),
+    without("wakeThread(arena, caller, call.unit);"),
+  ),
+  "call: a freed ticket's owner is woken": fault(protocol("leaves alone"), [
+    "if (call.isCancelled) return undefined; wakeThread",
+    "wakeThread",
+  ]),
+  "call: a send that ends does not wake its call": fault(protocol("whichever of its two"), [
+    "this.cancellation ??= () => this.failureOf(sending);",
+    "$& else return;",
+  ]),
+  "call: it is passed on twice": fault(protocol("only once"), without("this.checkAttachable(this.directory);")),
+  "call: its end is not repeated after an overflow": fault(sweep("calls", "async call ends, bounded, small"), [
+    "if (this.label === 0) {",
+    "if (this.label !== 0) return; {",
+  ]),
+  "call: a running call's state is taken for an outcome": fault(sweep("calls", "around stamp"), [
+    "label < -<Label.StampLimit>",
+    "label <= -(2 ** 28 + 4)",
+  ]),
+};
