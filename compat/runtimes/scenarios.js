@@ -3,7 +3,7 @@ import process from "node:process";
 import Mocha from "mocha";
 
 const mocha = new Mocha({ reporter: "dot", timeout: 60_000, failZero: true });
-mocha.addFile("spec/scenarios.spec.ts");
+mocha.addFile("spec/channels/scenarios.spec.ts");
 await mocha.loadFilesAsync();
 
 const collecting = setInterval(() => globalThis.gc(), 200);

@@ -1,4 +1,4 @@
-// The worker module of the pools in pools.spec.ts.
+// The worker module of the pools in handles/in-other-pools.spec.ts.
 import { adopt } from "crosslane";
 
 export function square({ numbers, squares }) {

@@ -1,19 +1,19 @@
 import { fault, schedules, spec, without } from "../tools.js";
 
 export default {
-  "a subscriber that is overtaken gets no more time": fault(spec("broadcast", "two sends overtake"), [
+  "a subscriber that is overtaken gets no more time": fault(spec("channels/broadcast", "two sends overtake"), [
     "const MOST_SLACK = 15;",
     "const MOST_SLACK = 0;",
   ]),
-  "a subscriber that closes leaves its messages": fault(spec("broadcast", "holds a message once"), [
+  "a subscriber that closes leaves its messages": fault(spec("channels/broadcast", "holds a message once"), [
     "this.cursor); this.trimIfSlowest();",
     "this.cursor);",
   ]),
-  "each search for the slowest subscriber starts afresh": fault(spec("channels-scale", "atomic reads"), [
+  "each search for the slowest subscriber starts afresh": fault(spec("channels/scale", "atomic reads"), [
     "arena.load(slowest) ||",
     "",
   ]),
-  "a large message is never copied under the lock": fault(spec("channels-scale", "a large message is sent"), [
+  "a large message is never copied under the lock": fault(spec("channels/scale", "a large message is sent"), [
     "const LONG_COPY_BYTES = 256 * 1024;",
     "const LONG_COPY_BYTES = Infinity;",
   ]),
@@ -29,15 +29,15 @@ export default {
     schedules("a broadcast that waits, two subscribers"),
     without("broadcast.wakeSenders();"),
   ),
-  "a sender does not wait for the slowest": fault(spec("model", "shared, wait"), [
+  "a sender does not wait for the slowest": fault(spec("model/channels", "shared, wait"), [
     "const room = this.waits ? capacity - queue.heldLength : Infinity;",
     "const room = Infinity;",
   ]),
   "lost messages are not counted": fault(
-    spec("model", "shared, skip"),
+    spec("model/channels", "shared, skip"),
     without("cursor.missed += oldest - cursor.next;"),
   ),
-  "a watch keeps a stale value": fault(spec("model", "shared, watch"), [
+  "a watch keeps a stale value": fault(spec("model/channels", "shared, watch"), [
     "version !== this.valueVersion",
     "this.valueVersion < 0",
   ]),

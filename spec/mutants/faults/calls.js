@@ -1,6 +1,6 @@
 import { crash, fault, schedules, spec, sweep, without } from "../tools.js";
 
-const protocol = (title) => spec("protocols-call", title);
+const protocol = (title) => spec("protocols/call", title);
 const transfers = (trial) => ["spec/crash/transfers.js", trial];
 
 export default {

@@ -37,24 +37,24 @@ export default {
     crash("clean up after a dead thread", "20-24"),
     without("resumeReaping(member, index);"),
   ),
-  "a death looks like a clean end": fault(spec("death", "is still reported"), [
+  "a death looks like a clean end": fault(spec("threads/death", "is still reported"), [
     "cause && slots.some(",
     "false && slots.some(",
   ]),
-  "a loop that is cut off looks complete": fault(spec("death", "is still reported"), [
+  "a loop that is cut off looks complete": fault(spec("threads/death", "is still reported"), [
     "arm.ok || arm.cause ?",
     "arm.ok ?",
   ]),
   "a dead thread's workers are forgotten": fault(
-    spec("death", "its own workers' handles"),
+    spec("threads/death", "its own workers' handles"),
     ["threads.descendsFrom(index, id)", "false"],
     ["function scanForDeadThreads(member) {", "$& return;"],
   ),
   "a dead thread's tokens stay": fault(
-    spec("death", "releases the tokens"),
+    spec("threads/death", "releases the tokens"),
     without("revoke(member, unit, id, owner);"),
   ),
-  "a clean end revokes its tokens": fault(spec("death", "is not assumed from a clean end"), [
+  "a clean end revokes its tokens": fault(spec("threads/death", "is not assumed from a clean end"), [
     "death && ownerKind(word) === <Owned.AsToken>",
     "ownerKind(word) === 4",
   ]),

@@ -21,18 +21,18 @@ export default {
     "isOutcome(label) || arena.compareAndSet(address, label, 0)",
     "isOutcome(label) || (arena.store(address, 0), true)",
   ]),
-  "pending operations are served last first": fault(spec("model", "as a plain queue does"), [
+  "pending operations are served last first": fault(spec("model/channels", "as a plain queue does"), [
     "previous && previous.rank < waiter.rank",
     "previous && previous.rank <= waiter.rank",
   ]),
-  "a select on both sides holds up the send that it waits for": fault(spec("model", "nothing waiting that could"), [
-    "return mayOvertake(this) ? meet(this) : status;",
-    "return status;",
-  ]),
-  "a pending operation is no use of its handle": fault(spec("garbage", "under a pending operation"), [
-    "if (this.uses > 0 || slot === NO_SLOT)",
-    "if (slot === NO_SLOT)",
-  ]),
+  "a select on both sides holds up the send that it waits for": fault(
+    spec("model/channels", "nothing waiting that could"),
+    ["return mayOvertake(this) ? meet(this) : status;", "return status;"],
+  ),
+  "a pending operation is no use of its handle": fault(
+    spec("waiting/garbage-collection", "under a pending operation"),
+    ["if (this.uses > 0 || slot === NO_SLOT)", "if (slot === NO_SLOT)"],
+  ),
   "a message that cannot be decoded takes its batch with it": fault(spec("guarantees", "fails one recvMany"), [
     "this.failure = { error };",
     "throw error;",

@@ -1,6 +1,6 @@
 import { crash, fault, schedules, spec, without } from "../tools.js";
 
-const locks = (title) => spec("handles-locks", title);
+const locks = (title) => spec("handles/locks", title);
 
 export default {
   "a semaphore counts its permits outside the slots lock": fault(schedules("a semaphore of 2 among"), [

@@ -1,6 +1,6 @@
 import { crash, fault, schedules, spec, without } from "../tools.js";
 
-const limit = (title) => spec("channels-max-bytes", title);
+const limit = (title) => spec("channels/max-bytes", title);
 
 export default {
   "a byte total changes before its commit": fault(crash("send with maxBytes", "10-30"), [

@@ -1,0 +1,118 @@
+// What test runners and loaders do to a program.
+import { install } from "@sinonjs/fake-timers";
+import { expect } from "chai";
+import { TimeoutError, after, bounded, select, tick } from "crosslane";
+import { collect, failure, folderWith, onThread, range, runNode } from "../support/index.js";
+
+describe("under fake timers", () => {
+  async function faking(work) {
+    const toFake = ["setTimeout", "setInterval", "setImmediate"].flatMap((name) => [
+      name,
+      name.replace("set", "clear"),
+    ]);
+    const clock = install({ toFake: [...toFake, "Date", "performance", "hrtime"], now: Date.now() });
+    try {
+      await work(clock);
+    } finally {
+      clock.uninstall();
+    }
+  }
+
+  for (const local of [false, true]) {
+    it(`a ${local ? "local" : "shared"} channel flows while the clock stands still`, () =>
+      faking(async () => {
+        const [tx, rx] = bounded(2, { local });
+        const sending = tx.sendAll(range(50_000)).then(() => tx.close());
+        expect(await collect(rx)).to.have.length(50_000);
+        await sending;
+      }));
+  }
+
+  it("a worker's messages arrive while the clock stands still", () =>
+    faking(async () => {
+      const [tx, rx] = bounded(1);
+      const thread = onThread(({ tx }) => tx.sendAll(range(1000)), { tx: tx.intoBlocking() });
+      expect(await collect(rx)).to.deep.equal(range(1000));
+      await thread.join();
+    }));
+
+  it("timeouts, deadlines and timer arms follow the clock", () =>
+    faking(async (clock) => {
+      const HOUR = 3_600_000;
+      const [tx, rx] = bounded(1);
+      const errors = [rx.recvTimeout(HOUR), rx.recvDeadline(Date.now() + HOUR)].map(failure);
+      const selects = [select({ rx, late: after(HOUR) }), select({ rx, beat: tick(HOUR) })];
+      await clock.tickAsync(HOUR - 1000);
+      expect(tx.waiterCount.receivers).to.equal(4);
+      await clock.tickAsync(1000);
+      for (const error of await Promise.all(errors)) expect(error).to.be.instanceOf(TimeoutError);
+      expect((await Promise.all(selects)).map(({ key }) => key)).to.deep.equal(["late", "beat"]);
+      expect(clock.countTimers()).to.equal(0);
+    }));
+
+  it("a timeout of 1 ms follows a clock that was installed before the import", async () => {
+    const program = `import { install } from "@sinonjs/fake-timers";
+      const clock = install({ toNotFake: ["nextTick", "queueMicrotask"] });
+      const { bounded } = await import("crosslane");
+      const [tx, rx] = bounded(1);
+      const failed = rx.recv({ timeout: 1 }).catch(({ code }) => code);
+      clock.tick(1);
+      console.log(await failed, tx.waiterCount.receivers);`;
+    expect((await runNode(["--input-type=module", "-e", program])).stdout).to.equal("ERR_CHANNEL_TIMEOUT 0\n");
+  });
+});
+
+describe("an abort", () => {
+  it("is heard though an earlier listener stops the event", async () => {
+    const [tx, rx] = bounded(1);
+    const controller = new AbortController();
+    controller.signal.addEventListener("abort", (event) => event.stopImmediatePropagation());
+    const failed = failure(rx.recv({ signal: controller.signal }));
+    controller.abort("enough");
+    expect([await failed, tx.waiterCount.receivers]).to.deep.equal(["enough", 0]);
+  });
+});
+
+describe("inside a vm context", () => {
+  it("the library runs, with a worker outside it", async () => {
+    const { stdout } = await runNode(["--experimental-vm-modules", "spec/support/in-context.js"]);
+    expect(JSON.parse(stdout)).to.deep.equal({ isOwnMap: true, entries: [["bytes", [1, 2]]], timeout: "TimeoutError" });
+  });
+});
+
+describe("a TypeScript worker", () => {
+  const WORKER = "export default ({ n }: { n: number }): number => n * n;";
+  const tsconfig = (module) => JSON.stringify({ compilerOptions: { module, target: "es2022" } });
+  const mainWith = (url) => `import { spawn } from "crosslane/node";
+    spawn<number>(${url}, { n: 7 }).join().then((square: number) => process.stdout.write(String(square)));`;
+  const ESM = {
+    "package.json": '{ "type": "module" }',
+    "tsconfig.json": tsconfig("nodenext"),
+    "main.ts": mainWith('new URL("worker.ts", import.meta.url)'),
+    "worker.ts": WORKER,
+  };
+  const CJS = { ...ESM, "package.json": "{}", "main.ts": mainWith('__dirname + "/worker.ts"') };
+
+  async function outputOf(files, ...flags) {
+    const env = { ...process.env, TS_NODE_TRANSPILE_ONLY: "true" };
+    return (await runNode([...flags, "main.ts"], { cwd: folderWith(files), env })).stdout;
+  }
+
+  it("runs under ts-node's module loader", async () => {
+    expect(await outputOf(ESM, "--loader", "ts-node/esm")).to.equal("49");
+  });
+
+  it("runs under the ts-node command, in a CommonJS project", async () => {
+    expect(await outputOf(CJS, "../node_modules/ts-node/dist/bin.js")).to.equal("49");
+  });
+
+  it("runs when it is written with `export =`", async () => {
+    const files = { ...CJS, "worker.ts": WORKER.replace("export default", "export =") };
+    expect(await outputOf(files, "../node_modules/ts-node/dist/bin.js")).to.equal("49");
+  });
+
+  it("runs under Node's type stripping", async function () {
+    if (!process.features.typescript) this.skip();
+    expect(await outputOf(ESM)).to.equal("49");
+  });
+});
