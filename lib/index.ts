@@ -3,7 +3,6 @@ export type { ChannelSnapshot, HandleSnapshot, Snapshot } from "./diagnostics/sn
 export { configure } from "./drivers/arenas.js";
 export type { Configuration } from "./drivers/arenas.js";
 export { sleepBlocking } from "./drivers/blocking.js";
-export type { Linger } from "./drivers/recv-many.js";
 export type { AbortSignalLike, BlockingWait, Timer, Wait } from "./drivers/wait-limits.js";
 export type { TryRecvResult } from "./drivers/receive.js";
 export type { TrySendResult } from "./drivers/send.js";

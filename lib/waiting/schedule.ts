@@ -23,8 +23,9 @@ let isDraining = false;
 /** Makes the next `drain` run `task`. */
 export function schedule(task: Task): void {
   if (task.isDue) return;
-  task.isDue = true;
+  // In this order, a stack overflow in `push` does not leave the task marked as due and never run.
   due.push(task);
+  task.isDue = true;
 }
 
 /** Runs the scheduled tasks, and any that they schedule. */

@@ -78,10 +78,6 @@ export async function threadLater() {
   return threadId;
 }
 
-export const untilCancelled = function () {
-  return once(this.signal, "abort");
-};
-
 export async function awaitUnreferenced() {
   await once(AbortSignal.timeout(5), "abort");
   await delay(5, undefined, { ref: false });
@@ -120,8 +116,9 @@ export const file = (path) => (source = createReadStream(path));
 export const isReleased = () => source.destroyed;
 
 export async function sourceAfterCancel(started, kind) {
+  const aborted = once(this.signal, "abort");
   started.send(threadId);
-  await once(this.signal, "abort");
+  await aborted;
   return sourceOf(kind, true);
 }
 
