@@ -1,4 +1,7 @@
-/** One growable `SharedArrayBuffer`, and this thread's views of it. */
+/**
+ * The *arena* is the one growable `SharedArrayBuffer` that holds every shared channel. An `Arena` object has this
+ * thread's views of it. See layout.ts for what lies where.
+ */
 import { platform } from "#platform";
 import { ChannelError } from "../errors.js";
 import { LAYOUT_VERSION, Label, MAX_THREADS, Region, Root, Unit, threadAddress } from "./layout.js";
@@ -114,7 +117,10 @@ export class Arena {
     return Atomics.compareExchange(this.words, address, expected, value) === expected;
   }
 
-  /** Returns a number that recurs only 2^28 stamps later. That divides 2^32, so the counter's own wrap is harmless. */
+  /**
+   * Returns a new stamp (see layout.ts). A stamp recurs only 2^28 stamps later. That divides 2^32, so the counter's own
+   * wrap is harmless.
+   */
   newStamp(): number {
     return Label.FirstStamp + (this.add(Root.NextStamp, 1) & (Label.Stamps - 1));
   }

@@ -1,25 +1,28 @@
 /**
- * The allocator: next fit over the owner table, with no lock and no free list.
+ * The allocator. It searches the owner words for a free unit by next fit, with no lock and no free list. A *lap* is one
+ * pass of that search, from the first unit on.
  *
- * A unit is claimed by one compare-exchange that names its owner, and freed by one store. So there is no state that
- * a dying thread could leave half changed, and since all units are alike, any freed unit serves any later need.
+ * A unit is claimed by one compare-exchange that names its owner, and freed by one store. So there is no state that a
+ * dying thread could leave half changed. All units are alike, so any freed unit serves any later need.
  *
- * Two summaries keep a search of the table from growing with the arena. A region's *full* bit lets a claim pass it
- * over; a thread that stops may leave one set wrongly, so its reaper clears them. A region's *used count* lets the reaper
- * pass it over; it rises before a claim and falls after a free, so a thread that stops can only leave it too high.
+ * Two summaries of each region keep searches short however large the arena is:
+ * - Its *full bit* lets a claim skip the region. A thread that dies may leave one set wrongly, so its reaper clears
+ *   them all.
+ * - Its *used count* lets the reaper skip an empty region. The count rises before a claim and falls after a free, so a
+ *   thread that dies can only leave it too high.
  */
 import { platform } from "#platform";
 import { ChannelError } from "../errors.js";
 import { type Arena, MAX_MEMORY } from "./arena.js";
 import { Region, ThreadWord, Unit, isTableUnit, ownerAddress, threadAddress } from "./layout.js";
 
-/** A lap over the table ends early once it has gone this far, so that traffic keeps to memory that is in cache. */
+/** A lap may end early once it has gone this far, so that steady traffic reuses memory that is in cache. */
 const SHORTEST_LAP = 1024;
 
 /** A thread raises a used count by this much in advance, so that few of its claims and frees have to touch it. */
 const SURPLUS = 256;
 
-/** A call takes two units, and frees both before the next call of a quiet service. */
+/** How many freed units `Heap.recent` keeps. A call takes two, and a quiet service frees both before its next call. */
 const MOST_RECENT = 2;
 
 const regionStart = (unit: number): number => unit & -Region.Units;
@@ -27,7 +30,7 @@ const usedCountAddress = (unit: number): number => (unit & -Region.Units) * Unit
 const fullAddress = (arena: Arena, unit: number): number => arena.fullRegions + (unit >> (Region.Shift + 5));
 const fullBit = (unit: number): number => 1 << (unit >> Region.Shift);
 
-/** The most that a new arena could have. It is read once, because that is slow and a refused send should not be. */
+/** The highest `maxMemory` that a new arena could have. It is cached, because reading it would slow a refused send. */
 let largestCap: number | undefined;
 
 export class Heap {
@@ -150,7 +153,8 @@ export class Heap {
     const { arena, cursor } = this;
     const last = cursor - 1;
     if (this.isFull(last)) {
-      // A free stores and then reads the bit, so either it sees the bit or this second look sees the unit.
+      // `free` clears the owner word and then reads the bit. So either it sees the bit, or this second check sees the
+      // unit.
       arena.or(fullAddress(arena, last), fullBit(last));
       if (!this.isFull(last)) arena.and(fullAddress(arena, last), ~fullBit(last));
     }
@@ -162,7 +166,10 @@ export class Heap {
     this.cursor = start < arena.units ? start + Region.TableUnits : arena.units;
   }
 
-  /** The reads are atomic, since a plain one could be made before the caller's write of the full bit. */
+  /**
+   * Whether the region that ends with the unit `last` has no free unit. The reads are atomic, since a plain one could
+   * be reordered before the caller's write of the full bit.
+   */
   private isFull(last: number): boolean {
     const { words, firstUnit } = this.arena;
     const first = ownerAddress(Math.max(regionStart(last) + Region.TableUnits, firstUnit));
@@ -180,7 +187,10 @@ export class Heap {
     return false;
   }
 
-  /** Adds `change` to the used count of the region of `unit`, out of this record's surplus if that is in the same one. */
+  /**
+   * Adds `change` to the used count of the region of `unit`. If this thread has already raised that count in advance,
+   * it only adjusts its own surplus, which needs no atomic operation.
+   */
   private account(unit: number, change: number): void {
     const { arena, record } = this;
     const { words } = arena;
@@ -199,7 +209,7 @@ export class Heap {
   }
 }
 
-/** Visits every unit in use. The owner words are plain reads, so each is a hint unless the caller knows better. */
+/** Visits every unit in use. The owner words are read plainly, so one that another thread can change may be stale. */
 export function forEachUnit(arena: Arena, visit: (unit: number, owner: number) => void): void {
   arena.refresh();
   const { words, units } = arena;

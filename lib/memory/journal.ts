@@ -1,10 +1,12 @@
 /**
- * Makes publishing a unit and changing its owner one step, although they are two writes.
+ * Publishing a unit and changing its owner are two writes, and a thread may die between them. The *journal* makes them
+ * count as one step.
  *
- * Before the two writes, a thread notes the change of owner, and a *witness*: the word that shows whether the unit was
- * published. Resolving the note reads the witness, and changes the owner if it was. The thread resolves its own note,
- * or its reaper does if it dies first. Until then the thread must keep the witness meaningful, by holding a lock or a
- * handle that only its reaper would release.
+ * Before the two writes, a thread writes a *note* in its record. The note has the change of owner and a *witness*,
+ * which is the word that shows whether the unit was published. To *resolve* the note is to read the witness, and to
+ * change the owner if the unit was published. The thread resolves its own note, or its reaper does if it dies first.
+ * Until then the witness must not be freed or reused, so the thread holds a lock or a handle that only its reaper would
+ * release.
  *
  * A note is written with plain writes, because no other thread reads it until this one has stopped.
  */
@@ -48,7 +50,7 @@ export class Journal {
     return (words[at + Note.Owner] = ownerAddress(unit));
   }
 
-  /** Makes the noted change if the witness calls for it, unless the new owner has already made it. Safe to repeat. */
+  /** Changes the owner if the witness has the noted value, unless the new owner has done so already. Safe to repeat. */
   resolve(): void {
     const { at } = this;
     const { words } = this.arena;

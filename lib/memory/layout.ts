@@ -1,9 +1,16 @@
 /**
  * The arena's layout. Addresses are indexes of 32-bit words.
  *
- * The arena is a row of regions, and a region is a row of units. A region's first units hold its table: an owner
- * word and a label word for each unit. Table words never change meaning, so a thread may compare-exchange them with
- * knowledge that has gone stale; a unit's contents may be touched only while something keeps the unit from being freed.
+ * A *unit* is 384 bytes, and is what the allocator hands out. A *region* is 512 units, and the arena is a sequence of
+ * regions. A region's first units hold its *table*, which has two words for each unit: the *owner word* says who must
+ * free the unit, and the *label* says what it holds.
+ *
+ * Table words never change meaning, so a thread may try a compare-exchange on one even if the unit has been freed. A
+ * unit's contents may be touched only while something keeps the unit from being freed.
+ *
+ * Units are reused, so a unit's number does not identify a channel, ticket or token. Each of those gets a *stamp*, a
+ * serial number that tells it from earlier and later users of its unit. A *draft* is a unit or word that a thread has
+ * written but not yet published, so that no other thread relies on it.
  */
 
 /** Raise this with any change to a layout in memory/, codec/ or protocols/. Arenas of another version are refused. */
@@ -23,7 +30,9 @@ export const enum Region {
   UsedCount = 1024,
 }
 
-/** The arena's own words. They lie where the first table would describe itself. */
+/**
+ * The words that describe the whole arena. They replace the first table's entries for its own units, which are unused.
+ */
 export const enum Root {
   Version = 0,
   /** Two random words that tell arenas apart. */
@@ -40,15 +49,16 @@ export const enum Root {
 export const enum ThreadWord {
   /** 0: free. Positive: the live thread's id. Negative: `~index` of the thread that is reaping it. */
   State = 0,
+  /** What another thread passes to `platform.findEnded` to learn whether this one has stopped, or 0. */
   Probe = 1,
   /** Six words; see journal.ts. */
   Journal = 2,
-  /** The id again, for a reaper that takes over from another. */
+  /** A copy of the id, which stays readable while `State` names a reaper. */
   Id = 8,
-  /** A census word, and by how much this record has raised it above the truth; see heap.ts. */
+  /** The address of one region's used count, and by how much this thread has raised it in advance; see heap.ts. */
   UsedCount = 9,
   Surplus = 10,
-  /** Written only for the order that an atomic write imposes. */
+  /** A thread writes this word atomically when it needs a memory fence. Its value means nothing. */
   Fence = 11,
   /** Other threads write these and the marks, so they lie on cache lines apart from the journal; see waker.ts. */
   Waker = 16,
@@ -65,11 +75,11 @@ export const MAX_THREADS = 512;
 export const enum Owned {
   /** Private to the thread whose index is above these bits. */
   ByThread = 1,
-  /** The same, and the unit is a ticket that other threads may decide. */
+  /** A ticket of that thread, which other threads may decide; see protocols/ticket.ts. */
   AsTicket = 2,
   /** Part of the unit whose number is above these bits, and freed with it. */
   AsPart = 3,
-  /** A payload that waits for whoever shows the stamp above these bits. */
+  /** A transfer token's payload. The first thread to present the stamp above these bits becomes its owner. */
   AsToken = 4,
   /** A channel's header. The bits above are its slots lock. */
   AsChannel = 5,
@@ -89,7 +99,7 @@ export const enum Label {
   Attachments = 1,
   /** The unit starts a payload that is the request of a call. */
   Request = 2,
-  /** Stamps name one life of a channel, ticket or token. */
+  /** Labels from here up to `StampLimit` are stamps. */
   FirstStamp = 4,
   Stamps = 1 << 28,
   StampLimit = FirstStamp + Stamps,

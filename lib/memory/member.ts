@@ -1,6 +1,6 @@
 /**
- * This thread's membership of one arena: its index there, and the objects with which it allocates, publishes and
- * sleeps.
+ * A *member* is this thread's state in one arena: its index in the thread table, and the objects with which it
+ * allocates, publishes and sleeps.
  */
 import { platform } from "#platform";
 import { ChannelError } from "../errors.js";

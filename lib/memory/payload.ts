@@ -14,7 +14,10 @@ export const enum Extent {
   Units,
   Next,
   Length,
-  /** For whoever hands the payload over: a ticket's sender says which offer it answers, a token who made it. */
+  /**
+   * A word for the protocol that hands the payload over. A rendezvous sender stores the cell of the offer that it
+   * fills, and a token stores the id of the thread that made it.
+   */
   Note,
   /** In a call's request: the caller's ticket and its stamp. See protocols/call.ts. */
   Ticket,
@@ -26,7 +29,7 @@ export const enum Extent {
   Data,
 }
 
-/** Below this many words, a loop beats making the view that `set` needs. */
+/** Below this many words, a loop is faster than making the view that `set` needs. */
 const SHORT_COPY = 32;
 
 export function copyWords(from: Int32Array, start: number, to: Int32Array, at: number, count: number): void {
@@ -90,8 +93,9 @@ export class Payloads {
   }
 
   /**
-   * Copies `count` of the payload's words, starting at its word `from`, to the start of `target`. A reader with no hold
-   * on the payload passes `isIntact`, which is asked before each extent is trusted.
+   * Copies `count` of the payload's words, starting at its word `from`, to the start of `target`. If the payload could
+   * be freed meanwhile, the caller passes `isIntact`. That is checked before each extent is used, and the copy stops if
+   * it returns false.
    */
   read(payload: number, from: number, count: number, target: Int32Array, isIntact?: () => boolean): void {
     this.copy(payload, from, count, target, false, isIntact);
@@ -121,7 +125,7 @@ export class Payloads {
     arena.words[payload * Unit.Words + Extent.Next] = 0;
   }
 
-  /** Copies between the start of `outside` and the payload's words from `from` on. */
+  /** Copies between the start of `outside` and the payload's words from `from` on: into the payload if `isInward`. */
   private copy(
     payload: number,
     from: number,

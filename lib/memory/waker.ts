@@ -1,8 +1,9 @@
 /**
- * Each thread sleeps on one waker, however many channels it waits for.
+ * Each thread sleeps on one *waker*, a few words in its record, however many channels it waits for.
  *
- * A wake-up sets a mark, which is a bit that says which channel changed. So its cost does not grow with the number of
- * channels that the thread waits for. Channels share 1,024 marks, and the waker word has a bit for each word of marks.
+ * A wake-up sets a *mark*, a bit that says which channel changed. So the cost of a wake-up does not grow with the
+ * number of channels that the thread waits for. All channels share 1,024 marks, and the waker word has a bit for each
+ * word of marks.
  */
 import { waitAsync } from "../platform/sleep.js";
 import { expectSlowAnswer, spinWhile } from "../platform/spin.js";
@@ -68,7 +69,10 @@ export class Waker {
     arena.compareAndSet(flag, Asleep.Blocked, Asleep.Listening);
   }
 
-  /** Resolves at the next wake-up; undefined if one is pending. It cannot be cancelled, so keep at most one open. */
+  /**
+   * Returns a promise that resolves at the next wake-up, or undefined if a wake-up is pending. The wait cannot be
+   * cancelled, so the caller keeps at most one open.
+   */
   listen(): Promise<unknown> | undefined {
     if (!this.goToSleep(Asleep.Listening)) return undefined;
     return waitAsync(this.arena.words, this.at + ThreadWord.Asleep, Asleep.Listening);
@@ -90,8 +94,9 @@ export class Waker {
   }
 
   /**
-   * Returns false if a wake-up is pending. The wait is on the flag itself, so a late waking thread that clears it also
-   * ends the wait. Only waking threads clear it, because a blocking and an async wait may both rely on it.
+   * Sets the flag that says this thread is asleep, and returns false if a wake-up is pending. The thread waits on the
+   * flag itself, so any thread that clears the flag also ends the wait. Only threads that wake this one clear it,
+   * because a blocking wait and an async wait may both rely on it.
    */
   private goToSleep(how: Asleep): boolean {
     const { words } = this.arena;

@@ -1,7 +1,8 @@
 /**
- * Handles inside a payload. The payload ends with three words for each, then their number.
+ * Handles inside a payload. The payload ends with three words for each handle, and then the number of handles.
  *
- * Whoever owns a payload answers for its handles, so they change threads in the same store as the message.
+ * Whoever owns a payload also owns its handles, and must adopt or close them. So the one store that moves a message to
+ * another thread moves its handles too.
  */
 import { type Words, copyOf } from "../codec/scratch.js";
 import { Label, labelAddress } from "../memory/layout.js";
@@ -21,11 +22,11 @@ const REF_WORDS = 3;
 export const listWords = (count: number): number => count && count * REF_WORDS + 1;
 export const NO_HANDLES: readonly HandleRef[] = [];
 
-/** Making a typed array costs more than the rest of a small message, so the list for a lone handle is reused. */
+/** Making a typed array costs more than the rest of a small message, so the list for a single handle is reused. */
 const loneList = new Int32Array(REF_WORDS + 1);
 const listFor = (count: number): Int32Array => (count === 1 ? loneList : new Int32Array(count * REF_WORDS + 1));
 
-/** Makes a payload of this thread's that holds `body`, and takes `handles` in. */
+/** Writes `body` to a new payload that this thread owns, and moves `handles` into it. */
 export function writePayload(member: Member, body: Words, handles: readonly HandleRef[]): number {
   const { arena, payloads, self } = member;
   if (handles.length === 0) return payloads.write(self, body);
@@ -39,7 +40,7 @@ export function writePayload(member: Member, body: Words, handles: readonly Hand
   list[at] = handles.length;
   const { words, length } = body.borrowed ? copyOf(body) : body;
   const payload = payloads.write(self, { words, length, borrowed: list });
-  // Label first: a reaper must know of the list before any slot depends on it.
+  // The label is set first, because a reaper must be able to find the list before any slot says it is in a payload.
   arena.store(labelAddress(payload), Label.Attachments);
   for (const { slot } of handles) arena.store(slot + Slot.Holder, Holder.Payload);
   return payload;
@@ -59,14 +60,14 @@ export function detachHandles({ arena, payloads }: Member, payload: number, owne
     handles.push({ channel: list[at], slot: list[at + 1], kind: list[at + 2] });
     arena.store(list[at + 1] + Slot.Holder, owner);
   }
-  // The list must be void before any of these handles can close, since their slots may then be freed.
+  // The label is cleared before any of these handles can close, since the list would then name freed slots.
   arena.store(labelAddress(payload), label & Label.Request);
   return handles;
 }
 
 /**
- * Frees a payload of this thread's. Returns its handles, which are now this thread's to keep or to close. The request
- * of a call is not freed but listed before them, since its call has yet to be failed.
+ * Frees a payload that this thread owns. Returns its handles, which this thread must now keep or close. If the payload
+ * is a call's request, it is not freed but returned first in the list, because its call must still be failed.
  */
 export function discard(member: Member, payload: number): readonly HandleRef[] {
   const handles = detachHandles(member, payload, member.self);

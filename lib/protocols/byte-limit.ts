@@ -17,14 +17,16 @@ export function maxBytesOf(arena: Arena, channel: number): number {
   return arena.doubles[(startOf(channel) + Header.MaxBytes) >> 1];
 }
 
-/** The size of all the queued messages, at some instant during the call. Any thread may ask, and it takes no lock. */
+/**
+ * The size of all the queued messages, at some instant during the call. Any thread may call it, and it takes no lock.
+ */
 export function queuedSize({ words }: Arena, channel: number): number {
   const head = sideAddress(channel, Side.Recv);
   const tail = sideAddress(channel, Side.Send);
   for (;;) {
     const headWord = Atomics.load(words, head);
     const tailWord = Atomics.load(words, tail);
-    // This also covers a queue that was emptied when its last receiver went, which does not update the totals.
+    // This also covers a queue that was emptied when its last receiver closed, which does not update the totals.
     if (distance(tailWord, headWord) === 0) return 0;
     const sent = Atomics.load(words, tail + SideWord.Total + (tailWord & Commit.Toggle));
     const received = Atomics.load(words, head + SideWord.Total + (headWord & Commit.Toggle));
@@ -57,7 +59,7 @@ export class CountingQueue extends Queue {
   }
 }
 
-/** How long a reservation holds others back once its message would fit, in case its thread is busy or has stopped. */
+/** How long an unused reservation lasts once its message would fit. Its thread may be busy or may have stopped. */
 const GRACE_MS = 200;
 
 /**
@@ -73,7 +75,9 @@ export class Reservation extends Priority {
   private readonly sinceAt = startOf(this.channel) + Header.ReservedSince;
   /** The senders' commit word when this thread's first waiter began to wait. */
   private since: number | undefined = undefined;
-  /** Another thread's reservation that could have been used, and when this thread first saw that. */
+  /**
+   * Identifies another thread's reservation whose message would fit. `unusedSince` is when this thread first saw that.
+   */
   private unused = 0;
   private unusedSince = 0;
 
@@ -83,7 +87,7 @@ export class Reservation extends Priority {
     return arena.load(this.address) === 0 ? 0 : arena.load(this.sizeAt);
   }
 
-  /** The same, unless the reservation is this thread's. */
+  /** The size that another thread has reserved, or 0. */
   get rivalSize(): number {
     return this.member.arena.load(this.address) === this.member.index + 1 ? 0 : this.size;
   }
@@ -99,7 +103,10 @@ export class Reservation extends Priority {
     arena.store(this.address, index + 1);
   }
 
-  /** Cancels another thread's reservation if that thread has not come in time. `isUsable` says whether it could now. */
+  /**
+   * Cancels another thread's reservation if it has been usable for `GRACE_MS`, and returns whether it did. `isUsable`
+   * says whether the reserved message would fit now.
+   */
   expire(isUsable: boolean): boolean {
     const { arena } = this.member;
     const holder = arena.load(this.address);

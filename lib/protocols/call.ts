@@ -1,20 +1,20 @@
 /**
- * How a call is answered. It takes no lock, and builds no channel.
+ * How a call is answered. The protocol takes no lock, and builds no channel.
  *
- * The caller owns a ticket (see ticket.ts), whose label is the state of the call. The request is a payload that names
- * that ticket and its stamp, and travels as any message does. Whoever owns the request owes the caller an answer, so
- * a thread that drops it, or the reaper of a thread that dies with it, fails the call.
+ * The caller owns a ticket (see ticket.ts), whose label is the state of the call. The *request* is a payload that names
+ * that ticket and its stamp, and travels as any message does. Whoever owns the request must answer the caller. So a
+ * thread that drops the request fails the call, and so does the reaper of a thread that dies with it.
  *
- * | The label        | The call                                  | Who sets it                                |
- * | ---------------- | ----------------------------------------- | ------------------------------------------ |
- * | The stamp        | Has not started                           | The caller                                 |
- * | `~stamp`         | Is running                                | The server, before it runs the handler     |
- * | An outcome       | Is answered, by the payload that it names | The owner of the request                   |
- * | A `NoAnswer`     | Has failed, with no payload               | The owner of the request                   |
- * | Anything else    | Was cancelled                             | The caller or its reaper, which then frees |
+ * | The label     | The call                                  | Who sets it                                   |
+ * | ------------- | ----------------------------------------- | --------------------------------------------- |
+ * | The stamp     | Has not started                           | The caller                                    |
+ * | `~stamp`      | Is running                                | The server, before it runs the handler        |
+ * | An outcome    | Is answered, by the payload that it names | The owner of the request                      |
+ * | A `NoAnswer`  | Has failed, with no payload               | The owner of the request                      |
+ * | Anything else | Was cancelled                             | The caller or its reaper, to free the ticket  |
  *
- * Each change is one compare-and-set. A label is a table word, so the server may try one on a ticket that the caller
- * has already freed: the stamp makes it fail.
+ * Each change is one compare-and-set. A label is a table word, so the server may try to change it even after the caller
+ * has freed the ticket. The attempt then fails, because the label no longer holds that stamp.
  */
 import { Label, Owned, labelAddress, ownerAddress, ownerWord, partOf, startOf } from "../memory/layout.js";
 import type { Member } from "../memory/member.js";
@@ -60,7 +60,7 @@ export const isRequest = ({ arena }: Pick<Member, "arena">, payload: number): bo
   return label >= Label.Request && label < Label.FirstStamp;
 };
 
-/** Makes a payload of this thread's the request of the call whose ticket is `ticket`. */
+/** Marks a payload that this thread owns as the request of the call whose ticket is `ticket`. */
 export function markRequest({ arena }: Member, payload: number, ticket: number, stamp: number): void {
   const { words } = arena;
   const at = startOf(payload);
@@ -83,7 +83,7 @@ export function answerCall(
 ): boolean {
   const { words } = arena;
   const owner = ownerAddress(ticket);
-  // If the call is still open below, the ticket has had this owner all along.
+  // If the `publish` below succeeds, the call was open all along, and so this read gave its caller.
   const caller = Atomics.load(words, owner) >> Owned.Bits;
   words[startOf(payload) + Extent.Answer] = answer;
   if (!journal.publish(payload, from, partOf(ticket), owner + 1, state, outcomeLabel(payload, caller))) return false;
@@ -107,15 +107,15 @@ export function failCall(member: Member, request: number, cause: EncodedCause | 
   }
 }
 
-/** Fails the call of a request of this thread's, and frees the request. */
+/** Fails the call of a request that this thread owns, and frees the request. */
 export function dropRequest(member: Member, request: number, cause?: EncodedCause): void {
   failCall(member, request, cause);
   member.payloads.free(request);
 }
 
 /**
- * The index of the thread that has received `request` and not yet finished with it, or -1. The caller has no hold on
- * the request, whose unit may since have been freed and used again. Then its stamp is no longer `stamp`.
+ * The index of the thread that has received `request` and not yet finished with it, or -1. The request's unit may have
+ * been freed and reused meanwhile, which shows as a stamp other than `stamp`.
  */
 export function serverOf({ arena }: Pick<Member, "arena">, request: number, stamp: number): number {
   const owner = arena.load(ownerAddress(request));

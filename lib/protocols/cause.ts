@@ -86,9 +86,10 @@ function ownKeysOf(value: object): string[] {
 }
 
 /**
- * Records the cause that `side` is to be told, and returns whether it did. It records nothing if the channel is already
- * disconnected, because then this was not the cause. The exception is the senders' cause once no sender is left: it is
- * then read only for the calls and reply channels that are dropped with the queue.
+ * Records the cause that `side` will report, and returns whether it did. It records nothing if the channel is already
+ * disconnected, because something else then caused the disconnection. The exception is the senders' cause once no
+ * sender is left. No sender can read it then, and it serves only to fail the calls and reply channels that are still in
+ * the queue.
  */
 export function recordCause(member: Member, channel: number, side: Side, { encoded, lost }: EncodedCause): boolean {
   const { arena, journal, payloads, self } = member;

@@ -8,7 +8,9 @@ import { reap } from "./reaper.js";
 /** How often waiting threads look for a death that no event has announced. */
 export const DEATH_SCAN_MS = 250;
 
-/** A thread that ends by itself clears its own record. So one that is found stopped was ended from outside. */
+/**
+ * A thread that ends by itself clears its own record. So one that is found stopped must have been ended from outside.
+ */
 const STOPPED: Death = { how: "was terminated or ran out of memory" };
 const ORPHANED: Death = { how: "was stopped because its parent ended" };
 
@@ -40,7 +42,7 @@ export function scanForDeadThreads(member: Member): void {
   platform.findEnded(
     suspects.map(({ probe }) => probe),
     (ended) => {
-      // The answer may come after this thread has given its record up.
+      // The platform may report asynchronously, after this thread has left the arena.
       if (threads.state(member.index) !== member.id) return;
       for (const { index, state, probe } of suspects) if (probe === ended) clear(member, index, state, STOPPED);
     },

@@ -45,8 +45,9 @@ export type Retry = (attempt: () => boolean) => boolean;
 let orphans: (HandleRef & { readonly cause: EncodedCause | undefined })[] | undefined;
 
 /**
- * Gives this thread a new handle of `side`, of the channel that `stamp` names, and returns its slot. A broadcast's
- * new subscriber starts where the one in the slot `origin` is, if that is not 0.
+ * Gives this thread a new handle of `side`, and returns its slot or why it was `Refused`. The channel must still have
+ * the stamp `stamp`. If `origin` is not 0, a broadcast's new subscriber starts at the position of the subscriber in
+ * that slot.
  */
 export function addHandle(member: Member, channel: number, stamp: number, side: Side, origin: number): number {
   const { arena } = member;
@@ -97,7 +98,7 @@ export function breakSlotsLock({ arena }: Member, channel: number, thread: numbe
   return arena.load(address) === (UNLOCKED | RECOUNT);
 }
 
-/** From now on any thread may add a handle of `side`, so none may assume that it has the side to itself. */
+/** Records that any thread may now add a handle of `side`, so that no thread skips that side's lock again. */
 export function markShared({ arena }: Member, channel: number, side: Side): void {
   arena.or(countAddress(channel, side), SHARED);
 }
@@ -120,7 +121,8 @@ export function underLock(member: Member, channel: number, change: () => boolean
     const hasChanged = change() || found !== UNLOCKED;
     let lives = !hasChanged || applyCounts(member, channel, dropped);
     while (lives && Atomics.compareExchange(words, address, locked, UNLOCKED) !== locked) {
-      // Clear the request before reading the slots. A thread marks its slot before it asks, so none is missed.
+      // The request is cleared before the slots are read. A thread marks its slot before it asks for a recount, so no
+      // closed slot is missed.
       Atomics.store(words, address, locked);
       recount(member, channel);
       lives = applyCounts(member, channel, dropped);
@@ -152,7 +154,10 @@ function recount(member: Member, channel: number): void {
   for (const side of SIDES) arena.add(countAddress(channel, side), counts[side] - handleCount(arena, channel, side));
 }
 
-/** Acts on the counts; every step is safe to repeat. Returns false if the channel, and so its lock, is gone. */
+/**
+ * Wakes waiters, disconnects the channel, drops its messages or frees it, as the handle counts require. Every step is
+ * safe to repeat. Returns false if the channel has been freed, and its lock with it.
+ */
 function applyCounts(member: Member, channel: number, dropped: NonNullable<typeof orphans>): boolean {
   const { arena } = member;
   const hasSenders = handleCount(arena, channel, Side.Send) > 0;
@@ -160,7 +165,7 @@ function applyCounts(member: Member, channel: number, dropped: NonNullable<typeo
   const flavor = flavorOf(arena, channel);
   const isBroadcast = flavor >= Flavor.Broadcast;
   if (flavor === Flavor.Lock && (hasSenders || hasReceivers)) {
-    // A permit may have gone, perhaps with a message that was dropped.
+    // A permit may have been released, perhaps because the message that held it was dropped.
     wakeAfterRelease(member, channel, true);
     return true;
   }
@@ -210,7 +215,7 @@ function freeSlot({ arena }: Member, channel: number, slot: number): void {
   arena.set(first, slot);
 }
 
-/** Does nothing if there is no memory. */
+/** Adds a unit of free slots to the channel. Does nothing if there is no memory. */
 function addSlots(member: Member, channel: number): void {
   const { arena, heap, journal, self } = member;
   const link = startOf(channel) + Header.MoreSlots;

@@ -1,4 +1,7 @@
-/** A channel's header: one unit, laid out so that the two sides write to different cache lines. */
+/**
+ * A channel's *header* is its first unit, and the number of that unit identifies the channel. A channel has two
+ * *sides*, the senders and the receivers, and the header is laid out so that they write to different cache lines.
+ */
 import type { Arena } from "../memory/arena.js";
 import { Unit, startOf } from "../memory/layout.js";
 
@@ -52,9 +55,9 @@ export const enum SideWord {
   Grace = 5,
   /** In a broadcast's receiving side: the slot of the subscriber that was last found to be the slowest; see log.ts. */
   Slowest = 6,
-  /** In a rendezvous: the first further unit of this side's offers; see offers.ts. */
+  /** In a rendezvous: the first extra unit of this side's offers; see offers.ts. */
   MoreOffers = 6,
-  /** With `maxBytes`: two words for the total size that has passed this side, chosen as a `Position` is. */
+  /** With `maxBytes`: two words for the total size that has passed this side. `Commit.Toggle` says which is current. */
   Total = 5,
   /** Three slots. */
   Slots = 7,
@@ -85,9 +88,7 @@ export const enum Header {
   Flavor = 38,
   /** The first free slot. It is used only under the slots lock. */
   FreeSlot = 39,
-  /**
-   * The newest unit of further slots, whose first word links to the one before. None is freed before the channel is.
-   */
+  /** The newest extra unit of slots, whose first word links to the one before. None is freed before the channel is. */
   MoreSlots = 40,
   /** A bit for each thread, by its index modulo 32, that waits for a handle to be closed or for disconnection. */
   Observers = 41,

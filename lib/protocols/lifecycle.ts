@@ -8,7 +8,7 @@ import { offersLink } from "./offers.js";
 import { Queue } from "./queue.js";
 import { INLINE_SLOTS, Slot, forEachSlot, inlineSlot } from "./slots.js";
 
-/** In UTF-16 code units. A name fills one unit at most, with a word for each two. */
+/** The longest name, in UTF-16 code units. A name is stored in one unit, two code units to a word. */
 export const MAX_NAME_LENGTH = 128;
 
 /**
@@ -56,7 +56,7 @@ export function createChannel(
   return channel;
 }
 
-/** A name is its length, and then its code units. */
+/** A name is stored as its length, followed by its code units. */
 const nameCodes = (arena: Arena, unit: number): Uint16Array =>
   new Uint16Array(arena.cover(startOf(unit)).buffer, unit * Unit.Bytes, MAX_NAME_LENGTH + 1);
 
@@ -67,7 +67,8 @@ function writeName(arena: Arena, unit: number, name: string): void {
 }
 
 /**
- * A caller that has no handle of the channel passes `isIntact`, which is checked before the link to the name is used.
+ * Reads the channel's name. A caller that has no handle of the channel passes `isIntact`, which is checked before the
+ * link to the name is followed.
  */
 export function readName(arena: Arena, channel: number, isIntact?: () => boolean): string {
   const unit = arena.get(startOf(channel) + Header.Name);

@@ -1,12 +1,13 @@
 /**
- * A broadcast's messages: a queue that its subscribers read without taking from it.
+ * The *log* holds a broadcast's messages. It is a queue that its subscribers read without taking from it.
  *
  * The holder of the senders' lock moves both ends. It pushes at the tail, and *trims* the head: it drops the messages
- * that every subscriber has read or has lost. Each subscriber has a cursor of its own, and takes no lock to read.
+ * that every subscriber has read or has lost. Each subscriber has a *cursor*, its own position in the log, and takes no
+ * lock to read.
  *
- * Where senders wait for the slowest subscriber, a cursor keeps its next message from being trimmed. Where they do not,
- * a subscriber copies the message out, and uses the copy only if the head has not passed the message meanwhile. That
- * is a sequence lock, with the head as its counter.
+ * If senders wait for the slowest subscriber, a cursor keeps its next message from being trimmed. If they do not, a
+ * subscriber copies the message out, and uses the copy only if the head has not passed the message meanwhile. That is a
+ * sequence lock, with the head as its counter.
  */
 import type { Decoder } from "../codec/decoder.js";
 import type { Arena } from "../memory/arena.js";
@@ -20,7 +21,7 @@ import { wakeAll } from "./waiters.js";
 
 /** The words of the unit in which a cursor is stored. Other threads read only the first. */
 const enum Stored {
-  /** `Next`, as a commit word would count it. */
+  /** The same number as `Next`, in the form that a commit word has. */
   Count = 0,
   Position = 1,
   /** Doubles. */
@@ -29,7 +30,8 @@ const enum Stored {
 }
 
 /**
- * A commit word's count can wrap within a minute, and a subscriber may be idle for longer. So epochs are counted too.
+ * How many messages make one *epoch*. A commit word's count can wrap within a minute, and a subscriber may be idle for
+ * longer, so the header also counts epochs.
  */
 const EPOCH = 2 ** 20;
 
@@ -41,7 +43,7 @@ export const slackAddress = (channel: number): number => sideAddress(channel, Si
 export interface Cursor {
   /** The number of the next message to read, counted from the channel's first. */
   next: number;
-  /** Where that message lies, unless the head has reached it. */
+  /** The address of that message. It may be stale once the head has reached the message. */
   position: number;
   missed: number;
 }
@@ -83,7 +85,7 @@ export function tailVersion({ words }: Arena, channel: number): number {
 export const wasAtHead = (arena: Arena, channel: number, cursor: Cursor): boolean =>
   distance(cursor.next << Commit.Shift, arena.load(sideAddress(channel, Side.Recv))) <= 1;
 
-/** The holder of the senders' lock calls it after each push. */
+/** Raises the epoch if it is due. The holder of the senders' lock calls this after each push. */
 export function advanceEpoch(arena: Arena, channel: number): void {
   const tail = sideAddress(channel, Side.Send);
   const epoch = arena.get(tail + SideWord.Epoch);
@@ -131,9 +133,9 @@ export function prepareCursor(
 }
 
 /**
- * Call it after the slot is published. A sender that has just missed the slot may trim up to the tail that it saw, so a
- * new subscriber moves to the tail again. A clone need not: its origin protects the same messages, and cannot advance
- * before `Joins` has changed, which makes such a sender look again.
+ * Completes a subscription, after its slot is published. A sender that scanned the slots just before may trim up to the
+ * tail that it saw, so a new subscriber moves to the tail again. A clone need not move. Its origin protects the same
+ * messages, and cannot advance before `Joins` has changed, which makes such a sender scan again.
  */
 export function finishSubscribing(member: Member, channel: number, slot: number, origin: number): void {
   member.arena.add(startOf(channel) + Header.Joins, 1);
@@ -143,8 +145,8 @@ export function finishSubscribing(member: Member, channel: number, slot: number,
 }
 
 /**
- * How many messages the slowest subscriber has yet to read, at some instant during the call. A caller with no hold
- * on the channel passes `isIntact`, and gets one look at each subscriber.
+ * How many messages the slowest subscriber has yet to read, at some instant during the call. A caller that has no
+ * handle of the channel passes `isIntact`. Each cursor is then read only once, so the result is approximate.
  */
 export function backlog(arena: Arena, channel: number, isIntact?: () => boolean): number {
   const joins = startOf(channel) + Header.Joins;
@@ -183,7 +185,9 @@ export function isUnread(arena: Arena, channel: number, head = arena.load(sideAd
   return true;
 }
 
-/** False if the slowest subscriber was `capacity` behind at some instant during the call. */
+/**
+ * Whether a send would fit. Returns false if the slowest subscriber was `capacity` behind at some instant in the call.
+ */
 export function hasRoom(arena: Arena, channel: number, capacity: number): boolean {
   const head = arena.load(sideAddress(channel, Side.Recv));
   return distance(arena.load(sideAddress(channel, Side.Send)), head) < capacity || !isUnread(arena, channel, head);
@@ -219,7 +223,7 @@ export class LogReader {
     this.isOverwritten = flavorOf(member.arena, channel) !== Flavor.Broadcast;
   }
 
-  /** Reads the oldest message that `cursor` has neither read nor lost, and moves it on. */
+  /** Reads the oldest message that `cursor` has neither read nor lost, and advances the cursor. */
   read(cursor: Cursor, decoder: Decoder): Found {
     const { arena } = this.member;
     const head = sideAddress(this.channel, Side.Recv);
@@ -249,7 +253,10 @@ export class LogReader {
     }
   }
 
-  /** Moves `cursor` past its message, and copies it to any `decoder`. Returns `Nothing` if it was trimmed meanwhile. */
+  /**
+   * Moves `cursor` past its message, and copies the message into `decoder` if there is one. Returns `Found.Nothing` if
+   * the message was trimmed meanwhile.
+   */
   step(cursor: Cursor, decoder: Decoder | undefined): Found {
     const { queue, isIntact } = this;
     const { arena, payloads } = this.member;
@@ -277,7 +284,10 @@ export class LogReader {
     return number === number ? Found.Number : Found.Encoded;
   }
 
-  /** Memory is freed only after the head has passed it: by a commit, or by following a jump to the next message. */
+  /**
+   * Whether the memory just read still held the message. Memory is freed only after the head has passed it, by a commit
+   * or by following a jump.
+   */
   private readonly isIntact = (): boolean => !this.isOverwritten || this.isAheadOfHead();
 
   private isAheadOfHead(): boolean {

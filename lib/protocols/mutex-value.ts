@@ -41,7 +41,7 @@ export class MutexValue {
     return words[this.cells + (words[this.state] & State.Cell)];
   }
 
-  /** Notes whether a guard is out, and returns what was noted before. Unlocking publishes the write. */
+  /** Records whether a guard is open, and returns the previous value. Unlocking publishes the write. */
   setGuarded(isGuarded: boolean): boolean {
     const { words } = this.member.arena;
     const state = words[this.state];
@@ -49,7 +49,7 @@ export class MutexValue {
     return (state & State.Guarded) !== 0;
   }
 
-  /** Replaces the value, and notes in the same write that no guard is out. Throws if there is no memory for it. */
+  /** Replaces the value, and records in the same write that no guard is open. Throws if there is no memory for it. */
   store(value: Words): void {
     const { arena, journal, payloads, self } = this.member;
     const old = arena.words[this.state] & State.Cell;

@@ -1,7 +1,7 @@
 /**
- * The lists in which threads that wait on a rendezvous post their offers. A thread has at most one offer on each side,
- * in the first free cell of that side's list. So the cost of a search follows the most threads that ever waited at
- * once, not the number of handles.
+ * An *offer* tells other threads that an operation waits to send or receive on a rendezvous. Each side of the channel
+ * has a list of *cells* for offers. A thread has at most one offer on each side, in the first cell that it found free.
+ * So the cost of a search depends on the most threads that ever waited at once, not on the number of handles.
  */
 import type { Arena } from "../memory/arena.js";
 import { Owned, Unit, labelAddress, ownerAddress, partOf, startOf } from "../memory/layout.js";
@@ -33,8 +33,8 @@ const INLINE_WORDS = (Unit.Words - Header.Storage) / 2;
 export const offersLink = (channel: number, side: Side): number => sideAddress(channel, side) + SideWord.MoreOffers;
 
 /**
- * Visits the cells until `visit` returns true, and returns that cell. Otherwise it returns `~` the address of the last
- * link.
+ * Visits the cells until `visit` returns true, and returns that cell. If `visit` never does, the result is the
+ * complement (`~`) of the address of the list's last link.
  */
 function findCell(arena: Arena, channel: number, side: Side, visit: (cell: number) => boolean): number {
   let cell = startOf(channel) + Header.Storage + side * INLINE_WORDS;
@@ -42,7 +42,7 @@ function findCell(arena: Arena, channel: number, side: Side, visit: (cell: numbe
     for (; cell < end; cell += Cell.Size) if (visit(cell)) return cell;
     const unit = arena.load(link);
     if (unit === 0) return ~link;
-    // A further unit starts with its link.
+    // An extra unit starts with the link to the next one.
     link = startOf(unit);
     cell = link + Cell.Size;
     end = link + Unit.Words;
@@ -100,7 +100,7 @@ export function forEachOffer(
   });
 }
 
-/** Stamps wrap, so they compare by their difference. */
+/** Stamps wrap, so they are compared by their difference. */
 const isOlder = (stamp: number, other: number): boolean => (stamp - other) << 4 < 0;
 
 export function oldestOffer(member: Member, channel: number, side: Side): OpenOffer | undefined {

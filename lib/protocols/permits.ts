@@ -13,12 +13,12 @@ import { Refused, takeSlot, underLock } from "./handle-table.js";
 import { Side, handleCount } from "./header.js";
 import { forEachHandle } from "./slots.js";
 
-/** `takePermit` gives this when every permit is held. */
+/** `takePermit` returns this when every permit is held. */
 export const NONE_FREE = Refused.Gone;
 
 /**
- * Whether the count of permits is exact. It may include one that was given back, if a thread holds the slots lock or
- * has asked for a recount. Ask this before reading the count.
+ * Whether the count of permits is exact. While a thread holds the slots lock or has asked for a recount, the count may
+ * include a permit that was released. Call this before reading the count.
  */
 const isCountExact = (arena: Arena, channel: number): boolean =>
   arena.load(ownerAddress(channel)) === (Owned.AsChannel as number);
@@ -31,7 +31,9 @@ export function heldPermits(arena: Arena, channel: number): number {
   return held;
 }
 
-/** Gives the slot of a new permit of this thread's, `NONE_FREE`, or why it was `Refused`. The caller has a handle. */
+/**
+ * Acquires a permit for this thread, which must have a handle. Returns its slot, `NONE_FREE`, or why it was `Refused`.
+ */
 export function takePermit(member: Member, channel: number, permits: number): number {
   const { arena } = member;
   const isFull = (): boolean => handleCount(arena, channel, Side.Recv) >= permits;
@@ -40,7 +42,7 @@ export function takePermit(member: Member, channel: number, permits: number): nu
     if (!isFull()) slot = takeSlot(member, channel, Side.Recv, 0);
     return false;
   };
-  // A thread that only finds the lock taken writes nothing, and so does not delay the release.
+  // A thread that finds every permit held writes nothing, and so does not delay a release.
   const attempt = (): boolean => (isCountExact(arena, channel) && isFull()) || underLock(member, channel, take);
   return attempt() || spinUntil(attempt) ? slot : Refused.Busy;
 }

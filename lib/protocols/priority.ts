@@ -3,7 +3,7 @@
  * is best for throughput but could go on for ever. So a thread that keeps losing claims *priority*, and the others
  * leave it the last message, or the last free place. Wake-ups go in rotation, so every such thread gets to claim it.
  *
- * No guarantee of safety rests on this. If the thread that has priority does not come in time, the others cancel its
+ * Safety never depends on priority. If the thread that has it does not use it within `GRACE_MS`, the others cancel its
  * claim.
  */
 import { platform } from "#platform";

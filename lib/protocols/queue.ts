@@ -1,13 +1,13 @@
 /**
- * A channel's messages: a single-producer single-consumer queue of records, in a chain of units. With a lock on each
- * side it is Michael and Scott's two-lock queue.
+ * A channel's messages: a single-producer single-consumer queue in a chain of units. With a lock on each side it is
+ * Michael and Scott's two-lock queue.
  *
- * Each side first writes a draft that no other thread reads, and then publishes it with one compare-exchange on its
- * commit word. The same instruction tells it whether the other side is waiting and whether the channel is
- * disconnected, so a message costs each side one atomic operation.
+ * Each side first writes a draft that no other thread reads, and then *commits* it with one compare-exchange on its
+ * commit word. The same instruction tells it whether the other side is waiting and whether the channel is disconnected,
+ * so a message costs each side one atomic operation.
  *
- * A record starts with 8 bytes. They are either a number, which is the whole message, or a NaN whose spare bits say
- * what follows.
+ * A *record* is one entry of the queue. It starts with 8 bytes, which are either a number that is the whole message, or
+ * a NaN whose spare bits say what follows. A *jump* is a record that leads to the queue's next unit.
  */
 import type { Arena } from "../memory/arena.js";
 import { Unit, partOf, startOf, unitAt } from "../memory/layout.js";
@@ -37,7 +37,9 @@ export const MAX_INLINE_WORDS = Unit.Words - 2 * RECORD_WORDS;
 
 const CACHE_LINE_WORDS = 16;
 
-/** More messages than fit in any arena, and few enough for the wrapping counts to compare. */
+/**
+ * The longest queue. It is more messages than fit in any arena, and few enough that wrapped counts compare correctly.
+ */
 const MAX_LENGTH = (1 << 28) - 1;
 
 /** How many messages one commit word is ahead of another. */
@@ -111,7 +113,7 @@ export class Queue {
     );
   }
 
-  /** A guess at `available(side) > 0` that reads only this side's cache line. */
+  /** Estimates `available(side) > 0`, and reads only this side's cache line to do so. */
   seemsAvailable(side: Side): boolean {
     const { words } = this.arena;
     const { head, tail } = this;
@@ -196,7 +198,8 @@ export class Queue {
     const unit = heap.claim(self);
     const next = startOf(unit);
     const { words } = this.arena;
-    // The unit's cache lines come from the receiver's core. Fetching them together saves each commit a wait for one.
+    // The unit's cache lines were last used by the receiver's core. Touching them all now fetches them together, so
+    // that later commits do not each wait for one.
     for (let at = next; at < next + Unit.Words; at += CACHE_LINE_WORDS) words[at] = 0;
     const current = this.tail + SideWord.Position + (words[this.tail] & Commit.Toggle);
     words[position + HIGH] = RecordKind.Jump;

@@ -1,8 +1,8 @@
 /**
- * Releases all that a stopped thread held.
+ * The *reaper* is the thread that releases everything that a stopped thread held.
  *
- * The reaper works in the dead thread's name: nothing is handed to the reaper, and each step is safe to repeat. So
- * if the reaper dies too, its own reaper starts the job over.
+ * Whatever it releases stays owned by the dead thread until it is freed, and each step is safe to repeat. So if the
+ * reaper dies too, its own reaper starts again from the beginning.
  */
 import { platform } from "#platform";
 import { forEachUnit } from "../memory/heap.js";
@@ -23,18 +23,20 @@ import { revoke } from "./token.js";
 import { releasePriority } from "./priority.js";
 import { delist, wakeEveryThread } from "./waiters.js";
 
-/** Clears the record `thread`. The caller is that thread itself, or has seized the record. */
+/** Releases all that the thread with the index `thread` holds. The caller is that thread, or has seized its record. */
 export function reap(member: Member, thread: number, death: Death | undefined): void {
   const { arena } = member;
   const id = member.threads.id(thread);
   const owner = ownerWord(Owned.ByThread, thread);
   const ticketOwner = ownerWord(Owned.AsTicket, thread);
   arena.refresh();
-  // The note's witness stays meaningful only while the thread's locks and handles stand.
+  // The journal is resolved first. Once the thread's locks and handles are released, the note's witness could change or
+  // be freed.
   new Journal(arena, thread).resolve();
   forEachUnit(arena, (unit, word) => {
     if (word === ticketOwner) closeTicket(member, unit, thread);
-    // A thread that ends well may have posted its tokens. One that dies may never have got to.
+    // A thread that ended normally may have posted its tokens, so they stay valid. A thread that died may not have
+    // posted them, and then nobody would ever adopt their handles.
     else if (death && ownerKind(word) === Owned.AsToken) revoke(member, unit, id, owner);
   });
   // With its tickets closed, nothing more can be given to the thread.
@@ -44,7 +46,7 @@ export function reap(member: Member, thread: number, death: Death | undefined): 
     abandonChannel(member, channel, thread, slots, cause);
     return slots;
   });
-  // Last, so that a caller which learns of the death finds the thread's handles closed.
+  // Calls are failed last, so that a caller which learns of the death finds the thread's handles closed.
   for (const request of requests) {
     failCall(member, request, cause);
     member.heap.free(request);
@@ -52,8 +54,8 @@ export function reap(member: Member, thread: number, death: Death | undefined): 
 }
 
 /**
- * Does the same for a call of this thread that was cut short. That leaves no lock held and no note unsettled, so all
- * there is to release is its drafts, and the handles whose slots are not among those `kept`.
+ * Releases what this thread lost track of when its stack overflowed. An overflow leaves no lock held and no note
+ * unresolved. So this only frees the thread's drafts, and closes the handles whose slots are not in `kept`.
  */
 export function reapCall(member: Member, kept: ReadonlySet<number>): void {
   for (const request of releaseUnits(member, member.self, [member.self])) {
@@ -64,13 +66,13 @@ export function reapCall(member: Member, kept: ReadonlySet<number>): void {
 }
 
 /**
- * Frees the units whose owner word is among `ownerWords`, and their parts, and leaves the handles that were in them
- * to `owner`. The first unit of each request is returned rather than freed, since its call has yet to be failed.
+ * Frees the units whose owner word is among `ownerWords`, and their parts. Any handles in them pass to `owner`. The
+ * first unit of each request is returned rather than freed, because its call must still be failed.
  */
 function releaseUnits(member: Member, owner: number, ownerWords: readonly number[]): number[] {
   const { arena, heap } = member;
   const units = new Set<number>();
-  // Parts of parts take another pass, and so does a request that was inside a message.
+  // Each further pass finds the parts of parts, and any request that was inside a message.
   for (let known = -1; known < units.size;) {
     known = units.size;
     forEachUnit(arena, (unit, word) => {
@@ -90,15 +92,17 @@ function releaseUnits(member: Member, owner: number, ownerWords: readonly number
   return requests;
 }
 
-/** Closes those of the thread's handles that `choose` picks from each channel, and finishes what it left undone. */
+/**
+ * Closes those of the thread's handles that `choose` picks, and finishes any recount or wake-up that it left undone.
+ */
 function releaseHandles(member: Member, thread: number, choose: (channel: number, slots: number[]) => number[]): void {
   const { arena } = member;
   const owner = ownerWord(Owned.ByThread, thread);
   const due: number[] = [];
   forEachUnit(arena, (channel, word) => {
     if (ownerKind(word) !== Owned.AsChannel) return;
-    // Nothing keeps this channel from being freed meanwhile, unless the thread has a handle of it. So read first, and
-    // believe it only if the stamp has stayed.
+    // Unless the dead thread has a handle of this channel, the channel may be freed at any moment. So the slots are
+    // read first, and the result is used only if the stamp has not changed.
     const stamp = arena.load(labelAddress(channel));
     const isIntact = (): boolean => arena.load(labelAddress(channel)) === stamp;
     const held: number[] = [];
@@ -118,11 +122,11 @@ function releaseHandles(member: Member, thread: number, choose: (channel: number
     if (breakSlotsLock(member, channel, thread) || closed > 0) due.push(channel);
   });
   for (const channel of due) requestRecount(member, channel);
-  // The thread may have owed a wake-up to anyone.
+  // The thread may have stopped just before it woke another, and nothing records which.
   wakeEveryThread(member);
 }
 
-/** Undoes the thread's locking and waiting on a channel of which it holds `slots`, and records why it went. */
+/** Releases the thread's locks, offers and priority on a channel in which it holds `slots`, and records its death. */
 function abandonChannel(
   member: Member,
   channel: number,

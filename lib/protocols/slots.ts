@@ -1,6 +1,7 @@
 /**
- * Each handle of a channel has a slot, in the header or in a further unit. The slots say which handles exist, and the
- * counts in the header are derived from them.
+ * A *slot* is a handle's entry in shared memory, which names the thread that holds the handle. The first slots are in
+ * the header, and the rest are in extra units. The slots say which handles exist, and the counts in the header are
+ * derived from them.
  */
 import type { Arena } from "../memory/arena.js";
 import { Unit, startOf, unitAt } from "../memory/layout.js";
@@ -10,7 +11,8 @@ export const enum Slot {
   /** A `Holder`, or the owner word of the thread that has the handle. */
   Holder,
   /**
-   * The handle's side, in the lowest bit, and how many operations wait on it. In a free slot: `~` the next free one.
+   * The handle's side, in the lowest bit, and how many operations wait on it. In a free slot, it is the complement
+   * (`~`) of the next free slot's address.
    */
   Use,
   /** In a broadcast: the unit with the subscriber's cursor. It stays with the slot until the channel is freed. */
@@ -28,7 +30,7 @@ export const enum Holder {
 
 export const INLINE_SLOTS = 6;
 
-/** The first word of a further unit links to the unit that was added before it. */
+/** How many slots an extra unit holds. Its first word links to the unit that was added before it. */
 export const SLOTS_PER_UNIT = Math.floor((Unit.Words - 1) / Slot.Size);
 
 /**
@@ -42,12 +44,15 @@ export const furtherSlot = (unit: number, index: number): number => startOf(unit
 /** The caller must know that the slot cannot be freed meanwhile. */
 export const sideOfSlot = (arena: Arena, slot: number): Side => arena.get(slot + Slot.Use) & 1;
 
-/** Only the thread that holds the slot may call it. */
+/** Changes the count of operations that wait on a handle. Only the thread that holds the slot may call it. */
 export function countWaiter(arena: Arena, slot: number, change: 1 | -1): void {
   arena.store(slot + Slot.Use, arena.get(slot + Slot.Use) + 2 * change);
 }
 
-/** A caller with no hold on the channel passes `isIntact`, which is asked before each link is trusted. */
+/**
+ * Visits every slot. A caller that has no handle of the channel passes `isIntact`, which is checked before each link is
+ * followed.
+ */
 export function forEachSlot(
   arena: Arena,
   channel: number,

@@ -1,13 +1,15 @@
 /**
- * The rendezvous protocol, whose tickets calls use too (see call.ts). It takes no lock, so a stopped thread holds nobody up.
+ * A *ticket* is a unit whose label decides how a waiting operation ends. The rendezvous and calls (see call.ts) use
+ * tickets. They take no lock, so a stopped thread delays no other.
  *
  * A waiting operation has one ticket, however many channels it waits on. It posts all its offers, which point to the
- * ticket, and then opens it by putting a stamp in its label; an open ticket never changes. One compare-exchange on
- * that label decides it: by a peer, to an outcome, or by its owner, to withdraw. A peer never has an open ticket of
- * its own at that moment, so exactly one arm of each operation happens.
+ * ticket, and then *opens* the ticket by putting a stamp in its label. The offers do not change while it is open. One
+ * compare-exchange on that label *decides* the ticket: either a peer sets an outcome, or the owner withdraws it. A peer
+ * never has an open ticket of its own at that moment, so exactly one arm of each operation happens.
  *
- * An outcome names the message's payload and the thread that gets it. Both parties, or their reapers, make that change
- * of owner before they forget the outcome, so the payload has an owner whichever of them dies.
+ * An *outcome* is a label that names the message's payload and the *taker*, the thread that receives it. Each party, or
+ * its reaper, makes that change of owner before it forgets the outcome. So the payload has an owner whichever of them
+ * dies.
  */
 import type { Arena } from "../memory/arena.js";
 import { wakeThread } from "../memory/waker.js";
@@ -27,7 +29,7 @@ export const outcomeLabel = (payload: number, taker: number): number =>
 export const isOutcome = (label: number): boolean => label >= Label.StampLimit || label < -Label.StampLimit;
 export const payloadOfOutcome = (label: number): number => Math.floor(((label >>> 0) - Label.StampLimit) / MAX_THREADS);
 
-/** Clears the label of a ticket, unless a peer has decided it first. Gives the label as it was. */
+/** Clears the label of a ticket, unless a peer has decided it first. Returns the label as it was. */
 export function withdrawTicket(arena: Arena, ticket: number): number {
   const address = labelAddress(ticket);
   for (;;) {
@@ -36,7 +38,10 @@ export function withdrawTicket(arena: Arena, ticket: number): number {
   }
 }
 
-/** Closes a ticket of `thread`, as that thread or its reaper. Undefined if it was withdrawn. Safe to repeat. */
+/**
+ * Closes a ticket of `thread`. The caller is that thread or its reaper. Returns the outcome, or undefined if no peer
+ * had decided the ticket. Safe to repeat.
+ */
 export function closeTicket({ arena, payloads }: Member, ticket: number, thread: number): Outcome | undefined {
   const label = withdrawTicket(arena, ticket);
   if (!isOutcome(label)) return undefined;
@@ -44,23 +49,24 @@ export function closeTicket({ arena, payloads }: Member, ticket: number, thread:
   const taker = ((label >>> 0) - Label.StampLimit) % MAX_THREADS;
   const takerWord = ownerWord(Owned.ByThread, taker);
   if (taker === thread) arena.store(ownerAddress(payload), takerWord);
-  // The taker may have helped itself already, and even freed the payload.
+  // The taker may already have made itself the owner, and may even have freed the payload.
   else arena.compareAndSet(ownerAddress(payload), partOf(ticket), takerWord);
   const filledCell = taker === thread ? arena.get(payloads.noteAddress(payload)) : 0;
   arena.store(labelAddress(ticket), 0);
   return { payload, filledCell };
 }
 
-/** Takes the payload of an offer to send. False if the offer has gone. */
+/** Takes the payload of an offer to send. Returns false if the offer is no longer open. */
 export function takeOffer(member: Member, channel: number, offer: OpenOffer): boolean {
   return decide(member, channel, offer, offer.payload, member.index, partOf(offer.ticket), member.self);
 }
 
-/** Gives a payload of this thread's to an offer to receive. False if the offer has gone. */
+/** Gives a payload that this thread owns to an offer to receive. Returns false if the offer is no longer open. */
 export function fillOffer(member: Member, channel: number, offer: OpenOffer, payload: number): boolean {
   member.arena.set(member.payloads.noteAddress(payload), offer.cell);
-  // It goes to the ticket, not to the ticket's thread: that thread may be about to finish a change of owner for an
-  // earlier life of this unit, and must not find its own name there.
+  // The payload becomes a part of the ticket, rather than a draft of the ticket's thread. That thread may still have a
+  // journal note about an earlier use of this unit. If the owner word named that thread, resolving the note would
+  // change the owner again.
   return decide(member, channel, offer, payload, offer.thread, member.self, partOf(offer.ticket));
 }
 

@@ -1,4 +1,7 @@
-/** A transferred handle is kept in a payload. The first thread to present the payload's stamp becomes its owner. */
+/**
+ * A *token* carries a handle to another thread through `postMessage`. Meanwhile the handle is kept in a payload, and
+ * the first thread to present that payload's stamp becomes its owner.
+ */
 import { Owned, ownerAddress, ownerKind, ownerWord } from "../memory/layout.js";
 import type { Member } from "../memory/member.js";
 import { type HandleRef, discard, writePayload } from "./attachments.js";

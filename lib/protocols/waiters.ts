@@ -1,8 +1,9 @@
 /**
- * Which threads wait on a channel, and waking them.
+ * Which threads wait on a channel, and how they are woken.
  *
- * A waiter enlists and then checks the channel. A peer makes its change and then checks for waiters. So at least one of
- * the two sees the other. A wake-up takes a thread off the list and hands nothing over: the thread makes its own attempt.
+ * A waiter *enlists*, by setting its thread's bit in the header, and then checks the channel. A peer makes its change
+ * and then checks for waiters. So at least one of the two sees the other. A wake-up takes a thread off the list and
+ * hands nothing over: the thread makes its own attempt.
  */
 import { lowestBit, wakeThread, wakeThreadForAll } from "../memory/waker.js";
 import { Unit, startOf } from "../memory/layout.js";
@@ -67,9 +68,9 @@ export function wakeOne(member: Member, channel: number, side: Side, except = NO
 }
 
 /**
- * Wakes a waiter of a lock that was released, if one has asked with `awaitCommit`. The thread that is woken asks again
- * for the others, so releases need wake nobody meanwhile. Only if it may be busy is the next release asked to try another.
- * A caller that cannot notify this thread's watchers sets `wakesSelf`.
+ * Wakes a waiter of a lock that was released, if one has asked for that with `awaitCommit`. The woken thread asks again
+ * on behalf of the other waiters, so releases need wake nobody meanwhile. But if it may be busy, this asks the next
+ * release to wake another thread. A caller that cannot notify this thread's own waiters directly sets `wakesSelf`.
  */
 export function wakeAfterRelease(member: Member, channel: number, wakesSelf = false): void {
   const { arena, index } = member;
@@ -91,7 +92,7 @@ export function wakeAll({ arena, threads }: Member, channel: number, side: Side)
   }
 }
 
-/** Asks for a wake-up when a handle next goes, or the channel is disconnected. */
+/** Asks for a wake-up when any handle of the channel is next closed, or the channel is disconnected. */
 export function observe({ arena, index }: Member, channel: number): void {
   arena.or(startOf(channel) + Header.Observers, 1 << index);
 }
