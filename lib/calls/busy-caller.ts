@@ -1,6 +1,6 @@
 /**
- * An async caller that makes each call as soon as it has the last answer spins for a moment, since the next answer is
- * likely to come sooner than the event loop could deliver it. A quiet caller never spins.
+ * An async caller that makes each call as soon as it has the last answer spins for a moment, because the next answer is
+ * likely to come sooner than the event loop could deliver it. A caller that pauses between its calls never spins.
  */
 import { platform } from "#platform";
 import type { Directory } from "../channels/directory.js";
@@ -30,7 +30,7 @@ function spin(): void {
   const directory = spinning as Directory;
   spinning = undefined;
   const before = lastAnswerAt;
-  // A call with external parts is woken twice: to post those, and then with its answer.
+  // A call with external parts is woken twice: first to post those parts, and then for its answer.
   for (let spins = 0; spins < 2 && lastAnswerAt === before; spins++) {
     if (directory.listenerCount === 0 || !directory.isJoined || !directory.member.waker.spin()) return;
     directory.processWakeUps();

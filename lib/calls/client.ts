@@ -1,4 +1,4 @@
-/** `connect`, and the two kinds of client that it gives. */
+/** `connect`, and the two kinds of client that it returns. */
 import { type BlockingWait, type Wait, WaitLimits } from "../drivers/wait-limits.js";
 import { ChannelError, describe } from "../errors.js";
 import { DISPOSE, ENDPOINT, INSPECT, refuseByName } from "../handles/resource.js";
@@ -10,7 +10,9 @@ import { PendingCall, closedError } from "./pending-call.js";
 import { AsyncReader, OpenStream, readBlocking } from "./stream-reader.js";
 import type { CallArgs, NullaryName, Call, CallName, CallResult, MapItems, StreamName, StreamValue } from "./types.js";
 
-/** How many items `map` keeps ahead for each server of a plain channel, whose concurrency it cannot know. */
+/**
+ * By default, `map` pulls this many items ahead for each server of a plain channel, whose concurrency it cannot know.
+ */
 const AHEAD_PER_SERVER = 16;
 
 /** What both kinds of client have. */
@@ -49,7 +51,10 @@ export abstract class BaseClient {
     return this.#opened().isFull;
   }
 
-  /** Takes no more calls. Those already made go on, even if they still wait for room. A second call does nothing. */
+  /**
+   * Closes the client, so that later calls fail. Calls that were already made go on, even if they still wait for room.
+   * A second `close()` does nothing.
+   */
   close(): void {
     this.queue.close();
   }
@@ -64,7 +69,7 @@ export abstract class BaseClient {
     return `${this.constructor.name} of ${this.queue.toString()}`;
   }
 
-  /** @internal Checks the arguments of `method`, and gives a call that has yet to be started. */
+  /** @internal Checks the arguments of `method`, and returns a call that has not been started. */
   protected newCall(method: string, name: unknown, args: unknown, _wait: BlockingWait | undefined): PendingCall {
     checkCall(method, name, args);
     return new PendingCall(this.queue[ENDPOINT], name);
@@ -98,13 +103,11 @@ export function checkCall(method: string, name: unknown, args: unknown): asserts
     throw new TypeError(`${method} takes an array of arguments, not ${describe(args)}.`);
 }
 
-/** Makes calls to `Api`, and gives promises. `Options` is what a call takes after its arguments. */
+/** Makes calls to `Api`, and returns promises. `Options` is what a call takes after its arguments. */
 export class AsyncClient<Api, Options extends Wait = Wait> extends BaseClient {
   /**
-   * Runs a handler on a server, at most once, and gives its result. It waits while the queue is full. The arguments
-   * are copied now, and may be left out if the handler takes none.
-   *
-   * This form is for a handler that takes no arguments. The other form lists the errors.
+   * Runs a handler that takes no arguments on a server, at most once, and resolves to its result. It waits while the
+   * queue is full. The overload that takes arguments describes cancelling and lists the errors.
    */
   call<Name extends CallName<Api> & NullaryName<Api>>(
     name: Name,
@@ -112,18 +115,18 @@ export class AsyncClient<Api, Options extends Wait = Wait> extends BaseClient {
     wait?: Options,
   ): Promise<CallResult<Api[Name]>>;
   /**
-   * Runs a handler on a server, at most once, and gives its result. It waits while the queue is full. The arguments
-   * are copied now, and may be left out if the handler takes none.
+   * Runs a handler on a server, at most once, and resolves to its result. It waits while the queue is full. The
+   * arguments are copied now, and may be left out if the handler takes none.
    *
    * `wait` spans the whole call. Cancelling is safe: a call that has not started never will, and a handler that has
    * started is told through `this.signal`.
    *
    * @throws What the handler threw.
-   * @throws `TypeError` if there is no such handler, or it is a generator.
-   * @throws `TimeoutError`, or the signal's reason, if the wait ends first.
-   * @throws `DisconnectedError` if the call's thread dies, or no server is left.
-   * @throws `ERR_CHANNEL_ENCODE` if an argument or the result cannot be copied.
-   * @throws `ERR_CHANNEL_HANDLE_CLOSED` if the client is closed.
+   * @throws {TypeError} If there is no such handler, or it is a generator.
+   * @throws {TimeoutError} If the time is up first. An abort rejects with the signal's reason.
+   * @throws {DisconnectedError} If the call's thread dies, or no server is left.
+   * @throws {ChannelError} `ERR_CHANNEL_ENCODE` if an argument or the result cannot be copied, `ERR_CHANNEL_LIMIT` if
+   *   shared memory is used up, or `ERR_CHANNEL_HANDLE_CLOSED` if the client is closed.
    * @example const sum = await client.call("add", [1, 2], { signal });
    */
   call<Name extends CallName<Api>>(
@@ -138,10 +141,8 @@ export class AsyncClient<Api, Options extends Wait = Wait> extends BaseClient {
   }
 
   /**
-   * Runs a handler that gives a generator, a stream or another iterable object, and iterates over its values. Nothing
-   * is sent until the first value is asked for, and the handler runs about eight values ahead of its reader.
-   *
-   * This form is for a handler that takes no arguments. The other form lists the errors.
+   * Runs a handler that takes no arguments and returns a generator, a stream or another iterable object, and iterates
+   * over its values. The overload that takes arguments describes cancelling and lists the errors.
    */
   stream<Name extends StreamName<Api> & NullaryName<Api>>(
     name: Name,
@@ -149,10 +150,10 @@ export class AsyncClient<Api, Options extends Wait = Wait> extends BaseClient {
     wait?: Options,
   ): AsyncIterableIterator<StreamValue<Api[Name]>>;
   /**
-   * Runs a handler that gives a generator, a stream or another iterable object, and iterates over its values. Nothing
+   * Runs a handler that returns a generator, a stream or another iterable object, and iterates over its values. Nothing
    * is sent until the first value is asked for, and the handler runs about eight values ahead of its reader.
    *
-   * `wait` spans the whole stream. Leaving the loop cancels the call, and releases what the handler gave.
+   * `wait` spans the whole stream. Leaving the loop cancels the call, and closes the handler's generator or stream.
    *
    * @throws What {@link call} throws, from the iterator, after the values that came before the failure.
    * @example for await (const row of client.stream("rows", [query])) console.log(row);
@@ -168,11 +169,12 @@ export class AsyncClient<Api, Options extends Wait = Wait> extends BaseClient {
 
   /**
    * Calls a handler with each item of a sync or async iterable, several at a time, and iterates over the results. It
-   * pulls nothing until the first result is asked for, and gives each result as soon as that is due.
+   * pulls nothing until the first result is asked for. The results come in the order of their items, unless `ordered`
+   * is false.
    *
    * A failure, or leaving the loop, cancels the calls that follow and closes the source.
    *
-   * @throws `TypeError` or `RangeError`, at once, for a bad argument.
+   * @throws {TypeError | RangeError} At once, if an argument or option is not valid.
    * @throws The first error of a call or of the source, from the iterator.
    * @example await pipeline(input, (chunks) => client.map("compress", chunks), output);
    */
@@ -203,10 +205,8 @@ export class AsyncClient<Api, Options extends Wait = Wait> extends BaseClient {
 /** Makes calls to `Api`, and blocks the thread until they are answered. */
 export class Client<Api> extends BaseClient {
   /**
-   * Runs a handler on a server, at most once, and blocks until it has the result. The arguments may be left out if the
-   * handler takes none. `wait` spans the whole call, and a call that times out before it has started never will.
-   *
-   * This form is for a handler that takes no arguments. The other form lists the errors.
+   * Runs a handler that takes no arguments on a server, at most once, and blocks until it has the result. The overload
+   * that takes arguments describes timeouts and lists the errors.
    */
   call<Name extends CallName<Api> & NullaryName<Api>>(
     name: Name,
@@ -217,7 +217,7 @@ export class Client<Api> extends BaseClient {
    * Runs a handler on a server, at most once, and blocks until it has the result. The arguments may be left out if the
    * handler takes none. `wait` spans the whole call, and a call that times out before it has started never will.
    *
-   * @throws What {@link AsyncClient.call} throws.
+   * @throws What {@link AsyncClient.call} throws, and `ERR_CHANNEL_UNSUPPORTED` on a thread that may not block.
    * @example const text = client.call("readConfig", [], { timeout: 1000 });
    */
   call<Name extends CallName<Api>>(name: Name, args: CallArgs<Api[Name]>, wait?: BlockingWait): CallResult<Api[Name]>;
@@ -226,10 +226,8 @@ export class Client<Api> extends BaseClient {
   }
 
   /**
-   * Runs a handler that gives a generator or another iterable object, and blocks for each of its values. Nothing is
-   * sent until the first value is asked for. `wait` spans the whole stream, and leaving the loop cancels the call.
-   *
-   * This form is for a handler that takes no arguments. The other form lists the errors.
+   * Runs a handler that takes no arguments and returns a generator or another iterable object, and blocks for each of
+   * its values. The overload that takes arguments describes cancelling and lists the errors.
    */
   stream<Name extends StreamName<Api> & NullaryName<Api>>(
     name: Name,
@@ -237,7 +235,7 @@ export class Client<Api> extends BaseClient {
     wait?: BlockingWait,
   ): IterableIterator<StreamValue<Api[Name]>>;
   /**
-   * Runs a handler that gives a generator or another iterable object, and blocks for each of its values. Nothing is
+   * Runs a handler that returns a generator or another iterable object, and blocks for each of its values. Nothing is
    * sent until the first value is asked for. `wait` spans the whole stream, and leaving the loop cancels the call.
    *
    * @throws What {@link AsyncClient.call} throws, from the iterator, after the values that came before the failure.
@@ -253,21 +251,24 @@ export class Client<Api> extends BaseClient {
 }
 
 /**
- * Moves a sender into a client, whose calls go to whichever `serve` takes them.
+ * Moves a sender into a client. Each of the client's calls is answered by one `serve` on a receiver of the same
+ * channel.
  *
- * @throws `ERR_CHANNEL_UNSUPPORTED` if the channel is local, or the sender has pending operations.
+ * @throws {TypeError} If `tx` is not a sender.
+ * @throws {ChannelError} `ERR_CHANNEL_UNSUPPORTED` if the channel is local or the sender has pending operations, or
+ *   `ERR_CHANNEL_HANDLE_CLOSED` if the sender was closed or moved.
  * @example
  * const [tx, rx] = bounded<Call<Api>>(64);
  * const client = connect(tx);
  */
 export function connect<Api>(tx: AsyncTx<Call<Api>>): AsyncClient<Api>;
-/** Moves a blocking sender into a client that blocks. */
+/** Moves a blocking sender into a client whose calls block the thread. It throws as the async overload does. */
 export function connect<Api>(tx: Tx<Call<Api>>): Client<Api>;
 export function connect(tx: unknown): AsyncClient<unknown> | Client<unknown> {
   if (tx instanceof AsyncTx && tx[ENDPOINT].channel.isLocal) {
     throw new ChannelError("ERR_CHANNEL_UNSUPPORTED", "Calls need a shared channel. Make it without { local: true }.");
   }
-  // Converting a handle moves it.
+  // Converting the handle twice moves it into a new one of the same kind, so the caller's can no longer be used.
   if (tx instanceof AsyncTx) return new AsyncClient(tx.intoBlocking().intoAsync());
   if (tx instanceof Tx) return new Client(tx.intoAsync().intoBlocking());
   throw new TypeError(`connect takes a sender, not ${describe(tx)}.`);

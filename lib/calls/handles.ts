@@ -1,4 +1,6 @@
-/** Finds the handles in a value that will never reach its reader, so that their peers are not left waiting. */
+/**
+ * Finds and closes the handles in a value that will never reach its reader, so that their peers are not left waiting.
+ */
 import { ENDPOINT, Resource } from "../handles/resource.js";
 import type { Endpoint } from "../waiting/endpoint.js";
 
@@ -9,7 +11,8 @@ function partsOf(value: object): unknown[] {
   if (Array.isArray(value)) return Object.values(value);
   if (value instanceof Map) return [...value.keys(), ...value.values()] as unknown[];
   if (value instanceof Set) return [...value] as unknown[];
-  // An error's cause is not enumerable, and a getter might make new objects for ever.
+  // This reads every own data property, because an error's cause is not enumerable. It skips getters, which might make
+  // new objects for ever.
   return Object.getOwnPropertyNames(value).map((key): unknown => Object.getOwnPropertyDescriptor(value, key)?.value);
 }
 
@@ -22,13 +25,15 @@ export function handlesIn(root: unknown): Resource[] {
       if (value instanceof Resource) handles.push(value);
       else for (const part of partsOf(value)) if (isContainer(part)) found.add(part);
     } catch {
-      // A proxy that cannot be looked into is taken to hold nothing.
+      // A proxy that throws when it is inspected counts as holding no handle.
     }
   }
   return handles;
 }
 
-/** Closes a handle without waiting for any lock. One that was converted, as by `intoBlocking()`, closes in its new form. */
+/**
+ * Closes a handle without waiting for any lock. If it was converted, as by `intoBlocking()`, the new handle is closed.
+ */
 export function closeEndpoint(endpoint: Endpoint): void {
   if (endpoint.converted) closeEndpoint(endpoint.converted);
   else endpoint.close();

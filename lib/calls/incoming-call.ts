@@ -27,7 +27,7 @@ export class IncomingCall implements Listener {
   /** Called once, when the call is found to be cancelled. It may run the program's code. */
   onCancel: (() => void) | undefined = undefined;
   private readonly reply: Reply;
-  /** The ticket's label for as long as the call is not cancelled. 0 once its outcome is known here. */
+  /** The label that the ticket has while the call is not cancelled, or 0 once the call has ended on this thread. */
   private state: number;
   private wasCancelled = false;
   private isWatching = false;
@@ -54,7 +54,7 @@ export class IncomingCall implements Listener {
     return this.wasCancelled;
   }
 
-  /** Marks the call as running. False if it was cancelled first, and so must not run. */
+  /** Marks the call as running. Returns false if it was cancelled first, and so must not run. */
   start(): boolean {
     const { stamp } = this;
     const found = Atomics.compareExchange(this.directory.member.arena.words, labelAddress(this.unit), stamp, ~stamp);
@@ -63,7 +63,7 @@ export class IncomingCall implements Listener {
     return found === stamp;
   }
 
-  /** Has the event loop notice a cancellation from now on. */
+  /** Starts to listen for a cancellation, so that the event loop calls `cancel` when there is one. */
   watch(): void {
     if (this.isWatching || this.isCancelled || this.state === 0) return;
     this.isWatching = true;
@@ -85,8 +85,8 @@ export class IncomingCall implements Listener {
   }
 
   /**
-   * Gives the caller `message`, and so ends the call. If the caller has gone, the handles in the message are closed,
-   * and so are those that arrived with the request. If it throws, the call is still open.
+   * Sends `message` to the caller, which ends the call. If the call was cancelled, the handles in the message are
+   * closed, and so are those that arrived with the request. If this throws, the call is still open.
    */
   answer(answer: Answer, message: Message): void {
     if (!this.directory.isJoined) return;

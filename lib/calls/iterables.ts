@@ -6,7 +6,7 @@ export type Step = IteratorResult<unknown, unknown>;
 
 export interface Items {
   next(): Step | PromiseLike<Step>;
-  /** Tells the source that no more items are wanted. The result may be a promise of its clean-up. */
+  /** Tells the source that no more items are wanted. It may return a promise for the source's clean-up. */
   release(): unknown;
 }
 
@@ -24,14 +24,17 @@ const isNodeStream = (value: object): value is NodeStream => hasMethod(value, "p
 export const hasItems = (value: unknown): value is object =>
   typeof value === "object" && value !== null && (isIterable(value) || isWebStream(value));
 
-/** Whether `value` gives its items only once, as an iterator or a stream does. A copy of it would be useless. */
+/** Whether `value` can be read only once, as an iterator or a stream can. A copy of it would be useless. */
 export function isOneWay(value: object): boolean {
   const { next, pipe, getReader } = value as Record<string, unknown>;
   if (next === undefined && pipe === undefined && getReader === undefined) return false;
   return isWebStream(value) || (isIterable(value) && (typeof next === "function" || isNodeStream(value)));
 }
 
-/** For a value that `hasItems`. The iterators of both kinds of stream would make `return` wait for a pending `next`. */
+/**
+ * Starts to read a value for which `hasItems` is true. Streams are released directly, because the `return` of their
+ * iterators would wait for a pending `next`.
+ */
 export function itemsOf(source: object): Items {
   if (isWebStream(source)) {
     const reader = source.getReader();
@@ -45,7 +48,7 @@ export function itemsOf(source: object): Items {
     release() {
       if (source instanceof Resource) closeEndpoint(source[ENDPOINT]);
       if (isNodeStream(source)) {
-        // An error that nobody hears, such as that of a file which is missing, would end the thread.
+        // An error event with no listener, such as that of a missing file, would end the thread.
         source.on("error", () => undefined);
         source.destroy();
       }
@@ -54,7 +57,10 @@ export function itemsOf(source: object): Items {
   };
 }
 
-/** Releases `items` for a caller that has an outcome of its own to report. The promise of the clean-up never rejects. */
+/**
+ * Releases `items`, and ignores any error in doing so, because the caller has a result or an error of its own to
+ * report.
+ */
 export function abandon(items: Items): PromiseLike<unknown> {
   return new Promise((resolve) => resolve(items.release())).catch(() => undefined);
 }

@@ -1,4 +1,4 @@
-/** Runs the handler of one call, for both kinds of server. Whatever goes wrong fails that call alone. */
+/** A *job* is one call on its server: it runs the handler and answers. Whatever goes wrong fails that call alone. */
 import { Message, encoder } from "../channels/message.js";
 import { describe } from "../errors.js";
 import { ENDPOINT } from "../handles/resource.js";
@@ -13,7 +13,7 @@ import type { CallContext } from "./types.js";
 /** The functions that a server offers. */
 export interface HandlerTable {
   find(name: string): unknown;
-  /** Says what could have been called, for the error about a name that could not. */
+  /** Lists the handlers, for the error about an unknown name. */
   describe(): string;
 }
 
@@ -33,7 +33,7 @@ export interface ValuePort {
   checkTransfer(items: readonly unknown[]): void;
   /** Encodes `value`. If parts of it are posted, the message is an `Incomplete`, and has `externalBytes`. */
   send(call: IncomingCall, value: unknown, transfer: readonly unknown[] | undefined): Message;
-  /** Waits for the missing parts of a request. Gives undefined if the call is cancelled first. */
+  /** Waits for the missing parts of a request. Resolves to undefined if the call is cancelled first. */
   receive(call: IncomingCall, request: Incomplete): Promise<Request | undefined>;
 }
 
@@ -54,13 +54,13 @@ export class Job extends IncomingCall {
 
   get signal(): AbortSignal {
     this.controller ??= new Controller();
-    // A blocking server has no event loop that could notice.
+    // A blocking server does not return to its event loop, so there is no use in listening.
     if (!this.server.isBlocking) this.watch();
     if (this.isCancelled) this.controller.abort();
     return this.controller.signal;
   }
 
-  /** Never throws. Gives a promise, which never rejects, if the call has not ended when it returns. */
+  /** Runs the call, and never throws. If the call has not ended on return, it returns a promise that never rejects. */
   run({ name, args, output, external }: Request): Promise<void> | undefined {
     this.name = name;
     try {
@@ -98,7 +98,7 @@ export class Job extends IncomingCall {
     this.controller?.abort();
   }
 
-  /** A blocking server cannot wait for `promise`, so this gives the error for the handler that made it. */
+  /** A blocking server cannot wait for `promise`, so this returns the error for the handler that made it. */
   refusePromise(promise: unknown): Misuse {
     Promise.resolve(promise).then(closeHandlesIn, () => undefined);
     return this.misuse("is async, but its server blocks. Make it synchronous, or serve an async receiver.");
@@ -113,12 +113,12 @@ export class Job extends IncomingCall {
     const handler = handlers.find(this.name);
     if (typeof handler !== "function") throw this.misuse(`is not the name of a handler. ${handlers.describe()}`);
     if (args === undefined && handler.length > 0) throw this.misuse("takes arguments. Pass them as an array.");
-    // Otherwise it would run as far as its first `await`, and no further.
+    // An async handler is refused before it starts, because it would run only as far as its first `await`.
     if (isBlocking && isAsyncFunction(handler)) throw this.refusePromise(undefined);
     return Reflect.apply(handler, new Context(this), args ?? []);
   }
 
-  /** Goes on with `next` when `promise` is fulfilled. */
+  /** Calls `next` when `promise` is fulfilled, and fails the call if either fails. */
   private after(promise: unknown, next: (value: unknown) => Promise<void> | undefined): Promise<void> {
     if (this.server.isBlocking) throw this.refusePromise(promise);
     return Promise.resolve(promise)
@@ -143,7 +143,7 @@ export class Job extends IncomingCall {
   }
 
   private stream(source: unknown, output: NonNullable<Request["output"]>): Promise<void> | undefined {
-    // A list is far more likely to be meant for `call` than to be sent one element at a time.
+    // A handler that returns an array or bytes is far more likely meant for `call` than for streaming by element.
     if (!hasItems(source) || Array.isArray(source) || ArrayBuffer.isView(source)) {
       closeHandlesIn(source);
       throw this.misuse("is not a generator, and gives no stream. Use call(), not stream().");

@@ -22,7 +22,7 @@ const MAP_OPTIONS = ["ahead", "ordered", "timeout", "signal", "deadline", "timer
 /** An item that has been pulled, and whose result has not been read. */
 interface Entry {
   readonly call: PendingCall | undefined;
-  /** Gives the result or throws the error. It is set once that is known. */
+  /** Returns the result or throws the error. It is undefined until the call is done. */
   read: (() => unknown) | undefined;
 }
 
@@ -93,7 +93,9 @@ export class Mapping implements AsyncIterableIterator<unknown>, Cancellable {
     return this;
   }
 
-  /** For the signal and the deadline. Their error comes before any result that has not been read. */
+  /**
+   * Called when the signal aborts or the deadline passes. The error is thrown before any result that has not been read.
+   */
   cancel(failure: () => unknown): void {
     // A signal's listener must not run the program's code, such as the source's `return`.
     void Promise.resolve().then(() => {
@@ -117,7 +119,7 @@ export class Mapping implements AsyncIterableIterator<unknown>, Cancellable {
     }
   }
 
-  /** Gives the readers what is due, and pulls items while there is room. */
+  /** Resolves the waiting `next` calls whose results are ready, and pulls items while there is room. */
   #advance(): void {
     this.#give();
     while (this.#state === "idle" && this.#entries.size < this.#ahead) this.#pull();
@@ -199,7 +201,10 @@ export class Mapping implements AsyncIterableIterator<unknown>, Cancellable {
     else for (const each of [...this.#entries].reverse()) if (!each.read) this.#drop(each);
   }
 
-  /** Drops the entries that follow `last`, or all. Last first, or a call that is cancelled would make room for the next. */
+  /**
+   * Drops the entries that follow `last`, or all of them. It goes backwards, because cancelling an earlier call would
+   * make room in the queue for a later one.
+   */
   #dropAfter(last: Entry | undefined): void {
     const entries = [...this.#entries];
     for (const entry of entries.slice(last ? entries.indexOf(last) + 1 : 0).reverse()) this.#drop(entry);
@@ -219,7 +224,7 @@ export class Mapping implements AsyncIterableIterator<unknown>, Cancellable {
     this.#state = "stopped";
     this.#items = undefined;
     if (items) this.#closing = abandon(items);
-    // A generator does not start its clean-up until it has given the item, which may be never.
+    // A generator does not start its clean-up until it has yielded the pending item, which may be never.
     if (isPulling) this.#hurry();
   }
 

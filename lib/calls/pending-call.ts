@@ -38,7 +38,7 @@ export class PendingCall implements Listener, Task, Cancellable {
   listenerIndex = -1;
   isDue = false;
   isDone = false;
-  /** Once it is done: why it failed, if it did. The reader makes the error, so that the stack is the reader's. */
+  /** Why the call failed, if it did. Whoever awaits the call makes the error, so that the stack trace is theirs. */
   failure: Failure | undefined = undefined;
   /** Called when it is cancelled. It must not run the program's code. */
   onCancel: (() => void) | undefined = undefined;
@@ -48,9 +48,9 @@ export class PendingCall implements Listener, Task, Cancellable {
   private value: unknown = undefined;
   /** The send of the request, if that had to wait for room. */
   private sending: Operation | undefined = undefined;
-  /** Set once the call is to be cancelled. */
+  /** Set once the call is to be cancelled. It makes the failure. */
   private cancellation: ((hasStarted: boolean) => Failure) | undefined = undefined;
-  /** The last state of the ticket, once it has been answered or withdrawn. */
+  /** The ticket's final label, once the call has been answered or withdrawn. */
   private label = 0;
   private stopEnforcing: (() => void) | undefined = undefined;
   /** Whether the event loop listens for its answer. */
@@ -70,7 +70,7 @@ export class PendingCall implements Listener, Task, Cancellable {
     return this.request.isSent;
   }
 
-  /** Whether no server has started it yet. Only for a call that is not done. */
+  /** Whether no server has started the call yet. It is valid only while the call is not done. */
   get isQueued(): boolean {
     return this.directory.member.arena.load(labelAddress(this.unit)) === this.stamp;
   }
@@ -107,7 +107,9 @@ export class PendingCall implements Listener, Task, Cancellable {
     }
   }
 
-  /** Has the event loop see to the call from now on: to its answer, and to the limits on its wait. */
+  /**
+   * Starts an async wait: from now on the event loop ends the call when it is answered or one of `limits` is reached.
+   */
   listen(limits: WaitLimits): void {
     if (this.isDone) return;
     listen();
@@ -131,7 +133,10 @@ export class PendingCall implements Listener, Task, Cancellable {
     return new Promise((resolve) => (this.resolve = resolve));
   }
 
-  /** Blocks until the call is done, or only until it is sent. Async operations of this thread are served meanwhile. */
+  /**
+   * Blocks until the call is done or, with `isSentEnough`, until it is sent. This thread's async operations are served
+   * meanwhile.
+   */
   block({ deadline }: WaitLimits, isSentEnough = false): void {
     try {
       for (let spins = true; !this.isDone && !(isSentEnough && this.isSent); spins = false) {
@@ -144,7 +149,7 @@ export class PendingCall implements Listener, Task, Cancellable {
     }
   }
 
-  /** Gives the result of a call that is done, or throws its error. */
+  /** Returns the result of a call that is done, or throws its error. */
   result(): unknown {
     const { value, failure } = this;
     if (failure) throw failure();
@@ -152,7 +157,7 @@ export class PendingCall implements Listener, Task, Cancellable {
     return value;
   }
 
-  /** Gives a result or a streamed value of which parts came by a pool's port. */
+  /** Decodes a result or a streamed value, some parts of which came by a pool's port. */
   complete(_incomplete: Incomplete): unknown {
     throw new TypeError("Only the calls of a pool can have parts that travel by a port.");
   }
@@ -181,7 +186,7 @@ export class PendingCall implements Listener, Task, Cancellable {
     this.withdraw(() => failure);
   }
 
-  /** The same, with a `TimeoutError` that says how far the call had got. */
+  /** Like `cancel`, with a `TimeoutError` that says how far the call had got. */
   timeOut(): void {
     this.withdraw((hasStarted) => () => {
       const fate = hasStarted
@@ -193,7 +198,7 @@ export class PendingCall implements Listener, Task, Cancellable {
     });
   }
 
-  /** Gives the failure of a call whose server has gone, or whose request was dropped. */
+  /** Returns the failure of a call whose server has gone, or whose request was dropped. */
   lost(options: { cause: unknown } | undefined): Failure {
     return () => {
       const fate = this.isSent ? "lost its server before it was answered" : "was not sent: the channel is disconnected";
@@ -207,10 +212,13 @@ export class PendingCall implements Listener, Task, Cancellable {
     return new RequestMessage(encoder.encode(value), queue);
   }
 
-  /** It has a ticket, and is about to be sent. */
+  /** Called when the call has a ticket, and is about to be sent. */
   protected opened(): void {}
 
-  /** It is done. `isStillRunning` if it was cancelled after its handler had started. It may be repeated. */
+  /**
+   * Called when the call is done, perhaps more than once. `isStillRunning` is true if it was cancelled after its
+   * handler had started.
+   */
   protected ended(_isStillRunning: boolean): void {}
 
   protected sleep(ms: number, spins: boolean): void {
@@ -258,7 +266,7 @@ export class PendingCall implements Listener, Task, Cancellable {
     drain();
   }
 
-  /** Finds the call's result or failure, and frees its ticket. */
+  /** Works out the call's result or failure, and frees its ticket. */
   private settle(): void {
     const { label, cancellation } = this;
     // On a rendezvous, this is how the call may first learn that its request was taken.
@@ -276,7 +284,8 @@ export class PendingCall implements Listener, Task, Cancellable {
 
   private cancelled(failure: Failure): void {
     this.failure = failure;
-    // A server marks the request as its own and then reads the ticket, so either it sees the withdrawal or this wakes it.
+    // A server makes itself the request's owner and then reads the ticket. So either the server sees that the ticket is
+    // withdrawn, or this finds the server and wakes it.
     this.wakeServer();
     this.onCancel?.();
   }
@@ -306,7 +315,9 @@ export class PendingCall implements Listener, Task, Cancellable {
     else this.failure = () => (answer === Answer.Misuse ? new TypeError(value as string) : value);
   }
 
-  /** Ends the waits of a call that is done, and resumes its reader. Each step is safe to repeat. */
+  /**
+   * Stops the timers and listeners of a call that is done, and resumes whoever awaits it. Each step is safe to repeat.
+   */
   private release(): void {
     const { resolve } = this;
     this.ended(this.label === ~this.stamp);

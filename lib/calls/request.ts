@@ -12,7 +12,7 @@ export interface Request {
   readonly name: string;
   /** Undefined if the caller left them out. */
   readonly args: readonly unknown[] | undefined;
-  /** A stream has a channel for its values, whose capacity is its backpressure. Each message is a {@link Yielded}. */
+  /** The channel for a stream's values, whose capacity provides backpressure. Each message is a {@link Yielded}. */
   readonly output?: AsyncTx<Yielded>;
   /** If a part of the request travels by a pool's port, this stands for the whole request. */
   readonly external?: Incomplete;
@@ -35,7 +35,9 @@ export const STREAM_CAPACITY = 8;
 export class RequestMessage extends Message {
   ticket = 0;
   stamp = 0;
-  /** Its latest payload. Once the request is sent, other threads own that, and may free it. */
+  /**
+   * The payload that the request was last written to. Once the request is sent, another thread owns it and may free it.
+   */
   payload = 0;
   isSent = false;
 
@@ -58,7 +60,9 @@ export class RequestMessage extends Message {
     super.delivered();
   }
 
-  /** The call goes on waiting for room, so freeing this payload must not fail it. */
+  /**
+   * Takes back a request that was not sent. The call goes on waiting for room, so freeing the payload must not fail it.
+   */
   override recall(payload: number): void {
     this.directory.member.arena.and(labelAddress(payload), ~Label.Request);
     super.recall(payload);

@@ -1,4 +1,4 @@
-/** `serve`, which answers the calls that a receiver brings. */
+/** `serve`, which answers the calls that arrive on a receiver. */
 import { checkInteger, describe } from "../errors.js";
 import { AsyncRx, Rx } from "../handles/receivers.js";
 import { ENDPOINT } from "../handles/resource.js";
@@ -15,15 +15,20 @@ export interface ServeOptions {
 
 /**
  * Answers calls with the own enumerable functions of `handlers`. A handler's error goes to its caller, and the server
- * carries on. It ends when the last client is gone, `rx` is closed or a handler calls `this.retire()`, and the running
- * calls have ended.
+ * carries on.
  *
- * @throws `DisconnectedError` if the channel was cut off, as by the death of a client's thread.
- * @throws `TypeError` if it receives a message that is not a call.
+ * The server stops taking calls when the last client is gone, `rx` is closed or a handler calls `this.retire()`. The
+ * promise resolves once the running calls have ended too.
+ *
+ * @throws {DisconnectedError} If the disconnection has a cause, such as the death of a client's thread.
+ * @throws {TypeError | RangeError} If an argument or option is not valid, or a message is not a call.
  * @example await serve(rx, { add: (a, b) => a + b }, { concurrency: 8 });
  */
 export function serve<Api>(rx: AsyncRx<Call<Api>>, handlers: AsyncHandlers<Api>, options?: ServeOptions): Promise<void>;
-/** Blocks the thread, and answers calls until the server ends as an async one would. The handlers must be synchronous. */
+/**
+ * Blocks the thread and answers calls, one at a time. It ends and throws as the async overload does. The handlers must
+ * be synchronous.
+ */
 export function serve<Api>(rx: Rx<Call<Api>>, handlers: Handlers<Api>, options?: ServeOptions): void;
 export function serve(rx: unknown, handlers: object, options?: ServeOptions): Promise<void> | void {
   if (rx instanceof AsyncRx) return serveAsync(rx, handlers, options);
@@ -36,7 +41,7 @@ export function serve(rx: unknown, handlers: object, options?: ServeOptions): Pr
 export const checkConcurrency = (concurrency: unknown = 1): number =>
   concurrency === Infinity ? Infinity : checkInteger("concurrency", concurrency, 1);
 
-/** Gives the concurrency. */
+/** Checks the arguments of `serve`, and returns the concurrency. */
 function checkArguments(handlers: unknown, options: ServeOptions | undefined): number {
   if (typeof handlers !== "object" || handlers === null)
     throw new TypeError(`handlers must be an object of functions, not ${describe(handlers)}.`);

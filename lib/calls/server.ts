@@ -35,7 +35,10 @@ export class Teardown {
     this.steps.push(step);
   }
 
-  /** Runs and awaits each, last first. One that fails does not stop the others, and the first error is thrown at the end. */
+  /**
+   * Runs and awaits each function, last first. One that fails does not stop the others, and the first error is thrown
+   * at the end.
+   */
   async run(): Promise<void> {
     const errors: unknown[] = [];
     holdThread(1);
@@ -99,10 +102,10 @@ export class AsyncServer implements JobOwner {
   private readonly teardown: Teardown;
   /** Each call starts in the async context in which the server was made, whatever earlier calls did to theirs. */
   private readonly runIsolated = captureContext();
-  /** Whether a receive is waiting, or a delay before one. There is at most one of them. */
+  /** Whether the server is waiting for a call, or for the delay before it takes one. It never waits for two at once. */
   private isTaking = false;
   private cancelReceive: (() => void) | undefined = undefined;
-  /** Set once it takes no more calls. It has an `error` if the server is to fail. */
+  /** Set once the server takes no more calls. It has an `error` if the server is to fail. */
   private stopped: { readonly error?: unknown } | undefined = undefined;
   private resolveIdle: (() => void) | undefined = undefined;
 
@@ -121,7 +124,7 @@ export class AsyncServer implements JobOwner {
     this.port = port;
   }
 
-  /** Resolves once it takes no more calls, and the running ones have ended. */
+  /** Resolves once the server takes no more calls, and the running ones have ended. */
   async serve(): Promise<void> {
     servers.count++;
     await new Promise<void>((resolve) => {
@@ -150,7 +153,7 @@ export class AsyncServer implements JobOwner {
     this.listen();
   }
 
-  /** Gives a promise if the next call is better left to another thread for a moment. */
+  /** Returns a promise if the server should wait for it first, so that another thread can take the next call. */
   protected delay(): Promise<unknown> | undefined {
     return undefined;
   }
@@ -168,7 +171,8 @@ export class AsyncServer implements JobOwner {
 
   private goOn(): void {
     if (this.stopped) return this.running === 0 ? this.resolveIdle?.() : undefined;
-    // A call that is left in the queue can go to another server, and outlives this thread.
+    // The server takes no call that it cannot start. In the queue, another server can take it, and it survives this
+    // thread's death.
     if (!this.isTaking && this.running < this.concurrency) this.takeCall();
   }
 
@@ -184,7 +188,7 @@ export class AsyncServer implements JobOwner {
     this.cancelReceive = receiveForServer(this.queue, this.runCall, this.receiveFailed);
   }
 
-  /** It ends as a loop over the receiver does: with an error only if the channel was cut off. */
+  /** The server ends as a loop over the receiver does. A disconnection is an error only if it has a cause. */
   readonly receiveFailed = (error: unknown): void => {
     const isEnd = error instanceof DisconnectedError ? !("cause" in error) : this.queue.isClosed;
     this.stop(isEnd ? {} : { error });

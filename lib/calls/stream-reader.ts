@@ -14,7 +14,7 @@ import type { RecvEndpoint } from "../waiting/receiver.js";
 import type { PendingCall } from "./pending-call.js";
 import { STREAM_CAPACITY, type Yielded } from "./request.js";
 
-/** A receive that fails with one of these has only found that no more values will come. The call knows why. */
+/** These errors of a receive mean only that no more values will come. The call's own outcome says why. */
 const ENDINGS = ["ERR_CHANNEL_DISCONNECTED", "ERR_CHANNEL_HANDLE_CLOSED", "ERR_CHANNEL_TIMEOUT"];
 const isEnding = (error: unknown): boolean => error instanceof ChannelError && ENDINGS.includes(error.code);
 
@@ -62,7 +62,9 @@ export class OpenStream {
 /** The failure of a stream whose reader has left its loop. */
 export const LEFT = (): Error => abortError();
 
-/** Closing the sender does nothing once it has left with the request. */
+/**
+ * Returns a function that closes both handles. Closing the sender does nothing once it has been sent with the request.
+ */
 const closerOf = (sender: Endpoint, receiver: Endpoint) => (): void => {
   sender.close();
   receiver.close();
@@ -74,7 +76,7 @@ export function* readBlocking(open: () => OpenStream): Generator<unknown, undefi
   try {
     call.block(limits, true);
     for (;;) {
-      // A ready value beats an expired time, so an endless generator would otherwise never time out.
+      // A receive takes a ready value even after the deadline, so an endless generator would otherwise never time out.
       if (limits.hasExpired) call.timeOut();
       let yielded: Yielded;
       try {
@@ -92,7 +94,7 @@ export function* readBlocking(open: () => OpenStream): Generator<unknown, undefi
   }
 }
 
-/** An async generator, but for one thing: `return` also ends a `next` that is waiting, rather than queue behind it. */
+/** Behaves as an async generator, except that `return` ends a `next` that is waiting, rather than queue behind it. */
 export class AsyncReader implements AsyncIterableIterator<unknown> {
   readonly #values: AsyncGenerator<unknown, undefined>;
   #stream: OpenStream | undefined;

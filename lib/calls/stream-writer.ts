@@ -1,6 +1,6 @@
 /**
- * Sends the items that a handler gives on the channel of its stream. The loop is written once for both kinds of server,
- * as a generator that yields each promise which it has to wait for. Under a blocking server it never yields.
+ * Sends the items that a handler yields on the channel of its stream. The loop is written once for both kinds of
+ * server, as a generator that yields each promise that it has to wait for. Under a blocking server it never yields.
  */
 import { SENT } from "../channels/channel.js";
 import type { Message } from "../channels/message.js";
@@ -26,7 +26,7 @@ interface StreamJob extends IncomingCall {
 
 type Steps<R = void> = Generator<PromiseLike<unknown>, R, unknown>;
 
-/** Gives a promise unless it has finished at once. It fails with the source's error, or because the caller has gone. */
+/** Returns a promise unless it has finished at once. It fails with the source's error, or if the call is cancelled. */
 export function writeStream(job: StreamJob, items: Items, output: Endpoint): Promise<void> | undefined {
   const steps = writeAll(job, items, output);
   const first = steps.next();

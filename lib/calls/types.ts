@@ -5,6 +5,7 @@ declare const API: unique symbol;
 
 /** A message on a channel that carries calls to `Api`. Only `connect` makes one, and only `serve` reads one. */
 export interface Call<Api = UntypedApi> {
+  /** Records the API for `connect` and `serve`. It exists only in the types. */
   readonly [API]: Api;
 }
 
@@ -15,23 +16,30 @@ export interface CallContext {
    * set-up, it turns true if the pool is closed before the set-up has finished.
    */
   readonly isCancelled: boolean;
-  /** Aborts when the call is cancelled. A thread that is busy or blocked notices as it reads this or `isCancelled`. */
+  /**
+   * Aborts when the call is cancelled. If the thread is busy or blocked, it aborts when the handler next reads `signal`
+   * or `isCancelled`.
+   */
   readonly signal: AbortSignal;
   /**
-   * Has these `ArrayBuffer`s or `MessagePort`s move with the result, or with the next value that is yielded, rather
-   * than be copied. They are detached when that is sent. It does nothing under `serve`, or in a set-up.
+   * Moves these `ArrayBuffer`s or `MessagePort`s with the result, or with the next value that is yielded, instead of
+   * copying them. They are detached when that value is sent. It does nothing under `serve`, or in a set-up.
    *
-   * @throws `TypeError` if an item is detached, is listed twice or cannot be transferred.
+   * @throws {TypeError} If an item is detached, is listed twice or cannot be transferred.
+   * @example this.transfer(pixels.buffer);
    */
   transfer(...items: object[]): void;
   /**
-   * Has this thread take no more calls. It finishes those that it has, runs its `onClose` functions and ends, and the
-   * pool replaces it. No call fails. Under `serve`, it ends that server.
+   * Stops this thread from taking more calls. It finishes those that it has, runs its `onClose` functions and ends, and
+   * the pool replaces it. No call fails. Under `serve`, it ends that server.
    */
   retire(): void;
   /**
    * Adds a function to run and await when this thread ends by `close()`, `retire()` or idleness. The last one added
    * runs first. None runs if the thread dies or is terminated. Under `serve`, they run when that server ends.
+   *
+   * @throws {TypeError} If `teardown` is not a function.
+   * @example this.onClose(() => database.end());
    */
   onClose(teardown: () => unknown): void;
 }
@@ -42,7 +50,7 @@ export type UntypedApi = Record<string, (...args: unknown[]) => unknown>;
 type Stream<T> = IterableIterator<T> | AsyncIterableIterator<T>;
 
 type WebStream = { getReader(): unknown };
-/** Iterables that are results as they are: text, lists, bytes and receivers. */
+/** Iterables that `call` returns whole, and that cannot be streamed: strings, arrays, bytes and receivers. */
 type OnlyCopied = string | readonly unknown[] | ArrayBufferView | { tryIter(): unknown };
 type ItemOf<R> = R extends AsyncIterable<infer T> | Iterable<infer T>
   ? T
@@ -75,7 +83,9 @@ type NameFor<Api, Method> = {
 /** The names in `Api` that `call` takes: its functions that are not generators. */
 export type CallName<Api> = NameFor<Api, "call">;
 
-/** The names in `Api` that `stream` takes: its functions that give a generator, a stream or another iterable object. */
+/**
+ * The names in `Api` that `stream` takes: its functions that return a generator, a stream or another iterable object.
+ */
 export type StreamName<Api> = NameFor<Api, "stream">;
 
 /** The arguments of the handler `F`. */
@@ -99,7 +109,7 @@ export type MapItems<F> = F extends (item: infer Item) => unknown
   ? Iterable<Item> | AsyncIterable<Item> | (WebStream & ReadableStream<Item>)
   : never;
 
-/** What `call` gives for the handler `F`. */
+/** The result of `call` for the handler `F`. */
 export type CallResult<F> = Returned<F>;
 
 /** What `stream` yields for the handler `F`. */

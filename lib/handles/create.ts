@@ -67,7 +67,7 @@ export function makeHandle(kind: HandleKind, hold: Hold): Resource {
   const { flavor } = hold.channel;
   const classes =
     flavor < Flavor.Broadcast ? QUEUE_CLASSES : flavor === Flavor.Watch ? WATCH_CLASSES : BROADCAST_CLASSES;
-  // A lock that this bundle has no code for can still be closed or passed on, as a guard can.
+  // If the bundler has dropped the locks, a lock becomes a `WaitGuard`, which can still be closed or passed on.
   return new (classes.at(kind) ?? WaitGuard)(endpointOf(kind, hold));
 }
 
@@ -112,7 +112,7 @@ export function parseOptions(
   return { local, name, maxBytes: checkInteger("maxBytes", maxBytes, 1) };
 }
 
-/** @internal Makes a channel in shared memory, and gives the hold of its first sender. */
+/** @internal Makes a channel in shared memory, and returns the channel with the slot of its first sender. */
 export function sharedSender(
   capacity: number,
   flavor: Flavor,

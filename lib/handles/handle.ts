@@ -10,7 +10,7 @@ import { type HandleKind, endpointOf, sideOf } from "./kind.js";
 import { ENDPOINT, Resource } from "./resource.js";
 import { type Token, shareToken } from "./token.js";
 
-/** A resource that can be cloned, so that several owners or threads each have one. */
+/** A handle that can be cloned, so that several owners or threads each have one. */
 export abstract class Cloneable extends Resource {
   /**
    * Makes another handle of the same kind, on the same channel. A side of the channel stays open until all of its
@@ -163,7 +163,7 @@ export abstract class Handle extends Cloneable {
   }
 }
 
-/** The members that every handle has whose methods return promises. */
+/** The members that all handles with async methods have. */
 export abstract class AsyncHandle extends Handle {
   /**
    * Resolves when the channel is disconnected, so that a sender can stop work that nobody will receive. Cancelling is
@@ -192,7 +192,7 @@ export abstract class AsyncHandle extends Handle {
   }
 }
 
-/** The members that every handle has whose methods block the thread. */
+/** The members that all handles with blocking methods have. */
 export abstract class BlockingHandle extends Handle {
   /**
    * Blocks the thread until the channel is disconnected.

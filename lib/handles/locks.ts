@@ -20,14 +20,14 @@ import { HandleKind, endpointOf } from "./kind.js";
 import { type MutexGuard, Permit, takeGuard, takePermit } from "./permits.js";
 import { ENDPOINT, type Resource } from "./resource.js";
 
-/** The endpoint for a slot that this thread holds, of the lock at `channel`. */
+/** Makes the endpoint for a lock's slot that this thread holds. */
 function lockEndpoint(directory: Directory, { channel: unit, slot, kind }: HandleRef): Endpoint {
   const isMutex = kind === (HandleKind.Mutex as number);
   const channel = openChannel(directory, unit, isMutex ? MutexChannel : SemaphoreChannel);
   return isMutex ? new MutexEndpoint(channel, Side.Send, slot, kind) : endpointOf(kind, { channel, slot });
 }
 
-/** Makes a lock in shared memory, and gives the endpoint of its first handle. */
+/** Makes a lock in shared memory, and returns the endpoint of its first handle. */
 function createLock(kind: HandleKind, permits: number, options: NameOption | undefined): Endpoint {
   const { name } = parseOptions(options, ["name"]);
   return guarded(() => {
@@ -53,7 +53,15 @@ export abstract class Lock extends Cloneable {
     locks.revive = reviveLock;
   }
 
-  /** Another handle of the same lock. It is never of a subclass, whose constructor would make a new lock. */
+  /**
+   * Makes another handle of the same lock. The clone is a plain `Semaphore` or `Mutex`, even if this is an instance of
+   * a subclass, whose constructor would make a new lock.
+   *
+   * It can block briefly while another thread adds or removes a handle or a permit of the same lock.
+   *
+   * @throws {ChannelError} `ERR_CHANNEL_HANDLE_CLOSED` if this handle was closed or moved, or `ERR_CHANNEL_LIMIT` if
+   *   shared memory is used up.
+   */
   override clone(): this {
     const { kind } = this[ENDPOINT];
     const lock = this[ENDPOINT].open() as LockChannel;
@@ -75,8 +83,12 @@ export abstract class Lock extends Cloneable {
  */
 export class Semaphore extends Lock {
   /**
+   * Makes a semaphore whose permits are all free.
+   *
    * @param permits How many permits there are: a whole number of at least 1.
-   * @throws `TypeError` or `RangeError` for a bad argument.
+   * @throws {TypeError | RangeError} If an argument or option is not valid.
+   * @throws {ChannelError} `ERR_CHANNEL_LIMIT` if shared memory is used up, or `ERR_CHANNEL_UNSUPPORTED` on a page
+   *   without cross-origin isolation.
    */
   constructor(permits: number, options?: NameOption) {
     const given: unknown = permits;
@@ -85,7 +97,11 @@ export class Semaphore extends Lock {
     );
   }
 
-  /** How many permits are free. Another thread may take one at any moment. */
+  /**
+   * How many permits are free. Another thread may take one at any moment.
+   *
+   * @throws {ChannelError} `ERR_CHANNEL_HANDLE_CLOSED` if this handle was closed or moved.
+   */
   get available(): number {
     onEmptyPoll();
     const { capacity, length } = this[ENDPOINT].open();
@@ -95,8 +111,10 @@ export class Semaphore extends Lock {
   /**
    * Waits for a permit. It never blocks the thread. Cancelling is safe: a call that rejects holds nothing.
    *
-   * @throws `TimeoutError` or the signal's reason if `wait` ends first, and `ChannelError` with
-   * `ERR_CHANNEL_HANDLE_CLOSED` if this handle is closed, before the call or during it.
+   * @throws {TimeoutError} If the time is up first. An abort rejects with the signal's reason.
+   * @throws {ChannelError} `ERR_CHANNEL_HANDLE_CLOSED` if this handle is closed, before the call or during it, or
+   *   `ERR_CHANNEL_LIMIT` if shared memory is used up.
+   * @example using permit = await connections.acquire({ timeout: 1000 });
    */
   acquire(wait?: Wait): Promise<Permit> {
     return acquireAsync(this[ENDPOINT], takePermit, wait);
@@ -112,9 +130,11 @@ export class Semaphore extends Lock {
   }
 
   /**
-   * Gives a permit, or `undefined` if none is free or the last one is kept for a thread that has waited long.
+   * Returns a permit without waiting, or `undefined` if none is free or the last one is kept for a thread that has
+   * waited long. It can block briefly while another thread acquires or releases a permit.
    *
-   * @throws `ChannelError` with `ERR_CHANNEL_HANDLE_CLOSED` if this handle is closed.
+   * @throws {ChannelError} `ERR_CHANNEL_HANDLE_CLOSED` if this handle was closed or moved, or `ERR_CHANNEL_LIMIT` if
+   *   shared memory is used up.
    */
   tryAcquire(): Permit | undefined {
     return tryAcquire(this[ENDPOINT], takePermit);
@@ -142,8 +162,12 @@ export class Semaphore extends Lock {
  */
 export class Mutex<T> extends Lock {
   /**
+   * Makes an unlocked mutex.
+   *
    * @param value The first value, which is copied.
-   * @throws `ChannelError` with `ERR_CHANNEL_ENCODE` if `value` cannot be copied or holds a handle.
+   * @throws {TypeError | RangeError} If an option is not valid.
+   * @throws {ChannelError} `ERR_CHANNEL_ENCODE` if `value` cannot be copied or holds a handle, `ERR_CHANNEL_LIMIT` if
+   *   shared memory is used up, or `ERR_CHANNEL_UNSUPPORTED` on a page without cross-origin isolation.
    */
   constructor(value: T, options?: NameOption) {
     super(value instanceof Endpoint ? value : createLock(HandleKind.Mutex, 1, options));
@@ -159,11 +183,12 @@ export class Mutex<T> extends Lock {
   }
 
   /**
-   * Waits for the mutex, and gives a guard with a copy of the value. It never blocks the thread. Cancelling is safe: a
-   * call that rejects holds nothing.
+   * Waits for the mutex, and resolves to a guard with a copy of the value. It never blocks the thread. Cancelling is
+   * safe: a call that rejects holds nothing.
    *
-   * @throws `TimeoutError` or the signal's reason if `wait` ends first, and `ChannelError` with
-   * `ERR_CHANNEL_HANDLE_CLOSED` if this handle is closed, before the call or during it.
+   * @throws {TimeoutError} If the time is up first. An abort rejects with the signal's reason.
+   * @throws {ChannelError} `ERR_CHANNEL_HANDLE_CLOSED` if this handle is closed, before the call or during it.
+   * @example using guard = await stats.lock({ signal });
    */
   lock(wait?: Wait): Promise<MutexGuard<T>> {
     return acquireAsync(this[ENDPOINT], takeGuard<T>, wait);
@@ -179,9 +204,10 @@ export class Mutex<T> extends Lock {
   }
 
   /**
-   * Gives a guard, or `undefined` if the mutex is locked or is kept for a thread that has waited long.
+   * Returns a guard without waiting, or `undefined` if the mutex is locked or is kept for a thread that has waited
+   * long.
    *
-   * @throws `ChannelError` with `ERR_CHANNEL_HANDLE_CLOSED` if this handle is closed.
+   * @throws {ChannelError} `ERR_CHANNEL_HANDLE_CLOSED` if this handle was closed or moved.
    */
   tryLock(): MutexGuard<T> | undefined {
     return tryAcquire(this[ENDPOINT], takeGuard<T>);

@@ -36,7 +36,8 @@ export function takeGuard<T>(endpoint: Endpoint): MutexGuard<T> | Miss {
   try {
     return new MutexGuard(endpoint as MutexEndpoint);
   } catch (error) {
-    // The value could not be decoded, or the stack has overflowed. In that case, recovery wakes the waiters.
+    // The value could not be decoded, or the stack has overflowed. After an overflow `unlocked` may fail too, and the
+    // recovery then wakes the waiters.
     Atomics.store(channel.member.arena.words, channel.lockAddress, 0);
     channel.unlocked();
     throw error;
@@ -90,7 +91,7 @@ export class MutexGuard<T> {
     if (this.#hold.isHeld) guarded(storeAndUnlock, this.#hold, this);
   }
 
-  /** The mutex's name, and whether this guard still holds it. */
+  /** Describes the guard: the mutex's name, and whether the guard still holds it. */
   toString(): string {
     const { channel, isHeld } = this.#hold;
     const name = nameOf(channel);

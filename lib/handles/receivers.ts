@@ -32,10 +32,10 @@ export class AsyncRx<T> extends AsyncHandle {
    * Cancelling with `wait` is safe: a receive that rejects has taken nothing. `Promise.race` is not safe, because the
    * receive that loses still takes a message. Use `select` instead.
    *
-   * @throws `DisconnectedError` if the channel is disconnected and empty. Its `cause` is set if the channel was cut
-   *   off.
-   * @throws `TimeoutError` if the time is up first, or the signal's `reason` if it aborts first.
-   * @throws `ChannelError` with `ERR_CHANNEL_HANDLE_CLOSED` if this handle is closed or moved.
+   * @throws {DisconnectedError} If the channel is disconnected and empty. It has a `cause` unless the senders closed
+   *   normally.
+   * @throws {TimeoutError} If the time is up first. An abort rejects with the signal's reason.
+   * @throws {ChannelError} `ERR_CHANNEL_HANDLE_CLOSED` if this handle is closed or moved.
    * @example const job = await rx.recv({ signal });
    */
   recv(wait?: Wait): Promise<T> {
@@ -132,8 +132,8 @@ export class AsyncRx<T> extends AsyncHandle {
    * A loop over {@link recv}, with `wait` applied to each message separately. It ends when the channel is disconnected
    * and empty, or when this handle is closed. `break` leaves the handle open, and loses no message.
    *
-   * @throws `DisconnectedError` after the last message, if the channel was cut off.
-   * @throws `TimeoutError` if the time is up first, or the signal's `reason` if it aborts first. Nothing is taken then.
+   * @throws {DisconnectedError} After the last message, if the disconnection has a cause, such as a thread's death.
+   * @throws {TimeoutError} If the time is up first. An abort rejects with the signal's reason. Nothing is taken then.
    * @example for await (const job of rx.iter({ signal })) run(job);
    */
   iter(wait?: Wait): AsyncIterableIterator<T> {
@@ -158,9 +158,10 @@ export class AsyncRx<T> extends AsyncHandle {
 
   /**
    * Moves this handle into a web stream, which takes a message only when a reader asks for one. The stream fails after
-   * its last message if the channel was cut off. Cancelling the stream closes the handle.
+   * its last message if the disconnection has a cause, such as a thread's death. Cancelling the stream closes the
+   * handle.
    *
-   * @throws `ChannelError` if this handle is closed or moved, or has pending operations.
+   * @throws {ChannelError} If this handle is closed or moved, or has pending operations.
    * @example return new Response(rx.intoStream());
    */
   intoStream(): ReadableStream<T> {
@@ -180,15 +181,13 @@ export class Rx<T> extends BlockingHandle {
   }
 
   /**
-   * Takes the next message, blocking the thread while there is none.
+   * Takes the next message, blocking the thread while there is none. A receive that times out has taken nothing.
    *
-   * A receive that times out has taken nothing.
-   *
-   * @throws `DisconnectedError` if the channel is disconnected and empty. Its `cause` is set if the channel was cut
-   *   off.
-   * @throws `TimeoutError` if the time is up first.
-   * @throws `ChannelError` with `ERR_CHANNEL_HANDLE_CLOSED` if this handle is closed or moved.
-   * @throws `ChannelError` with `ERR_CHANNEL_UNSUPPORTED` if it has to block on a thread that may not.
+   * @throws {DisconnectedError} If the channel is disconnected and empty. It has a `cause` unless the senders closed
+   *   normally.
+   * @throws {TimeoutError} If the time is up first.
+   * @throws {ChannelError} `ERR_CHANNEL_HANDLE_CLOSED` if this handle is closed or moved, or `ERR_CHANNEL_UNSUPPORTED`
+   *   if it has to block on a thread that may not.
    * @example const job = rx.recv({ timeout: 1000 });
    */
   recv(wait?: BlockingWait): T {
@@ -276,8 +275,8 @@ export class Rx<T> extends BlockingHandle {
    * A loop over {@link recv}, with `wait` applied to each message separately. It ends when the channel is disconnected
    * and empty, or when this handle is closed. `break` leaves the handle open, and loses no message.
    *
-   * @throws `DisconnectedError` after the last message, if the channel was cut off.
-   * @throws `TimeoutError` if the time is up first. Nothing is taken then.
+   * @throws {DisconnectedError} After the last message, if the disconnection has a cause, such as a thread's death.
+   * @throws {TimeoutError} If the time is up first. Nothing is taken then.
    * @example for (const job of rx.iter({ timeout: 1000 })) run(job);
    */
   iter(wait?: BlockingWait): IterableIterator<T> {

@@ -1,4 +1,7 @@
-/** The base of every public object that holds one endpoint. */
+/**
+ * A *handle* is a public object that holds part of a channel: a sender, a receiver, a guard, a permit or a lock. Its
+ * state is in its endpoint (see waiting/endpoint.ts). `Resource` is the base class of them all.
+ */
 import { nameOf } from "../channels/channel.js";
 import { guarded } from "../channels/overflow.js";
 import { ATTACHMENT, OPAQUE } from "../codec/format.js";

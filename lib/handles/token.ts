@@ -17,6 +17,7 @@ declare const ADOPTED: unique symbol;
 export interface Token<H = unknown> {
   /** The version of the memory layout. Threads can exchange tokens only if theirs are the same. */
   readonly crosslane: number;
+  /** Records the handle's type for `adopt`. It exists only in the types. */
   readonly [ADOPTED]?: H;
 }
 

@@ -26,7 +26,7 @@ const RECOUNT = 1 << Owned.Bits;
 
 const lockedBy = (thread: number): number => ownerWord(Owned.AsChannel, (thread + 1) << 1);
 
-/** Why no handle was added. A slot's address is positive. */
+/** Why no handle was added. These are returned in place of a slot's address, which is always positive. */
 export const enum Refused {
   /** The side, or the whole channel, is gone. */
   Gone = 0,

@@ -197,7 +197,7 @@ export function hasRoom(arena: Arena, channel: number, capacity: number): boolea
 export const enum Found {
   Nothing,
   Number,
-  /** It is in the decoder's private memory. */
+  /** The message is encoded, and has been copied into the decoder's private memory. */
   Encoded,
 }
 
