@@ -1,6 +1,6 @@
 /**
- * The entry point of every thread that `spawn` or a pool starts. It adopts the handles before it loads
- * the program's module, so that even a failure to load reaches their channels while the parent is blocked.
+ * The entry point of every thread that `spawn` or a pool starts. It adopts the handles before it loads the program's
+ * module. A failure to load then disconnects their channels, which the parent sees even while it is blocked.
  */
 import { servePool } from "./pool/thread.js";
 import type { Endpoint } from "./waiting/endpoint.js";
@@ -15,7 +15,10 @@ import { loadModule } from "./threads/load.js";
 import type { Envelope } from "./threads/start.js";
 import { Substitution } from "./threads/substitute.js";
 
-/** A module that was compiled to CommonJS has its default export one level down, or is the function itself. */
+/**
+ * Finds the module's main function. If the module was compiled to CommonJS, that is `default.default` or the exports
+ * object itself.
+ */
 function mainOf(exports: object, url: string): (data: unknown) => unknown {
   const defaultOf = (module: unknown): unknown => (module as { default?: unknown } | undefined)?.default;
   const main = [defaultOf(exports), defaultOf(defaultOf(exports)), exports].find((each) => typeof each === "function");
@@ -37,14 +40,18 @@ async function run(envelope: Envelope, result: OneshotTx<unknown>): Promise<void
   const value = await (envelope.role === "pool"
     ? servePool(data as never, exports)
     : mainOf(exports, envelope.module.url)(data));
-  // The handles that are not part of the result close first, so that the parent finds them closed when it has the result.
+  // Close the handles that are not part of the result first, so that they are closed by the time the parent has the
+  // result.
   const returned = new Substitution(value, (each) => each instanceof Resource).targets;
   const kept = new Set(returned.map((handle) => handle[ENDPOINT]));
   for (const handle of handles) if (!kept.has(current(handle[ENDPOINT]))) current(handle[ENDPOINT]).close();
   if (!result.isDisconnected) result.send(value);
 }
 
-/** Node ends a thread whose event loop is empty, even with the function unfinished, and may report that as success. */
+/**
+ * Fails the thread if its function can never finish. Node ends a thread whose event loop is empty, even if the
+ * function's promise is pending, and may report that as success.
+ */
 function failIfStalled(): void {
   // Other "beforeExit" listeners may start more work, so the thread fails only at the second such event.
   setImmediate(() =>
@@ -52,7 +59,7 @@ function failIfStalled(): void {
   );
 }
 
-// The module may replace these once it has loaded.
+// These are saved now, because the program's module may replace them.
 const { setImmediate } = builtin("node:timers");
 const once = process.once.bind(process);
 

@@ -110,14 +110,14 @@ export function summarize(value: unknown): string {
   }
 }
 
-/** Returns `value` if it is a number of at least `least`; `Infinity` passes. */
+/** Returns `value` if it is a number of at least `least`, which may be `Infinity`. Otherwise it throws. */
 export function checkNumber(name: string, value: unknown, least: number): number {
   if (typeof value !== "number") throw new TypeError(`${name} must be a number, not ${describe(value)}.`);
   if (!(value >= least)) throw new RangeError(`${name} must be at least ${least}, not ${value}.`);
   return value;
 }
 
-/** Returns `value` if it is a whole number of at least `least`. */
+/** Returns `value` if it is a whole number of at least `least`. Otherwise it throws. */
 export function checkInteger(name: string, value: unknown, least: number): number {
   const number = checkNumber(name, value, least);
   if (!Number.isSafeInteger(number)) throw new RangeError(`${name} must be a whole number, not ${number}.`);

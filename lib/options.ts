@@ -1,14 +1,14 @@
-/** Checking an argument of options. */
+/** Checks an options argument, and warns of misspelled keys. */
 import { platform } from "#platform";
 import { describe } from "./errors.js";
 
-/** Unknown keys that have been looked at, so that each costs and warns only once. */
+/** The unknown keys that have been checked, so that each is checked and warned of only once. */
 const seen = new Set<string>();
 const MOST_SEEN = 256;
 
 /**
- * Refuses what is neither absent nor an object. Unknown keys are allowed, since programs pass their own options
- * along, but one that is nearly `known` is most likely a slip, and gets a warning.
+ * Throws unless `value` is undefined or an object. Unknown keys are allowed, since programs pass their own options
+ * along. But a key that is close to one in `known` is probably a typo, and gets a warning.
  */
 export function checkOptions(name: string, value: unknown, known: readonly string[] = []): void {
   if (value === undefined) return;
@@ -26,7 +26,7 @@ function warnIfNear(key: string, known: readonly string[]): void {
     platform.warn(`crosslane: the option ${describe(key)} is unknown, and was ignored. Did you mean "${meant}"?`);
 }
 
-/** Equal but for one slip of the fingers, or for a unit at the end. */
+/** Whether `key` differs from `option` only by one typo, or by a suffix such as "ms". */
 function isNear(key: string, option: string): boolean {
   let at = 0;
   while (at < key.length && key[at] === option[at]) at++;
@@ -36,7 +36,7 @@ function isNear(key: string, option: string): boolean {
   const hasExtraLetter = typed.slice(1) === wanted;
   const lacksLetter = typed === wanted.slice(1);
   const hasSwappedLetters = typed === wanted.charAt(1) + wanted.charAt(0) + wanted.slice(2);
-  // Too many real words differ from a short one in a single letter.
+  // Short options are exempt, because too many real words differ from them in one letter.
   const hasWrongLetter = option.length >= 5 && typed.slice(1) === wanted.slice(1);
   return hasUnit || hasExtraLetter || lacksLetter || hasSwappedLetters || hasWrongLetter;
 }

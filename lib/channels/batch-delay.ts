@@ -10,7 +10,10 @@ import { hasManyCores, idle } from "../platform/spin.js";
 import { Side } from "../protocols/header.js";
 
 const LARGEST_BATCH = 256;
-/** In steps of `idle` for each message of a batch. A sender that is ahead delays no message, so it can wait longer. */
+/**
+ * The length of a pause, in steps of `idle` for each message of a batch. A sender that is ahead delays no message by
+ * pausing, so it pauses longer.
+ */
 const SENDER_PAUSE = 16;
 const RECEIVER_PAUSE = 8;
 

@@ -27,7 +27,9 @@ import { Message, decoder } from "./message.js";
 import { guarded } from "./overflow.js";
 import { LONG_COPY_BYTES, SharedChannel, type SharedMessage } from "./shared.js";
 
-/** Asking every subscriber how far it has read costs a cache miss for each, so small messages are trimmed in groups. */
+/**
+ * A trim reads every subscriber's cursor, at one cache miss each. So small messages are trimmed in groups of this many.
+ */
 const TRIM_EVERY = 64;
 
 /** The channel as its senders use it. Each subscriber has a `Subscription` instead. */
@@ -86,7 +88,10 @@ export class BroadcastChannel extends SharedChannel implements Broadcasting {
     return typeof message !== "number" && message.needsPayload ? this.sendPayload(message) : this.append(message);
   }
 
-  /** The payload is written before the lock is taken, so that other senders need not wait, unless `hasLostCopy`. */
+  /**
+   * Sends a message that needs a payload. The payload is written before the lock is taken, so that other senders need
+   * not wait. See `hasLostCopy` for the exception.
+   */
   private sendPayload(message: Message): SendStep {
     const { payloads, self } = this.member;
     if (!this.looksReady()) return BLOCKED;
@@ -116,9 +121,10 @@ export class BroadcastChannel extends SharedChannel implements Broadcasting {
       }
       if (step === SENT) guarded(wakeSubscribers, this);
     } catch (error) {
-      // A send that has happened must report that. The next send, or recovery from the overflow, does the rest.
+      // The message was sent, so the caller must be told so. The next send, or recovery from the overflow, does the
+      // rest.
       if (step === SENT) return step;
-      // Memory may have run out only because the log holds more than it must.
+      // Memory may have run out only because the log is untrimmed, so the next send trims it.
       this.sinceTrim = TRIM_EVERY;
       throw error;
     }
@@ -130,7 +136,10 @@ export class BroadcastChannel extends SharedChannel implements Broadcasting {
     return this.waits && this.queue.heldLength >= this.capacity - 1;
   }
 
-  /** For the holder of the lock. It drops nothing that is unread, so a send that fails has no effect. */
+  /**
+   * Adds the message to the log. The caller holds the lock. No unread message is dropped, so a failed send has no
+   * effect.
+   */
   private push(message: SharedMessage): SendStep {
     const { queue, capacity, seemsFull } = this;
     const needsPayload = typeof message !== "number" && message.needsPayload;
@@ -152,19 +161,22 @@ export class BroadcastChannel extends SharedChannel implements Broadcasting {
     return sent ? SENT : DISCONNECTED;
   }
 
-  /** For the holder of the lock: drops the messages that subscribers have lost, except for the newest `slack`. */
+  /** Drops the messages that subscribers have lost, except for the newest `slack`. The caller holds the lock. */
   dropLost(slack: number): void {
     const lost = this.queue.heldLength - this.capacity - slack;
     if (lost > 0) this.queue.drop(lost);
   }
 
-  /** For the holder of the lock: drops what every subscriber has read. */
+  /** Drops the messages that every subscriber has read. The caller holds the lock. */
   private trim(): void {
     this.sinceTrim = 0;
     if (this.flavor !== Flavor.Watch) this.queue.drop(this.queue.heldLength - backlog(this.member.arena, this.unit));
   }
 
-  /** Frees all the memory that it can. It takes the senders' lock, which a subscriber may do only if `waits`. */
+  /**
+   * Frees as much of the log as it can, unless another thread has the senders' lock. A subscriber may call it only if
+   * `waits` is true.
+   */
   trimIfUnlocked(): void {
     const { arena, index } = this.member;
     try {
@@ -212,7 +224,7 @@ export class BroadcastChannel extends SharedChannel implements Broadcasting {
     this.notifyAll();
   }
 
-  /** Every wake-up goes to all the waiters, so none needs to be passed on. */
+  /** Does nothing: every wake-up of a broadcast goes to all the waiters, so none needs to be passed on. */
   protected relay(): void {}
 }
 
@@ -235,9 +247,9 @@ class Subscription extends SharedChannel implements Broadcasting {
   private readonly cursor: Cursor;
   private readonly cursorAt: number;
   private readonly delay = new BatchDelay(this.capacity);
-  /** How many messages had been sent when it last checked. */
+  /** How many messages had been sent when this subscriber last checked. */
   private sent = 0;
-  /** How many units it has passed since it last tried to trim the log. */
+  /** How many units this subscriber has read past since it last tried to trim the log. */
   private unitsPassed = 0;
 
   constructor(broadcast: BroadcastChannel, slot: number) {
@@ -294,7 +306,7 @@ class Subscription extends SharedChannel implements Broadcasting {
   /** After a read: wakes the senders if that made room, and frees memory if this subscriber has caught up. */
   private makeRoom(): void {
     const { broadcast, cursor } = this;
-    // A sender trims up to the slowest subscriber before it waits, so only one that was at the head can unblock it.
+    // A sender trims up to the slowest subscriber before it waits, so only a subscriber at the head can unblock it.
     if (wasAtHead(this.member.arena, this.unit, cursor)) broadcast.wakeSenders();
     this.unitsPassed += broadcast.reader.unitsPassed;
     if (this.unitsPassed >= TRIM_EVERY && cursor.next >= this.sent && this.behind === 0) this.trimIfSlowest();

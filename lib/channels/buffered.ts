@@ -22,7 +22,10 @@ import { LONG_COPY_BYTES, SharedChannel, type SharedMessage } from "./shared.js"
 const NUMBERS_PER_UNIT = MAX_INLINE_WORDS / 2 + 1;
 const BOTH_SIDES = (1 << Side.Send) | (1 << Side.Recv);
 
-/** Where `sendRun` gathers numbers. It is taken out of this variable meanwhile, in case a getter sends too. */
+/**
+ * The buffer in which `sendRun` gathers numbers. The variable is cleared while it is in use, in case a getter sends
+ * too.
+ */
 let spareRun: Float64Array | undefined;
 
 export class BufferedChannel extends SharedChannel implements NumberPath {
@@ -70,7 +73,7 @@ export class BufferedChannel extends SharedChannel implements NumberPath {
 
   send(packed: unknown): SendStep {
     const message = packed as SharedMessage;
-    if (!this.canProceed(Side.Send)) return this.missed(Side.Send, BLOCKED);
+    if (!this.canProceed(Side.Send)) return this.missOrDisconnected(Side.Send, BLOCKED);
     if (typeof message !== "number" && message.needsPayload) return this.sendPayload(message);
     const { queue } = this;
     try {
@@ -84,7 +87,10 @@ export class BufferedChannel extends SharedChannel implements NumberPath {
     }
   }
 
-  /** The payload is written before the lock is taken, so that other senders need not wait, unless `hasLostCopy`. */
+  /**
+   * Sends a message that needs a payload. The payload is written before the lock is taken, so that other senders need
+   * not wait. See `hasLostCopy` for the exception.
+   */
   private sendPayload(message: Message): SendStep {
     if (this.isDisconnected) return DISCONNECTED;
     let payload = 0;
@@ -119,7 +125,7 @@ export class BufferedChannel extends SharedChannel implements NumberPath {
   }
 
   recv(): unknown {
-    if (!this.canProceed(Side.Recv)) return this.missed(Side.Recv, BLOCKED);
+    if (!this.canProceed(Side.Recv)) return this.missOrDisconnected(Side.Recv, BLOCKED);
     const { queue } = this;
     let payload = 0;
     try {
@@ -202,7 +208,10 @@ export class BufferedChannel extends SharedChannel implements NumberPath {
     return delay.found(side, side === Side.Send ? queue.room() : queue.ready()) > 0;
   }
 
-  /** Takes hold of a side for which `canProceed` was true, or says why it cannot. Either way, `exit` must follow. */
+  /**
+   * Makes this thread the holder of `side`, or returns why it cannot. Call it after `canProceed` has returned true.
+   * Either way, `exit` must follow.
+   */
   protected enter(side: Side): Miss | undefined {
     return this.soleSides & (1 << side) ? undefined : this.enterAmongRivals(side);
   }
@@ -212,12 +221,12 @@ export class BufferedChannel extends SharedChannel implements NumberPath {
     const { arena, index } = this.member;
     const isSole = this.isHeldOnlyHere(side);
     if (isSole) this.soleSides |= 1 << side;
-    else if (!lock(arena, lockAddress(unit, side), index)) return this.missed(side, BUSY);
+    else if (!lock(arena, lockAddress(unit, side), index)) return this.missOrDisconnected(side, BUSY);
     queue.position(side);
     const available = side === Side.Send ? queue.room() : queue.ready();
-    if (available <= 0) return this.missed(side, BLOCKED);
+    if (available <= 0) return this.missOrDisconnected(side, BLOCKED);
     const isLast = available === 1 && !isSole && queue.available(side) === 1;
-    return isLast && this.priority(side).shouldDefer() ? this.missed(side, BUSY) : undefined;
+    return isLast && this.priority(side).shouldDefer() ? this.missOrDisconnected(side, BUSY) : undefined;
   }
 
   private exit(side: Side): void {
@@ -226,8 +235,11 @@ export class BufferedChannel extends SharedChannel implements NumberPath {
     if (this.queue.owesWake) this.wakeAfter(side);
   }
 
-  /** Disconnection is read first. No message can arrive after it, so a queue that is empty afterwards stays empty. */
-  protected missed(side: Side, miss: Miss): Miss {
+  /**
+   * Returns `DISCONNECTED` if that applies to `side`, and otherwise `miss`. Disconnection is read first. No message can
+   * arrive after it, so a queue that is empty afterwards stays empty.
+   */
+  protected missOrDisconnected(side: Side, miss: Miss): Miss {
     return this.isDisconnected && (side === Side.Send || this.queue.available(side) === 0) ? DISCONNECTED : miss;
   }
 
@@ -237,14 +249,15 @@ export class BufferedChannel extends SharedChannel implements NumberPath {
     try {
       guarded(wake, this, opposite(side));
     } catch {
-      // The stack overflowed, but the step has happened and must report that. Recovery sends the wake-up later.
+      // The stack overflowed, but the step succeeded, so the caller must be told so. Recovery sends the wake-up later.
     }
   }
 }
 
 /**
- * Wakes a waiter of `side`. That thread passes a wake-up on when it stops waiting, so later commits need not wake
- * anyone meanwhile. Only if it may be busy is the next commit asked to wake another.
+ * Wakes one waiting thread of `side`. That thread passes a wake-up on when it stops waiting, so later commits need not
+ * wake anyone meanwhile. But if it only listens through its event loop, and so may be slow to react, the next commit is
+ * asked to wake another.
  */
 function wake({ member, unit, watchers }: BufferedChannel, side: Side): void {
   watchers[side]?.notify();

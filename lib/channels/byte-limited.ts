@@ -8,7 +8,7 @@ import { BufferedChannel } from "./buffered.js";
 import { BLOCKED, type Miss, type SendStep, type Topic } from "./channel.js";
 import type { SharedMessage } from "./shared.js";
 
-/** The size that the queue will count for a message. Its payload also holds a list of its handles. */
+/** The size in words that the queue counts for a message, including the list of handles in its payload. */
 const sizeOf = (message: SharedMessage): number =>
   typeof message === "number"
     ? RECORD_WORDS
@@ -21,7 +21,7 @@ export class ByteLimitedChannel extends BufferedChannel {
   private readonly maxSize = Math.min(maxBytesOf(this.member.arena, this.unit) / 4, 2 ** 32 - 1);
   private size = 0;
 
-  /** Whether even a number would have to wait, beside the message of a sender that is waiting already. */
+  /** Whether even a number would not fit, after allowing for the room that a waiting sender has reserved. */
   override get isFull(): boolean {
     const queued = queuedSize(this.member.arena, this.unit);
     return super.isFull || (queued > 0 && !this.fits(queued + this.reservation.size, RECORD_WORDS));
@@ -32,10 +32,10 @@ export class ByteLimitedChannel extends BufferedChannel {
     this.size = sizeOf(message);
     // The reservation comes before the check, so that any receive which the check misses wakes this thread.
     if (this.watched & (1 << Side.Send)) this.reservation.request(this.size);
-    return this.hasRoom() ? super.send(message) : this.missed(Side.Send, BLOCKED);
+    return this.hasRoom() ? super.send(message) : this.missOrDisconnected(Side.Send, BLOCKED);
   }
 
-  /** Each message of a batch is checked by itself. */
+  /** There is no fast path for batches, because each message has to be checked against the limit. */
   override sendRun(): number {
     return 0;
   }
@@ -53,9 +53,11 @@ export class ByteLimitedChannel extends BufferedChannel {
     return side === Side.Send ? this.reservation : super.priority(side);
   }
 
-  /** Another sender may have taken the room before this one had the lock, so it checks again. */
+  /** Checks for room again under the lock, because another sender may have taken it meanwhile. */
   protected override enter(side: Side): Miss | undefined {
-    return super.enter(side) ?? (side === Side.Recv || this.hasRoom() ? undefined : this.missed(side, BLOCKED));
+    return (
+      super.enter(side) ?? (side === Side.Recv || this.hasRoom() ? undefined : this.missOrDisconnected(side, BLOCKED))
+    );
   }
 
   /** Whether the message fits beside those that are queued, and the one that another thread has reserved room for. */
@@ -69,7 +71,7 @@ export class ByteLimitedChannel extends BufferedChannel {
     return reservation.expire(places > 0 && this.fits(queued, reserved)) && this.fits(queued, size);
   }
 
-  /** An empty queue takes any one message. */
+  /** An empty queue accepts one message of any size. */
   private fits(queued: number, size: number): boolean {
     return queued === 0 || queued + size <= this.maxSize;
   }

@@ -17,11 +17,11 @@ export const SENT = Symbol("sent");
 export type Miss = typeof BLOCKED | typeof BUSY | typeof DISCONNECTED;
 export type SendStep = typeof SENT | Miss;
 
-/** Whether a receive gave a message rather than a `Miss`. Testing the type first saves a general comparison. */
+/** Whether a receive returned a message rather than a `Miss`. Testing the type first saves a general comparison. */
 export const isMessage = (step: unknown): boolean =>
   typeof step !== "symbol" || (step !== BLOCKED && step !== BUSY && step !== DISCONNECTED);
 
-/** A waiter waits for a step of one `Side` to become possible, or for this. */
+/** A *topic* is what a waiter waits for: that a step of one `Side` becomes possible, or one of these changes. */
 export const enum Change {
   /** The channel is disconnected, or one of its handles is closed. */
   Handles = 2,
@@ -30,7 +30,10 @@ export const enum Change {
 export type Topic = Side | Change;
 
 export interface Watcher {
-  /** What the watcher waits for may have happened. It must only schedule a retry, and not use the channel yet. */
+  /**
+   * Called when what the watcher waits for may have happened. It must only schedule a retry, and not use the channel
+   * yet.
+   */
   notify(): void;
 }
 
@@ -46,7 +49,7 @@ export interface NumberPath {
   recvNumber(): number;
 }
 
-/** The further members of a broadcast or a watch, for its senders and for each subscriber. */
+/** The members that a broadcast or a watch adds to `Channel`, for its senders and for each subscriber. */
 export interface Broadcasting extends Channel {
   /** How many messages this subscriber has lost. */
   readonly missed: number;
@@ -58,8 +61,8 @@ export interface Broadcasting extends Channel {
 export const nameOf = ({ name }: Channel): string => (name === "" ? "" : ` ${JSON.stringify(name)}`);
 
 /**
- * It is copied for each channel. V8 may allocate a literal in the old generation, which would keep short-lived channels
- * alive.
+ * Each channel copies this array rather than use a literal. V8 may allocate a literal in the old generation, which
+ * would keep short-lived channels alive.
  */
 const NO_WATCHERS: readonly (Watcher | undefined)[] = [undefined, undefined, undefined];
 
@@ -105,7 +108,7 @@ export abstract class Channel {
   }
 
   abstract send(message: unknown): SendStep;
-  /** Gives a message or a `Miss`. If a message cannot be decoded it throws, and that message is gone. */
+  /** Returns a message or a `Miss`. If a message cannot be decoded it throws, and that message is gone. */
   abstract recv(): unknown;
 
   get numberPath(): NumberPath | undefined {
@@ -131,7 +134,7 @@ export abstract class Channel {
     return true;
   }
 
-  /** On a rendezvous: passes a packed message within this thread, and gives its value or `BUSY`. */
+  /** On a rendezvous: passes a packed message within this thread, and returns its value or `BUSY`. */
   handOver(message: unknown): unknown {
     return message;
   }
@@ -151,7 +154,10 @@ export abstract class Channel {
     return false;
   }
 
-  /** Spins for a moment if another thread may be about to unblock `side`. Returns true if it may have done so. */
+  /**
+   * Spins for a moment if another thread may be about to unblock `side`. Returns true if `side` is worth another
+   * attempt.
+   */
   spin(_side: Side): boolean {
     return false;
   }
@@ -164,7 +170,9 @@ export abstract class Channel {
     return Infinity;
   }
 
-  /** The first waiter for `topic` has succeeded or given up. `isLast` is true if no other is waiting on this thread. */
+  /**
+   * Called when the first waiter for `topic` has succeeded or given up. `isLast` is true if this thread has no other.
+   */
   served(_topic: Topic, _isLast: boolean): void {}
 
   /** Notifies the watchers of every topic. */

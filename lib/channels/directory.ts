@@ -1,4 +1,7 @@
-/** This thread's channel objects in one arena: by their unit, and by the mark that a wake-up sets for them. */
+/**
+ * A *directory* holds this thread's channel objects in one arena. It finds them by their unit, and by the mark that a
+ * wake-up sets for them.
+ */
 import { MARKS, markOf } from "../memory/waker.js";
 import { Region } from "../memory/layout.js";
 import type { Member } from "../memory/member.js";
@@ -9,9 +12,9 @@ import type { Channel } from "./channel.js";
 /** A channel or a call that waits for this thread to be woken. */
 export interface Listener {
   readonly unit: number;
-  /** Its place in the list of its mark. */
+  /** The listener's index in the list for its mark. */
   listenerIndex: number;
-  /** Anything that it waits for may have happened. It must only schedule work, and not do it. */
+  /** Called when anything that the listener waits for may have happened. It must only schedule work, and not do it. */
   notifyAll(): void;
 }
 
@@ -31,7 +34,10 @@ export class Directory {
   isJoined = true;
   /** Whether the event loop is listening to the waker. */
   isListening = false;
-  /** By region, and then by unit. A `Map` would keep deleted entries alive for a while, which is costly for oneshots. */
+  /**
+   * Indexed by region, and then by unit. A `Map` would keep deleted entries alive for a while, which is costly for
+   * oneshots.
+   */
   private readonly channels: (Channel | undefined)[][] = [];
   private readonly listeners = new Array<Listener[] | undefined>(MARKS).fill(undefined);
 

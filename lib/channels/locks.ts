@@ -1,6 +1,6 @@
 /**
- * Semaphores and mutexes, as channels that carry no messages. The program's handles are the senders, and wait on that
- * side. `recv` is the step that acquires.
+ * Semaphores and mutexes, built as channels that carry no messages. The program's handles are the senders, and wait on
+ * that side. `recv` is the step that acquires the lock.
  */
 import { platform } from "#platform";
 import { ChannelError } from "../errors.js";
@@ -21,13 +21,17 @@ const STARVING_MS_PER_THREAD = 2;
 const MAX_GRACE_MS = 2 ** 31 - 1;
 
 /**
- * The priority among a lock's waiters. The other threads wait for its claimant as long as the claimant had waited
- * itself. With a fixed time, a thread whose event loop is always busy for longer than that would starve.
+ * Priority among a lock's waiters. Other threads defer to the *claimant*, the thread that has priority, for as long as
+ * the claimant itself had waited. With a fixed time, a thread whose event loop is always busy for longer than that
+ * would starve.
  */
 class LockPriority extends Priority {
   private readonly graceAddress = sideAddress(this.channel, Side.Send) + SideWord.Grace;
 
-  /** The lock stands idle while a claimant wakes up. So the more threads there are, the less often each may claim. */
+  /**
+   * The lock is unused while a claimant wakes up. So the more threads there are, the longer each waits before it
+   * claims.
+   */
   protected override get starvingMs(): number {
     const { arena, threads } = this.member;
     return STARVING_MS_PER_THREAD * Math.min(threads.used, handleCount(arena, this.channel, Side.Send));
@@ -46,7 +50,8 @@ class LockPriority extends Priority {
     const claim = Atomics.load(arena.words, this.address);
     if (claim === 0 || claim === index + 1) return false;
     const free = lock.capacity - lock.length;
-    // The claimant's time starts only when a permit is free. If none is, an attempt could take one that came just then.
+    // The claimant's time starts only when a permit is free. If none is free, this thread still makes no attempt, which
+    // could take a permit that is released just then.
     return free === 0 || (free === 1 && this.shouldDefer(arena.load(this.graceAddress)));
   }
 }
@@ -60,12 +65,12 @@ export abstract class LockChannel extends SharedChannel {
   }
 
   override watch(topic: Topic): number {
-    const lookAgainMs = super.watch(topic);
+    const recheckMs = super.watch(topic);
     awaitCommit(this.member, this.unit, Side.Recv);
-    return lookAgainMs;
+    return recheckMs;
   }
 
-  /** The priority is given up even if no rival is left, since a later rival could honour it for a long time. */
+  /** Gives up priority even if no rival is left, since a later rival could defer to it for a long time. */
   override served(topic: Topic, isLast: boolean): void {
     this.lockPriority.served();
     super.served(topic, isLast);
@@ -75,7 +80,7 @@ export abstract class LockChannel extends SharedChannel {
     return this.lockPriority;
   }
 
-  /** This asks for a wake-up on behalf of the other waiters, and then looks, as a waiter does. */
+  /** Asks for a wake-up on behalf of the other waiters, and then checks the lock, as a waiter would. */
   protected relay(): void {
     const { member, unit } = this;
     if (nextWaiter(member, unit, Side.Send, NOBODY) === NOBODY) return;
@@ -90,7 +95,7 @@ export class SemaphoreChannel extends LockChannel {
     return Math.min(heldPermits(this.member.arena, this.unit), this.capacity);
   }
 
-  /** Gives the slot of a new permit, for which the caller must make an endpoint. */
+  /** Returns the slot of a new permit, for which the caller must make an endpoint. */
   recv(): number | Miss {
     const { member, unit, capacity } = this;
     if (this.lockPriority.reserves(this)) return BLOCKED;
@@ -99,7 +104,7 @@ export class SemaphoreChannel extends LockChannel {
     return slot === NONE_FREE ? BLOCKED : slot === Refused.Busy ? BUSY : slot;
   }
 
-  /** A semaphore has no value to store, so there is never room for one. */
+  /** Never succeeds, because a semaphore stores no value. */
   send(): SendStep {
     return BLOCKED;
   }
@@ -109,7 +114,10 @@ export class SemaphoreChannel extends LockChannel {
     return this.isHeldElsewhere(Side.Recv) && spinWhile(this.member.arena.words, address, this.capacity, -1);
   }
 
-  /** Async code gives permits back, so that never sleeps. If the slots lock is held, its holder finishes the job. */
+  /**
+   * Async code releases permits too, so releasing one never sleeps. If another thread holds the slots lock, that thread
+   * finishes the removal.
+   */
   override removeHandle(slot: number, side: Side, cause: Cause | undefined, mayWait: boolean): void {
     if (side === Side.Send) return super.removeHandle(slot, side, cause, mayWait);
     removeHandle(this.member, this.unit, slot, undefined, spinUntil);
@@ -129,14 +137,14 @@ export class MutexChannel extends LockChannel {
     return Number(this.member.arena.load(this.lockAddress) !== 0);
   }
 
-  /** Locks the mutex, and gives 0. */
+  /** Tries to lock the mutex. Returns 0 if it did. */
   recv(): 0 | Miss {
     const { arena, index } = this.member;
     if (this.lockPriority.reserves(this)) return BLOCKED;
     return Atomics.compareExchange(arena.words, this.lockAddress, 0, index + 1) === 0 ? 0 : BLOCKED;
   }
 
-  /** Call it after clearing the lock word. */
+  /** Wakes a waiter. Call it after clearing the lock word. */
   unlocked(): void {
     wakeAfterRelease(this.member, this.unit);
     this.watchers[Side.Send]?.notify();
@@ -153,7 +161,7 @@ export class MutexChannel extends LockChannel {
     return side === Side.Recv ? arena.load(this.lockAddress) === index + 1 : super.isHeldOnlyHere(side);
   }
 
-  // The value. Only the mutex's holder may read it or send a new one.
+  // The mutex's value. Only the holder may `read` it, or replace it with `send`.
 
   override pack(value: unknown): Message {
     const message = Message.encode(value, this, this.directory);
@@ -169,7 +177,7 @@ export class MutexChannel extends LockChannel {
     return SENT;
   }
 
-  /** Gives a copy of the value. */
+  /** Returns a copy of the value. */
   read(): unknown {
     const { arena, payloads } = this.member;
     const payload = this.value.current;

@@ -1,4 +1,4 @@
-/** An encoded value on its way into a shared channel, with the handles that are to move with it. */
+/** A `Message` is an encoded value that is to be sent on a shared channel, with the handles that move with it. */
 import { Decoder } from "../codec/decoder.js";
 import { type Encoded, Encoder } from "../codec/encoder.js";
 import { ATTACHMENT } from "../codec/format.js";
@@ -14,16 +14,19 @@ import { BUSY, type Channel, nameOf } from "./channel.js";
 import type { Directory } from "./directory.js";
 import { Reply } from "./reply.js";
 
-/** A handle inside a message. Each `lend` that gives a slot is followed by `delivered` or `recalled`. */
+/**
+ * An *attachment* is a handle inside a message. Each `lend` that returns a slot is followed by `delivered` or
+ * `recalled`.
+ */
 export interface Attachment {
   readonly channel?: Channel;
-  /** Throws unless it can go into a message in the arena of `directory` now. */
+  /** Throws unless the handle can go into a message in the arena of `directory` now. */
   checkAttachable(directory: Directory): void;
-  /** The slot that is to travel. Undefined if another thread is in the way. */
+  /** Returns the slot to put in the payload, or undefined if another thread holds the slots lock. */
   lend(carrier: Channel | undefined, isReserved: boolean): HandleRef | undefined;
   delivered(): void;
   recalled(lent: HandleRef): void;
-  /** A send that waits holds on to it meanwhile. */
+  /** Keeps the handle for a send that is waiting, until `release`. */
   reserve(): void;
   release(): void;
   close(): void;
@@ -34,7 +37,10 @@ export const decoder = new Decoder();
 
 export const NO_ATTACHMENTS: readonly Attachment[] = [];
 
-/** Adds the name of `carrier` to a refusal by the encoder. Other errors are returned as they are. */
+/**
+ * Adds the name of `carrier`, the channel being sent on, to an error of the encoder. Other errors are returned as they
+ * are.
+ */
 export function namedRefusal(error: unknown, carrier: Channel): unknown {
   const isRefusal = error instanceof ChannelError && ["ERR_CHANNEL_ENCODE", "ERR_CHANNEL_LIMIT"].includes(error.code);
   if (!isRefusal || carrier.name === "") return error;
@@ -50,8 +56,8 @@ interface Destination {
 }
 
 /**
- * A handle in an error's field is left out if it would make the send fail, or if it belongs to the channel that the
- * error is sent on, which the thread is evidently using.
+ * Whether a handle in an error's field can move with the error. It is left out if it would make the send fail, or if it
+ * belongs to the channel that the error is sent on, which the thread is still using.
  */
 function canMove(handle: object, destination: Destination | undefined): boolean {
   const attachment = attachmentOf(handle);
@@ -68,20 +74,20 @@ function canMove(handle: object, destination: Destination | undefined): boolean 
 }
 
 export class Message implements Words {
-  /** Until `keep` is called, these are the encoder's, and its next message overwrites them. */
+  /** Until `keep` is called, these words belong to the encoder, and its next message overwrites them. */
   words: Int32Array;
   length: number;
   borrowed: Words["borrowed"];
   readonly attachments: readonly Attachment[];
-  /** Whether it must travel in a payload, rather than inside a record of the queue. */
+  /** Whether the message must travel in a payload, rather than inside a record of the queue. */
   needsPayload: boolean;
-  /** Bytes that belong to it but travel outside the shared memory. */
+  /** How many of the message's bytes travel outside the shared memory. */
   externalBytes = 0;
   protected readonly directory: Directory;
-  /** The channel that it is sent on. The answer to a call has none. */
+  /** The *carrier* is the channel that the message is sent on. The answer to a call has none. */
   private readonly carrier: Channel | undefined;
   private isReserved = false;
-  /** The handles that are in its payload, from `toPayload` until `recall`. */
+  /** The handles that are in the message's payload, from `toPayload` until `recall`. */
   private lent = NO_HANDLES;
 
   static encode(value: unknown, carrier: Channel & Destination, directory: Directory): Message {
@@ -102,12 +108,12 @@ export class Message implements Words {
     this.directory = directory;
   }
 
-  /** What it counts for against `maxBytes`. */
+  /** The message's size, as `maxBytes` counts it. */
   get byteLength(): number {
     return (this.length + (this.borrowed?.length ?? 0)) * 4 + this.externalBytes;
   }
 
-  /** Copies its words into memory of its own, so that it can wait while other values are encoded. */
+  /** Copies the words out of the encoder, so that the message stays valid while other values are encoded. */
   keep(): this {
     // Long strings cannot change, so they need no copy.
     if (this.borrowed && !(this.borrowed instanceof Int32Array)) {
@@ -133,7 +139,10 @@ export class Message implements Words {
     }
   }
 
-  /** Writes it to a payload of this thread's; follow with `delivered` or `recall`. 0 if another thread is in the way. */
+  /**
+   * Writes the message to a payload that this thread owns, and returns it. `delivered` or `recall` must follow. Returns
+   * 0 if another thread holds the slots lock of a handle that the message needs to clone.
+   */
   toPayload(): number {
     const { member } = this.directory;
     if (this.attachments.length === 0) return member.payloads.write(member.self, this);
@@ -155,13 +164,13 @@ export class Message implements Words {
     for (const attachment of this.attachments) attachment.delivered();
   }
 
-  /** Takes back a payload that is this thread's again. */
+  /** Frees a payload that was not delivered, and returns its handles to their endpoints. */
   recall(payload: number): void {
     discard(this.directory.member, payload);
     this.giveBack();
   }
 
-  /** Delivers the message to this same thread. Gives its value, or `BUSY`. */
+  /** Delivers the message to this same thread. Returns its value, or `BUSY`. */
   handOver(): unknown {
     if (this.attachments.length > 0) return this.handOverInPayload();
     const { words, length } = this.borrowed ? copyOf(this) : this;
@@ -182,8 +191,8 @@ export class Message implements Words {
 }
 
 /**
- * Turns a payload of this thread's into the value that it holds, and frees it. The request of a call gains a `reply`,
- * which keeps the payload's first unit until the call is answered.
+ * Decodes a payload that this thread owns, and frees it. The request of a call gains a `reply`, which keeps the
+ * payload's first unit until the call is answered.
  */
 export function openPayload(directory: Directory, payload: number, isAnswer = false): unknown {
   const { member } = directory;

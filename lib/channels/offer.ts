@@ -12,7 +12,7 @@ import type { RendezvousChannel } from "./rendezvous.js";
 export class Offer {
   readonly channel: RendezvousChannel;
   readonly message: Message | undefined;
-  /** Its cell and payload while it is posted, and otherwise 0. */
+  /** The offer's cell and payload while it is posted, and otherwise 0. */
   cell = 0;
   payload = 0;
 
@@ -61,7 +61,7 @@ export class Ticket {
     arena.store(labelAddress(unit), stamp);
     for (const { channel, side } of offers) {
       arena.add(sideAddress(channel.unit, side), 1 << Commit.Shift);
-      // A waiting sender leaves it to a receiver to act, so only offers to send need a wake-up.
+      // A waiting sender leaves it to a receiver to accept its offer, so only an offer to send needs a wake-up.
       if (side === Side.Send) wakeOne(member, channel.unit, Side.Recv);
     }
     return true;
@@ -98,7 +98,7 @@ export class Ticket {
     return this.taken;
   }
 
-  /** The message that filled `offer`, which `close` returned. */
+  /** Decodes the message that a sender put in `offer`, which `close` returned. */
   receive(offer: Offer): unknown {
     return openPayload(offer.channel.directory, (this.outcome as Outcome).payload);
   }

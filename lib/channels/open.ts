@@ -11,13 +11,14 @@ import type { SharedChannel } from "./shared.js";
 type ChannelClass = new (directory: Directory, unit: number) => SharedChannel;
 
 /**
- * This thread's object for the channel at `unit`, of which it must hold a handle. A lock passes its own class, so that
- * a bundle without locks can leave that class out.
+ * Returns this thread's object for the channel at `unit`, of which it must hold a handle. A lock passes its own class,
+ * so that a bundle without locks can leave that class out.
  */
 export function openChannel(directory: Directory, unit: number, OwnClass?: ChannelClass): SharedChannel {
   const { arena } = directory.member;
   const known = directory.get(unit) as SharedChannel | undefined;
-  // An entry may outlive its channel, while a handle that a peer has taken is not yet known to be gone.
+  // The stamp is checked because an entry can outlive its channel: a peer may have taken and closed a handle that this
+  // thread still counts as lent.
   if (known?.stamp === arena.get(labelAddress(unit))) return known;
   const Class =
     flavorOf(arena, unit) >= Flavor.Broadcast

@@ -1,6 +1,6 @@
 /**
  * A stack overflow can interrupt the library at any function call, much as a thread's death can. Each step releases its
- * locks and resolves its journal entry on the way out, so the channel stays consistent. A leak or a missing wake-up may
+ * locks and resolves its journal note on the way out, so the channel stays consistent. A leak or a missing wake-up may
  * remain. The thread recovers from those once the stack has room: at its next call, or in a microtask.
  */
 export const overflow = {
@@ -12,12 +12,15 @@ export const overflow = {
 
 const NEXT_MICROTASK = Promise.resolve();
 
-/** Runs a step, and schedules recovery if it overflows the stack. The handler avoids calls, for lack of room. */
+/**
+ * Runs a step, and schedules recovery if it overflows the stack. The `catch` block avoids calls, since the stack is
+ * nearly full.
+ */
 export function guarded<A, B, R>(step: (a: A, b: B) => R, a?: A, b?: B): R {
   try {
     return step(a as A, b as B);
   } catch (error) {
-    // Firefox has a class of its own for it.
+    // Firefox reports a stack overflow as an `InternalError`.
     const name = (error as Error | undefined)?.name;
     if (!overflow.isPending && (name === "RangeError" || name === "InternalError")) {
       overflow.isPending = true;

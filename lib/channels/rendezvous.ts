@@ -1,4 +1,7 @@
-/** A shared channel with no room: a message passes straight from one waiting operation to another. See ticket.ts. */
+/**
+ * A shared channel of capacity 0: a message passes straight from one waiting operation to another. See
+ * protocols/ticket.ts.
+ */
 import { Side, opposite } from "../protocols/header.js";
 import { forEachOffer, oldestOffer } from "../protocols/offers.js";
 import { fillOffer, takeOffer } from "../protocols/ticket.js";
@@ -56,7 +59,10 @@ export class RendezvousChannel extends SharedChannel {
     return BLOCKED;
   }
 
-  /** This thread's operations would always meet each other first, so after each such meeting other threads go first. */
+  /**
+   * Two operations of this thread could always be paired before another thread's offer is seen. So after each such
+   * pairing, other threads go first.
+   */
   override mayHandOver(): boolean {
     return (
       !this.shouldDefer() && !(this.hasHandedOver && this.isHeldElsewhere(Side.Send) && this.looksReady(Side.Recv))
@@ -73,7 +79,7 @@ export class RendezvousChannel extends SharedChannel {
     return this.isDisconnected || oldestOffer(this.member, this.unit, opposite(side)) !== undefined;
   }
 
-  /** It does not spin if an operation of this thread is waiting on the channel. */
+  /** Spins only if no operation of this thread is waiting on the channel. */
   override spin(side: Side): boolean {
     return this.watched === 0 && this.spinOnPeer(side);
   }

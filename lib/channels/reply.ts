@@ -1,4 +1,4 @@
-/** A request that this thread has received, and so the duty to answer its call. See protocols/call.ts. */
+/** A `Reply` stands for a request that this thread has received and must answer. See protocols/call.ts. */
 import { ATTACHMENT } from "../codec/format.js";
 import { ChannelError } from "../errors.js";
 import { Owned, ownerAddress, ownerWord } from "../memory/layout.js";
@@ -6,13 +6,16 @@ import type { HandleRef } from "../protocols/attachments.js";
 import { dropRequest, requestRef } from "../protocols/call.js";
 import type { Directory } from "./directory.js";
 
-/** How many servers are running on this thread. A server answers all that it receives, and is spared the registry. */
+/**
+ * How many servers are running on this thread. A server answers every request that it receives, so while one runs,
+ * requests are not put in `registry`.
+ */
 export const servers = { count: 0 };
 
-/** Fails the call of a request that a program received by itself, and then dropped. */
+/** Fails the call of a request that the program received without a server, and then let be garbage collected. */
 const registry = new FinalizationRegistry<Reply>((reply) => reply.close());
 
-/** It is an `Attachment`, so that a program can pass a call that it has received on to another channel. */
+/** A reply is an `Attachment`, so that a program can forward a call that it has received to another channel. */
 export class Reply {
   readonly directory: Directory;
   /** The request's payload. 0 once the call has been answered, dropped or passed on. */
@@ -29,7 +32,7 @@ export class Reply {
     return this;
   }
 
-  /** Gives the object that the message shows as its `reply`. The call fails if that is garbage collected. */
+  /** Returns the object that the message shows as its `reply`. The call fails if that object is garbage collected. */
   expose(handles: readonly object[] | undefined): object {
     this.handles = handles;
     if (servers.count > 0) return this;
@@ -52,7 +55,7 @@ export class Reply {
       throw new ChannelError("ERR_CHANNEL_UNSUPPORTED", "A call can be passed on only once, within its shared memory.");
   }
 
-  /** It checks again, because another send or another arm may have taken the request since this one was encoded. */
+  /** Checks the request again, because another send or arm may have taken it since this message was encoded. */
   lend(): HandleRef {
     this.checkAttachable(this.directory);
     const lent = requestRef(this.request);
@@ -60,13 +63,16 @@ export class Reply {
     return lent;
   }
 
-  /** This thread no longer has the request. */
+  /** Records that this thread no longer has the request. */
   delivered(): void {
     if (this.request !== 0) this.directory.heldRequests--;
     this.request = 0;
   }
 
-  /** Marks the request as held, which tells the caller who has it, and keeps it apart from this thread's drafts. */
+  /**
+   * Marks the request as held by this thread. That tells the caller which thread has it, and tells recovery that it is
+   * not a draft.
+   */
   recalled({ channel: request }: Pick<HandleRef, "channel">): void {
     const { arena, index } = this.directory.member;
     Atomics.store(arena.words, ownerAddress(request), ownerWord(Owned.AsRequest, index));

@@ -1,5 +1,5 @@
 /**
- * Retrying while another thread is in the way. That thread may be descheduled, or dead and not yet reaped. These
+ * Retries a step that another thread has made busy. That thread may be descheduled, or dead and not yet reaped. These
  * functions sleep, so only synchronous calls may use them.
  */
 import { platform } from "#platform";
@@ -12,7 +12,7 @@ import { directories } from "./directory.js";
 export const enum RetryLimit {
   /** The caller has a fallback. */
   Short = 20,
-  /** The caller has to answer, and giving up is a last resort against hanging. */
+  /** The caller needs a definite result. The limit only keeps it from hanging. */
   Long = 2000,
 }
 

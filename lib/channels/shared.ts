@@ -73,8 +73,8 @@ export abstract class SharedChannel extends Channel implements Listener {
   protected readonly at: number;
   listenerIndex = -1;
   /**
-   * Whether this thread has just failed to send a large message. Smaller ones could take its place during every copy,
-   * so its next attempt takes the senders' lock first, and copies while it holds it.
+   * Whether this thread has just failed to send a large message. Other senders could fill the channel with small ones
+   * during every copy, so its next attempt takes the senders' lock first, and copies while it holds it.
    */
   protected hasLostCopy = false;
   /** A bit for each topic that is watched. */
@@ -126,14 +126,17 @@ export abstract class SharedChannel extends Channel implements Listener {
   }
 
   /**
-   * The count is read atomically, so that this thread sees all that the last rival wrote before it closed its handle.
+   * The handle count is read atomically, so that this thread sees all that the last rival wrote before it closed its
+   * handle.
    */
   override isHeldOnlyHere(side: Side): boolean {
     const own = this.whole.ownHandles[side];
     return own > 0 && !this.isHeldElsewhere(side) && this.member.arena.load(countAddress(this.unit, side)) === own;
   }
 
-  /** Whether another thread seems to have a handle of `side`, or may get one. */
+  /**
+   * Whether another thread has a handle of `side`, or may get one. It uses a plain read, so the result is only a hint.
+   */
   protected isHeldElsewhere(side: Side): boolean {
     return this.member.arena.words[this.at + Header.Count + side] !== this.whole.ownHandles[side];
   }
@@ -266,7 +269,9 @@ export abstract class SharedChannel extends Channel implements Listener {
     if (whole.attached === 0 && directory.get(unit) === whole) directory.set(unit, undefined);
   }
 
-  /** Called when a handle has come from another thread, or may be about to go to one. */
+  /**
+   * Called when a handle has come from another thread, or may be about to go to one. Only a rendezvous needs to know.
+   */
   expose(): void {}
 
   share(side: Side): void {

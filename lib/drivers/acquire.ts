@@ -1,4 +1,4 @@
-/** The forms of acquiring a lock: tried, awaited or blocking. */
+/** The three ways to acquire a lock: async, blocking and try. */
 import { BLOCKED, BUSY, type Miss } from "../channels/channel.js";
 import { guarded } from "../channels/overflow.js";
 import { checkCanBlock } from "../platform/sleep.js";
@@ -12,7 +12,7 @@ import { paced, pacedRejection } from "./pace.js";
 import { attemptOnce, onEmptyPoll } from "./poll.js";
 import { type BlockingWait, type Wait, WaitLimits } from "./wait-limits.js";
 
-/** One attempt to acquire through a handle. It gives the caller's permit or guard. If it throws, nothing is held. */
+/** One attempt to acquire through a handle. It returns the caller's permit or guard. If it throws, nothing is held. */
 export type Take<G extends object> = (endpoint: Endpoint) => G | Miss;
 
 class AcquireArm extends TransferArm {
@@ -32,8 +32,8 @@ class AcquireArm extends TransferArm {
   }
 
   /**
-   * A blocking call goes ahead of this thread's async calls. If one of those got the permit, the code that gives it
-   * back could not run until the blocking call had returned.
+   * A blocking call goes ahead of this thread's async calls. If one of those got the permit, the code that releases it
+   * could not run until the blocking call had returned.
    */
   override get rank(): number {
     return Number(this.operation.isSynchronous);
@@ -47,7 +47,7 @@ class AcquireArm extends TransferArm {
 const operationFor = (endpoint: Endpoint, take: Take<object>): Operation =>
   new Operation([new AcquireArm(endpoint, take)]);
 
-/** The fast path, which makes no operation. It gives `BUSY` if earlier calls of this thread are waiting. */
+/** The fast path, which makes no operation. It returns `BUSY` if earlier calls of this thread are waiting. */
 function takeAtOnce<G extends object>(endpoint: Endpoint, take: Take<G>, maySpin: boolean): G | Miss {
   const channel = endpoint.open();
   if (endpoint.waitQueue.first !== undefined) return BUSY;
@@ -72,7 +72,7 @@ export function acquireBlocking<G extends object>(
   wait: BlockingWait | undefined,
 ): G {
   const limits = WaitLimits.ofBlocking(wait);
-  // A thread that may not block is told so at once, and not only when the lock happens to be taken.
+  // A thread that may not block always gets the error, and not only when the lock happens to be held.
   checkCanBlock();
   const step = takeAtOnce(endpoint, take, limits.hasTime);
   return typeof step === "object" ? step : (block(operationFor(endpoint, take), limits).result() as G);

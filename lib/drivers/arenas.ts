@@ -91,7 +91,7 @@ export function directoryOf(buffer: SharedArrayBuffer, revive: Revive): Director
   return directory;
 }
 
-/** Leaves every arena. The handles are shut first, so that later exit listeners cannot reach freed memory. */
+/** Leaves every arena. The endpoints are shut first, so that later exit listeners cannot reach freed memory. */
 function leaveAll(death: Death | undefined): void {
   while (endpoints.length > 0) endpoints[0].shut();
   byArenaId.clear();
@@ -113,8 +113,8 @@ const observer: LifetimeObserver = {
   ended(id, death) {
     for (const { member } of directories) {
       reapThread(member, id, death);
-      // A thread that was scanning may be reaping it already. Wait for that, so that whoever hears of the end next
-      // finds the handles released.
+      // A thread that was scanning may be reaping the ended thread already. Wait for it to finish, so that the handles
+      // are released before the program is told of the end.
       if (member.threads.has(id)) retryUntil(() => !member.threads.has(id), RetryLimit.Long);
       // If the thread never used a channel, its descendants have no record of it, so they are found by a scan.
       scanForDeadThreads(member);

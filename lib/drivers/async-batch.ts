@@ -36,7 +36,7 @@ class PromiseArm extends Arm {
     return this.isFulfilled ? Status.Done : Status.Blocked;
   }
 
-  /** Closing the handle lets the batch finish. */
+  /** The batch continues when its handle is closed. */
   override interrupt(): void {}
 
   looksReady(): boolean {
@@ -44,8 +44,11 @@ class PromiseArm extends Arm {
   }
 }
 
-/** The caller may reuse a list as soon as the call returns. A `Buffer`'s own `slice` would not copy. */
-function snapshot(values: Iterable<unknown>): Iterable<unknown> {
+/**
+ * Copies an array or typed array, because the caller may reuse it as soon as the call returns. A `Buffer`'s own `slice`
+ * would not copy.
+ */
+function copyIfList(values: Iterable<unknown>): Iterable<unknown> {
   if (Array.isArray(values)) return values.slice() as unknown[];
   return ArrayBuffer.isView(values) ? Uint8Array.prototype.slice.call(values) : values;
 }
@@ -60,7 +63,7 @@ class AsyncBatch extends Batch {
       if (has(values, Symbol.asyncIterator)) return await this.sendAsyncIterable(values as AsyncIterable<unknown>);
       const { channel } = this;
       this.keepsPlace = true;
-      const list = snapshot(values as Iterable<unknown>);
+      const list = copyIfList(values as Iterable<unknown>);
       // A send on an unbounded channel must never wait, so a list is sent to one without yielding to the event loop.
       const isPaced = list === values || channel.capacity !== Infinity;
       for (const operation of this.steps(list)) {
@@ -82,7 +85,7 @@ class AsyncBatch extends Batch {
     this.waitQueue.add(this);
   }
 
-  /** It keeps no place in the wait queue, because the source may stall for any time. */
+  /** Unlike a list, an async iterable keeps no place in the wait queue, because it may stall for any length of time. */
   private async sendAsyncIterable(values: AsyncIterable<unknown>): Promise<void> {
     const iterator = values[Symbol.asyncIterator]();
     const stopWatching = afterDisconnection(this.endpoint, this.stopPulling);
@@ -109,8 +112,10 @@ class AsyncBatch extends Batch {
     try {
       return (await this.run((this.pulling = new Operation([new PromiseArm(endpoint, next)])))) as Item;
     } catch (error) {
-      // A receiver's loop can be stopped at once, so a message that it had just taken need not be lost.
-      if (iterator instanceof AsyncLoop) await iterator.return().then(async () => this.salvage(await next, error));
+      // If the source is another channel's receive loop, it can be stopped at once. A message that it had just taken is
+      // then sent or attached to the error, rather than lost.
+      if (iterator instanceof AsyncLoop)
+        await iterator.return().then(async () => this.sendTakenValue(await next, error));
       throw error;
     }
   }
@@ -121,7 +126,7 @@ class AsyncBatch extends Batch {
     this.pulling.cancel(() => error);
   };
 
-  private salvage(item: Item, error: unknown): void {
+  private sendTakenValue(item: Item, error: unknown): void {
     if (item.done) return;
     if (sendNow(this.endpoint, this.channel.pack(item.value), false) === SENT) this.sent++;
     else if (error instanceof ChannelError) Object.assign(error, { value: item.value });

@@ -70,7 +70,10 @@ export function rejecting<R>(call: () => Promise<R>): Promise<R> {
   }
 }
 
-/** On a shared channel the handle decides whether the thread stays alive. Otherwise the timer keeps it alive. */
+/**
+ * Whether the operation's timers should keep the thread alive. They do only if every handle is local and referenced. On
+ * a shared channel the handle keeps the thread alive by itself, unless it is unreferenced.
+ */
 export function timersKeepAlive({ first }: Operation): boolean {
   for (let arm = first; arm; arm = arm.sibling) {
     if (arm.endpoint && !(arm.endpoint.isLocal && arm.endpoint.isRefed)) return false;
@@ -88,7 +91,9 @@ function enforce(operation: Operation, { signal, deadline, timer }: WaitLimits):
   operation.whenDone(onTimer(operation, promise, () => expire(operation)));
 }
 
-/** Times the operation out, unless it is ready. While another thread is in the way that is not known, so it retries. */
+/**
+ * Times the operation out, unless it is ready. While the attempt is busy that is not known, so this retries briefly.
+ */
 function expire(operation: Operation, waited = 0): void {
   if (operation.isDone) return;
   if (operation.poll() !== Status.Busy || waited >= (RetryLimit.Short as number)) operation.timeOut();
@@ -98,14 +103,14 @@ function expire(operation: Operation, waited = 0): void {
 /** Serves the timer arms when they are due. If another select takes a tick first, this one waits for the next. */
 function serveWhenDue(operation: Operation): Undo {
   let cancel: Undo | undefined;
-  const arm = (): void => {
+  const setNext = (): void => {
     const { dueAt } = operation;
     if (operation.isDone || dueAt === Infinity) return;
     cancel = setAlarm(dueAt, timersKeepAlive(operation), () => {
       clock.asOf(dueAt, () => operation.serveTimers());
-      arm();
+      setNext();
     });
   };
-  arm();
+  setNext();
   return () => cancel?.();
 }

@@ -23,7 +23,7 @@ export class Batch extends SendArm {
   protected limits: WaitLimits;
   protected keepsPlace = false;
 
-  /** The handle counts as in use until `end`, so closing it lets the batch finish. */
+  /** The batch counts as a use of the handle until `end`, so it continues if the handle is closed. */
   constructor(endpoint: Endpoint, limits: WaitLimits) {
     super(endpoint, undefined, undefined);
     this.limits = limits;
@@ -31,7 +31,9 @@ export class Batch extends SendArm {
     endpoint.use();
   }
 
-  /** Sends the values, pausing after each step. It yields the operation to run if the step could not happen at once. */
+  /**
+   * Sends the values, and yields after each step. If the step could not happen at once, it yields the operation to run.
+   */
   *steps(values: Iterable<unknown>): Generator<Operation | undefined, void, void> {
     if (!Array.isArray(values) && !ArrayBuffer.isView(values)) {
       for (const value of values) yield* this.sendOne(value);

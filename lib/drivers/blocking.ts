@@ -18,7 +18,10 @@ import { pollUntilKnown } from "./poll.js";
 /** A thread can sleep on only one arena's waker, so it checks any other arena this often. */
 const OTHER_ARENA_MS = 1;
 
-/** A wait may be woken more than once before it ends. On a rendezvous, for example, each side's offer wakes it. */
+/**
+ * How many times a wait spins before it sleeps. It may be woken more than once before it ends: on a rendezvous, for
+ * example, each side's offer wakes it.
+ */
 const SPINS = 3;
 
 /** Runs an operation to its end. Returns the arm that happened, or throws. */

@@ -29,8 +29,9 @@ export function blockUntilDisconnection(endpoint: Endpoint, wait: BlockingWait |
 }
 
 /**
- * Calls `notice` a turn after the channel is disconnected, which lets a sender that has just sent its last value
- * finish first. It keeps neither the handle nor the thread alive. Returns the function that cancels it.
+ * Calls `notice` one turn of the event loop after the channel is disconnected. The delay lets a sender that has just
+ * sent its last value finish first. The wait keeps neither the handle nor the thread alive. Returns the function that
+ * cancels it.
  */
 export function afterDisconnection(endpoint: Endpoint, notice: () => void): () => void {
   const operation = new Operation([new DisconnectionArm(endpoint, false)]);

@@ -22,7 +22,10 @@ function startListening(directory: Directory): void {
   directory.isListening = true;
 }
 
-/** It stops only when a wake-up finds no waiter, so a loop that waits for every message does not restart it each time. */
+/**
+ * Processes wake-ups until one finds no waiter. It does not stop as soon as the last waiter leaves, so a receive loop
+ * that waits for every message does not restart it each time.
+ */
 async function listenWhileAwaited(directory: Directory): Promise<void> {
   const serve = (): void => {
     directory.processWakeUps();

@@ -1,4 +1,7 @@
-/** Receiving in a loop. The iterators are written by hand, because a generator costs more than a message does. */
+/**
+ * The iterators of a receiver. They are not generators, because resuming a generator costs more than receiving a
+ * message.
+ */
 import { isMessage } from "../channels/channel.js";
 import { ChannelError } from "../errors.js";
 import type { Arm } from "../waiting/arm.js";
@@ -14,7 +17,9 @@ type Step = IteratorResult<unknown, undefined>;
 
 const finished = (): Step => ({ value: undefined, done: true });
 
-/** A disconnection ends a loop. One with a cause throws, so that an interrupted stream does not look complete. */
+/**
+ * A normal disconnection ends a loop. One with a cause throws, so that an interrupted stream does not look complete.
+ */
 function stepOf(arm: Arm): Step {
   return arm.ok || (arm as RecvArm).cause ? { value: arm.result(), done: false } : finished();
 }

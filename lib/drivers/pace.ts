@@ -1,7 +1,8 @@
 /**
- * Lets the event loop turn about every millisecond. Promises that are always ready would otherwise starve it.
+ * *Pacing* lets the event loop turn about every millisecond. Promises that are always ready would otherwise starve it.
+ * In this library a *turn* is always one iteration of the event loop.
  *
- * The operation itself has already happened. Only its promise waits for the turn.
+ * Pacing never delays an operation. It delays only the promise of one that has already happened.
  */
 import { platform } from "#platform";
 import { Side } from "../protocols/header.js";
@@ -13,7 +14,7 @@ const SLICE_MS = 1;
  */
 const STRIDE = 7;
 const QUICK_MS = 0.1;
-/** How many results after a wake-up do not read the clock. It is enough to receive a message and answer it. */
+/** How many results after a wake-up skip reading the clock. It is enough to receive a message and answer it. */
 const FREE_RESULTS = 3;
 
 let countdown = 1;
@@ -25,7 +26,7 @@ let turn: Promise<void> | undefined;
 /** The time of the first check after the latest wake-up, or 0 until that check. */
 let wokenAt = -Infinity;
 
-/** The promise to wait for, if the event loop is owed a turn. */
+/** Returns a promise of the next turn if the event loop is overdue for one, and otherwise undefined. */
 export function owedTurn(): Promise<void> | undefined {
   return --countdown > 0 ? undefined : checkClock();
 }
@@ -41,7 +42,7 @@ function checkClock(): Promise<void> | undefined {
   const now = platform.now();
   // The countdown stays at zero, so later results also wait, and keep their order.
   if (turn && now - sliceStart >= SLICE_MS) return turn;
-  // A request costs as much as several messages, so a short burst after a wake-up makes none.
+  // Requesting a turn costs as much as several messages, so a short burst after a wake-up requests none.
   if (!turn && now - (wokenAt ||= now) >= SLICE_MS / 2) {
     turn = platform.nextTurn().then(turned);
     sliceStart = now;

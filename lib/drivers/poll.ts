@@ -1,4 +1,7 @@
-/** Calls that answer at once. A thread that is in the way can delay them, since "full" and "empty" must be true. */
+/**
+ * The try calls, which do not wait for a peer. They do retry while an attempt is busy, because a result of "full" or
+ * "empty" must be true.
+ */
 import { scanArenasIfDue } from "../channels/directory.js";
 import { RetryLimit, retryUntil } from "../channels/retry.js";
 import { runBlockedChecks } from "../platform/blocked-checks.js";
@@ -22,7 +25,10 @@ export function attemptOnce(operation: Operation): Arm | undefined {
 
 let emptyPolls = 0;
 
-/** A thread that polls never parks, so now and then a poll that found nothing has to scan for dead threads. */
+/**
+ * Call it when a try call finds nothing. A thread that only polls never sleeps, so some of these calls have to scan for
+ * dead threads.
+ */
 export function onEmptyPoll(): void {
   if (++emptyPolls % 64 !== 0) return;
   scanArenasIfDue();

@@ -42,7 +42,10 @@ export function tryRecv(source: RecvSource): TryRecvResult<unknown> {
   return { ok: false, reason: value === BLOCKED ? "empty" : "disconnected" };
 }
 
-/** `sourceOf` refers to the handle, so that the handle is not garbage collected between two messages. */
+/**
+ * Yields the messages that are ready. `sourceOf` refers to the handle, so that the handle is not garbage collected
+ * between two messages.
+ */
 export function* readyMessages(sourceOf: () => RecvSource): Generator<unknown, void, undefined> {
   while (!sourceOf().isClosed) {
     const value = tryTake(sourceOf());

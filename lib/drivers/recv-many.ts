@@ -22,10 +22,16 @@ export interface Linger {
   linger?: number | undefined;
 }
 
-/** A lingering batch may poll if it is at least this large, and has enough messages to estimate their rate. */
+/**
+ * A batch that *lingers*, or waits to fill, may poll instead of asking for wake-ups. It must be at least this large,
+ * and have enough messages to estimate their rate.
+ */
 const POLLS_FROM_MAX = 64;
 const POLLS_FROM_COUNT = 8;
-/** The event loop's timers are no finer than the first of these. The second is how late a sudden burst can be seen. */
+/**
+ * Bounds on the time between polls. The event loop's timers are no finer than the shortest. The longest limits how late
+ * a sudden burst is noticed.
+ */
 const SHORTEST_POLL_MS = 1;
 const LONGEST_POLL_MS = 10;
 
@@ -43,7 +49,7 @@ export class Batches implements Receivable {
     this.max = max === Infinity ? max : checkInteger("max", max, 1);
     this.linger = linger === undefined ? 0 : checkNumber("linger", linger, 0);
     this.isBlocking = isBlocking;
-    // A later refusal would lose the messages that had been taken.
+    // Check this now: an error after the first message would lose the messages that had been taken.
     if (isBlocking && this.linger > 0) checkCanBlock();
   }
 
@@ -90,7 +96,7 @@ export class Batches implements Receivable {
 class LingeringOperation extends Operation {
   private readonly batches: Batches;
   private readonly values: unknown[];
-  /** When it got its first message. */
+  /** When the batch got its first message. */
   private startedAt = Infinity;
   /** The arm that was tried last. */
   private current = this.first as RecvArm;
@@ -106,13 +112,18 @@ class LingeringOperation extends Operation {
     return this.startedAt + this.batches.linger;
   }
 
-  /** The batch has lingered long enough. If it was polling, messages may have arrived since its last attempt. */
+  /**
+   * Ends a batch that has lingered long enough. It tries once more first, for messages that arrived since its last
+   * poll.
+   */
   override serveTimers(): void {
     this.start();
     this.timeOut();
   }
 
-  /** With one arm, it takes all that is queued. With several, each takes one message and goes to the back. */
+  /**
+   * A single arm takes every queued message. If there are several arms, each takes one message and is scheduled again.
+   */
   override attempt(arm: Arm, step?: (arm: Arm) => Status): Status {
     this.current = arm as RecvArm;
     let status;
@@ -126,12 +137,14 @@ class LingeringOperation extends Operation {
     if (!arm.ok || this.values.push(arm.takeValue()) >= this.batches.max) return super.finish(arm);
     if (this.values.length === 1) this.startLingering();
     arm.won();
-    // A oneshot has just closed itself. It interrupts only arms that have begun to wait.
+    // A oneshot has just closed itself, but that interrupts only the arms that have begun to wait.
     if (arm.endpoint.isGone) arm.interrupt();
     else arm.notify();
   }
 
-  /** A message could not be decoded. The batch so far is delivered, and the next receive throws the error. */
+  /**
+   * Called when a message could not be decoded. The batch so far is delivered, and the next receive throws the error.
+   */
   override fail(failure: Failure): void {
     if (this.values.length > 0) this.current.endpoint.failure = { error: failure() };
     super.fail(failure);

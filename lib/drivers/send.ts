@@ -32,7 +32,10 @@ function sentNumber({ numberPath, state, waitQueue }: Endpoint, value: unknown):
 
 const sendStep = (channel: Channel, message: unknown): SendStep => channel.send(message);
 
-/** The fast path. `BUSY` means that only an operation can find out, as when a waiter other than `own` is ahead. */
+/**
+ * The fast path, which makes no operation. After `BUSY`, only an operation can tell whether there is room, as when a
+ * waiter other than `own` is ahead.
+ */
 export function sendNow(endpoint: Endpoint, message: unknown, maySpin: boolean, own?: Waiter): SendStep {
   const { channel, waitQueue, isLocal } = endpoint;
   if (channel.capacity === 0 || (waitQueue.first !== undefined && waitQueue.first !== own)) return BUSY;
@@ -43,7 +46,7 @@ export function sendNow(endpoint: Endpoint, message: unknown, maySpin: boolean, 
   return step;
 }
 
-/** The operation of a send for which `sendNow` has just returned `miss`. */
+/** Makes the operation for a send whose `sendNow` has just returned `miss`. */
 function sendOperation(endpoint: Endpoint, value: unknown, message: unknown, miss: SendStep): Operation {
   const operation = new Operation([new SendArm(endpoint, value, message)]);
   operation.isKnownBlocked = miss === BLOCKED;

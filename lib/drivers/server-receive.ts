@@ -1,8 +1,8 @@
 /**
  * Receiving for a server, which must be able to run a request as soon as it has taken it.
  *
- * An ordinary async receive is served from anywhere, even while its thread is blocked in another call. The request
- * would then be stuck on that thread, although another one may be idle.
+ * An ordinary async receive can take a message while its thread is blocked in another call. The request would then be
+ * stuck on that thread, although another one may be idle.
  */
 import { BLOCKED, isMessage } from "../channels/channel.js";
 import { Operation } from "../waiting/operation.js";

@@ -1,6 +1,6 @@
 /**
- * Ties waiting operations to signals and timer promises. However many operations share one, it gets one listener or
- * one reaction, and an operation that has ended leaves nothing on it.
+ * Lets abort signals and timer promises end waiting operations. However many operations share one, it gets one listener
+ * or one reaction, and an operation that has ended leaves nothing on it.
  */
 import { platform } from "#platform";
 import { describe } from "../errors.js";
@@ -39,7 +39,10 @@ export function cancelOnAbort(operation: Cancellable, signal: AbortSignalLike): 
   };
 }
 
-/** A reaction cannot be removed, so each promise gets one, which ends the operations waiting when it settles. */
+/**
+ * A reaction cannot be removed from a promise. So each promise gets only one, which ends the operations that are still
+ * waiting when it settles.
+ */
 const byPromise = new WeakMap<PromiseLike<unknown>, Map<Cancellable, () => void>>();
 
 /** Calls `expire` if `promise` is fulfilled, and cancels `operation` if it is rejected. */
@@ -63,7 +66,7 @@ function watchPromise(promise: PromiseLike<unknown>): Map<Cancellable, () => voi
   return operations;
 }
 
-/** Calls a timer that is a function. `stop` aborts its signal. */
+/** Returns a timer's promise, calling the timer if it is a function. `stop` aborts the signal that the function got. */
 export function startTimer(timer: Timer): { promise: PromiseLike<unknown>; stop: Undo } {
   if (typeof timer !== "function") return { promise: timer, stop: () => undefined };
   const controller = new AbortController();

@@ -9,8 +9,8 @@ export function cutOff(endpoint: Endpoint, reason: unknown): void {
 }
 
 /**
- * Tells an idle writer that its receivers are gone, so that a pipe into it ends without waiting for another chunk.
- * It holds `writer` weakly and keeps no thread alive, and `report` must not refer to it.
+ * Reports a disconnection to an idle writer, so that a pipe into it ends without waiting for another chunk. This holds
+ * `writer` weakly and keeps no thread alive. `report` must not refer to `writer`.
  */
 export function onDisconnection<W extends object>(
   endpoint: Endpoint,

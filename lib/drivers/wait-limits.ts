@@ -3,7 +3,7 @@ import { platform } from "#platform";
 import { abortError, checkNumber, describe } from "../errors.js";
 import { checkOptions } from "../options.js";
 
-/** What crosslane needs of an `AbortSignal`. Those of the `abort-controller` package fit too. */
+/** What crosslane needs of an `AbortSignal`. The signals of the `abort-controller` package work too. */
 export interface AbortSignalLike {
   readonly aborted: boolean;
   readonly reason?: unknown;
@@ -13,7 +13,7 @@ export interface AbortSignalLike {
 
 /**
  * A timeout of your own. If the promise is fulfilled the operation times out, and if it is rejected the operation fails
- * with that error. A function is called only if the operation has to wait, and its signal aborts when that ends.
+ * with that error. A function is called only if the operation has to wait, and its signal aborts when the wait ends.
  */
 export type Timer = PromiseLike<unknown> | ((signal: AbortSignal) => PromiseLike<unknown>);
 
@@ -65,11 +65,11 @@ const WAIT_OPTIONS = ["timeout", "signal", "deadline", "timer", "biased", "thres
 export class WaitLimits {
   static readonly NONE = new WaitLimits(Infinity, undefined, undefined);
 
-  /** On the clock of `platform.now`. -Infinity if there was no time to begin with. */
+  /** The deadline on the clock of `platform.now`, or -Infinity if it had passed when the call began. */
   readonly deadline: number;
   readonly signal: AbortSignalLike | undefined;
   readonly timer: Timer | undefined;
-  /** False only if there was no time to begin with. Unlike `hasExpired`, it does not read the clock. */
+  /** False only if the deadline had passed when the call began. Unlike `hasExpired`, it does not read the clock. */
   readonly hasTime: boolean;
 
   private constructor(deadline: number, signal: AbortSignalLike | undefined, timer: Timer | undefined) {
@@ -79,7 +79,7 @@ export class WaitLimits {
     this.hasTime = deadline !== -Infinity;
   }
 
-  /** Throws the reason of a signal that is already aborted. */
+  /** Checks and parses `wait`. Throws the reason of a signal that is already aborted. */
   static of(wait: Wait | undefined): WaitLimits {
     return wait === undefined ? WaitLimits.NONE : WaitLimits.parse(wait);
   }
@@ -114,7 +114,7 @@ export class WaitLimits {
     return limits;
   }
 
-  /** The same, with the promise that the timer function gave. */
+  /** Returns the same limits with another timer, such as the promise that a timer function returned. */
   withTimer(timer: Timer): WaitLimits {
     return new WaitLimits(this.deadline, this.signal, timer);
   }
@@ -128,5 +128,8 @@ export class WaitLimits {
   }
 }
 
-/** The argument of a shorthand such as `recvTimeout`, which unlike an option may not be left out. */
+/**
+ * Turns undefined into null, so that it fails validation. The argument of a shorthand such as `recvTimeout` may not be
+ * left out, unlike the option that it sets.
+ */
 export const required = <T>(argument: T): T => (argument === undefined ? (null as T) : argument);

@@ -1,4 +1,4 @@
-/** Web streams over endpoints. */
+/** Web streams that read from a receiver's endpoint or write to a sender's. */
 import { BLOCKED, isMessage } from "../channels/channel.js";
 import type { Endpoint } from "../waiting/endpoint.js";
 import type { RecvEndpoint } from "../waiting/receiver.js";

@@ -1,12 +1,14 @@
 import type { Endpoint, EndpointWaiter } from "./endpoint.js";
 import type { Status, WaitQueue, Waiter } from "./wait-queue.js";
 
-/** Makes the error of an operation. Whoever reads the result calls it, so that the error has the caller's stack. */
+/** Makes the error of an operation. It is called when the result is read, so that the error has the caller's stack. */
 export type Failure = () => unknown;
 
 /** The rendezvous offers of an operation, while other threads can accept them. See rendezvous.ts. */
 export interface PostedOffers {
-  /** Replaces the attempt of `arm`, because the offers have to be withdrawn before an attempt and posted again after. */
+  /**
+   * Attempts `arm` on behalf of `Arm.serve`. It withdraws the offers before the attempt, and posts them again after.
+   */
   serve(arm: Arm): Status;
   /** Withdraws the offers, and finishes the operation if a peer had accepted one. */
   withdraw(): void;
@@ -31,22 +33,23 @@ export interface ArmOwner {
 }
 
 /**
- * One of the things that an operation waits for. An operation with several arms is a select.
+ * An *arm* is one of the things that an operation waits for. An arm *happens* when its send, receive or condition
+ * completes, which ends the operation. A select has several arms.
  *
- * An arm that has to wait goes through `enter`, `announce`, `await` (if a promise waits for it), any number of calls
- * of `serve`, and then `leave` and `exit`. An arm that is ready at once only gets `attemptInOrder`.
+ * An arm that has to wait gets these calls in order: `enter`, `announce`, `await` (if a promise waits for it), `serve`
+ * any number of times, `leave` and `exit`. An arm that is ready at once gets only `attemptInOrder`.
  */
 export abstract class Arm implements Waiter, EndpointWaiter {
   operation!: ArmOwner;
   /** The operation's next arm. */
   sibling: Arm | undefined = undefined;
-  /** The handle that it works through and the queue that it waits in, if it waits for a channel. */
+  /** The arm's handle and the queue that it waits in. Both are undefined unless it waits for a channel. */
   readonly endpoint: Endpoint | undefined;
   readonly waitQueue: WaitQueue | undefined;
   /** False if the arm happened because its channel was disconnected. */
   ok = true;
   value: unknown = undefined;
-  /** Its name or index in a select. */
+  /** The arm's name or index in a select. */
   key: string | number = 0;
   /** True from `enter` until `exit`. */
   hasEntered = false;
@@ -72,7 +75,7 @@ export abstract class Arm implements Waiter, EndpointWaiter {
     return 0;
   }
 
-  /** When it will be ready, if it is a timer in a select. */
+  /** The time at which a select's timer arm will be ready. `Infinity` for other arms. */
   get dueAt(): number {
     return Infinity;
   }
@@ -82,7 +85,7 @@ export abstract class Arm implements Waiter, EndpointWaiter {
     return 0;
   }
 
-  /** Whether this thread holds every handle that could make it happen. */
+  /** Whether this thread holds every handle that could make the arm happen, so that blocking on it would deadlock. */
   get needsThisThread(): boolean {
     return false;
   }
@@ -114,7 +117,7 @@ export abstract class Arm implements Waiter, EndpointWaiter {
   /** Called once it is known that the arm has to wait, so that other threads can count it as a waiter. */
   announce(): void {}
 
-  /** Records that a promise waits for the arm until it exits. Returns true if it waits for another thread. */
+  /** Records that a promise waits for the arm until `exit`. Returns true if the arm waits on a shared channel. */
   await(): boolean {
     const { endpoint } = this;
     if (!this.hasEntered || !endpoint || endpoint.isLocal) return false;
@@ -151,12 +154,14 @@ export abstract class Arm implements Waiter, EndpointWaiter {
   /** Called when the caller learns that the arm's channel is disconnected. */
   reportedDisconnection(): void {}
 
-  /** What the caller gets when the only arm of an operation has happened. */
+  /** Returns the caller's result, or throws its error, when the only arm of an operation has happened. */
   result(): unknown {
     return this.takeValue();
   }
 
-  /** Returns the value and forgets it. Otherwise an arm that has reached the old generation would pull it in too. */
+  /**
+   * Returns the value and clears the field. Otherwise an arm in V8's old generation would get the value promoted too.
+   */
   takeValue(): unknown {
     const { value } = this;
     this.value = undefined;

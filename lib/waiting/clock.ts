@@ -1,4 +1,7 @@
-/** The time as timer arms see it. While an alarm fires it is at least the time of that alarm, so fake timers work. */
+/**
+ * The earliest time that `clock`, which timer arms read, may report. While an alarm fires this is the alarm's time, so
+ * that a timer arm is due even when a fake timer fires the alarm early.
+ */
 import { platform } from "#platform";
 
 let floor = -Infinity;

@@ -1,9 +1,10 @@
 /**
- * Tells an endpoint when its owner is garbage collected.
+ * Tells an endpoint when its *owner*, the public object that wraps it, is garbage collected.
  *
  * Registering with a `FinalizationRegistry` is costly for a handle that lives as briefly as a oneshot's, and moves all
- * that it refers to into the old generation. So a new endpoint is first "young", and its owner is held strongly. It is
- * registered once it has been idle in two turns of the event loop or in use in many, or when many are young.
+ * that it refers to into the old generation. So a new endpoint is *young* at first: it is not registered, and its owner
+ * is held strongly. It is registered once it has been idle in two turns of the event loop or in use in many, or when
+ * too many endpoints are young.
  */
 import { platform } from "#platform";
 
@@ -11,7 +12,7 @@ export interface Collectable {
   /** Its index in `young`, or a `Tracking` value. */
   youngIndex: number;
   age: number;
-  /** Whether no operation is pending. A pending one would keep it open anyway. */
+  /** Whether no operation is pending. A pending operation would keep the handle open anyway. */
   readonly isIdle: boolean;
   collected(): void;
 }
@@ -24,7 +25,7 @@ export const enum Tracking {
 const MOST_YOUNG = 1024;
 const OLD_AGE = 16;
 
-/** It holds the endpoint, which never refers back to its owner. */
+/** The registry holds each endpoint strongly, so an endpoint must never refer to its owner. */
 const registry = new FinalizationRegistry<Collectable>((endpoint) => endpoint.collected());
 
 const young: Collectable[] = [];
@@ -38,7 +39,7 @@ export function collectWith(endpoint: Collectable, owner: object): void {
   endpoint.youngIndex = young.push(endpoint) - 1;
 }
 
-/** Call it when a young endpoint becomes idle. */
+/** Schedules a review of the young endpoints for the next turn of the event loop. Call it when one becomes idle. */
 export function reviewSoon(): void {
   if (!awaitsTurn) void platform.nextTurn().then(review);
   awaitsTurn = true;
@@ -61,7 +62,7 @@ function register(index: number): void {
   endpoint.youngIndex = Tracking.Registered;
 }
 
-/** Stops tracking. Otherwise the records would pile up in a thread whose event loop never turns. */
+/** Stops tracking `endpoint`. Otherwise the entries would pile up in a thread whose event loop never turns. */
 export function forget(endpoint: Collectable): void {
   const index = endpoint.youngIndex;
   endpoint.youngIndex = Tracking.None;

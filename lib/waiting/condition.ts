@@ -1,4 +1,4 @@
-/** Arms that wait for a condition on a channel's handles, such as its disconnection. They take nothing. */
+/** The arm that waits for a channel's disconnection. It takes no message. */
 import { Change } from "../channels/channel.js";
 import { opposite } from "../protocols/header.js";
 import { Arm } from "./arm.js";
@@ -9,7 +9,10 @@ export class DisconnectionArm extends Arm {
   declare readonly endpoint: Endpoint;
   private readonly isUse: boolean;
 
-  /** If `isUse` is false, the handle can be garbage collected meanwhile, and the arm waits until the handle is gone. */
+  /**
+   * If `isUse` is false, the arm does not count as a use of the handle. The handle can then be garbage collected, and
+   * the arm waits until its slot is released.
+   */
   constructor(endpoint: Endpoint, isUse = true) {
     super(endpoint, WaitQueue.of(endpoint.channel, Change.Handles));
     this.isUse = isUse;

@@ -1,5 +1,5 @@
 /**
- * A handle's state on this thread. Each public handle wraps one endpoint.
+ * An *endpoint* is a handle's state on this thread. Each public handle wraps one.
  *
  * | From           | On                           | To                                  |
  * | -------------- | ---------------------------- | ----------------------------------- |
@@ -9,8 +9,8 @@
  * | Open, Reserved | `close`, garbage collection  | Closed; for a used oneshot, Used    |
  * | Open, unused   | a move within the thread     | Converted or Given                  |
  *
- * Every state after Reserved is final. Each operation on the handle counts as a use until it has its result. The slot is
- * released when the state is final and no use is left, so no code touches a channel that may have been freed.
+ * Every state after Reserved is final. Each operation on the handle counts as a *use* until it has its result. The slot
+ * is released when the state is final and no use is left, so no code touches a channel that may have been freed.
  */
 import { type Channel, type NumberPath, nameOf } from "../channels/channel.js";
 import type { Directory } from "../channels/directory.js";
@@ -37,7 +37,7 @@ export const enum State {
   Sent,
 }
 
-/** By `State`. */
+/** The end of the error message for a handle that cannot be used, indexed by `State`. */
 const WHY_UNUSABLE = [
   "",
   "is being moved by a send that is still waiting. Let that send finish or fail first, or send a clone()",
@@ -53,7 +53,7 @@ const NO_SLOT = -1;
 
 /** An arm, as the handle that it waits on sees it. */
 export interface EndpointWaiter {
-  /** Its neighbours among the arms that wait on the same handle. */
+  /** The arm's neighbours in the list of arms that wait on the same handle. */
   older: EndpointWaiter | undefined;
   newer: EndpointWaiter | undefined;
   /** Called when the handle is closed. */
@@ -73,29 +73,32 @@ export class Endpoint implements Attachment, Collectable {
   readonly isLocal: boolean;
   readonly side: Side;
   readonly waitQueue: WaitQueue;
-  /** Which public class wraps it. */
+  /** Which public class wraps the endpoint. See handles/kind.ts. */
   readonly kind: number;
   state = State.Open;
   /** `NO_SLOT` once the slot is released, and while a payload has it. */
   slot: number;
-  /** What it became by `intoBlocking` or `intoAsync`. */
+  /** The endpoint that replaced this one in `intoBlocking` or `intoAsync`. */
   converted: Endpoint | undefined = undefined;
   youngIndex: number = Tracking.None;
   age = 0;
   isRefed = true;
 
   private uses = 0;
-  /** The newest of the arms that wait on it. */
+  /** The newest of the arms that wait on this handle. */
   private lastWaiter: EndpointWaiter | undefined = undefined;
   /** The cause to give the other side when the slot is released. */
   private cause: Cause | undefined = undefined;
   private isShared = false;
-  /** Async operations that wait for other threads, and keep the thread alive if `isRefed`. */
+  /** How many async operations on this handle wait for other threads. They keep the thread alive if `isRefed`. */
   private awaited = 0;
-  /** Its place in `endpoints`. */
+  /** The endpoint's index in `endpoints`. */
   private index = -1;
 
-  /** It replaces a `predecessor` without calling any function, so that an overflow leaves the slot with one of them. */
+  /**
+   * Takes over from `predecessor`, if there is one. That part calls no function, so a stack overflow leaves the slot
+   * with exactly one of the two endpoints.
+   */
   constructor(channel: Channel, side: Side, slot: number, kind: number, predecessor?: Endpoint) {
     this.channel = channel;
     this.numberPath = channel.numberPath;
@@ -116,7 +119,7 @@ export class Endpoint implements Attachment, Collectable {
     }
   }
 
-  /** Closes when `owner` is garbage collected. */
+  /** Makes the endpoint close when `owner` is garbage collected. */
   belongTo(owner: object): void {
     collectWith(this, owner);
   }
@@ -129,7 +132,7 @@ export class Endpoint implements Attachment, Collectable {
     return this.uses === 0;
   }
 
-  /** Whether it was closed, as opposed to moved. Only closing ends a loop without an error. */
+  /** Whether the handle was closed, as opposed to moved. Only closing ends a loop without an error. */
   get isClosed(): boolean {
     return this.state === State.Closed || this.state === State.Used;
   }
@@ -163,7 +166,7 @@ export class Endpoint implements Attachment, Collectable {
     });
   }
 
-  // Uses.
+  // Uses and waiters.
 
   use(): void {
     this.uses++;
@@ -189,7 +192,7 @@ export class Endpoint implements Attachment, Collectable {
     waiter.older = waiter.newer = undefined;
   }
 
-  /** Newest first. */
+  /** The arms that wait on this handle, newest first. */
   waiters(): EndpointWaiter[] {
     const waiters: EndpointWaiter[] = [];
     for (let waiter = this.lastWaiter; waiter; waiter = waiter.older) waiters.push(waiter);
@@ -208,9 +211,12 @@ export class Endpoint implements Attachment, Collectable {
     this.isRefed = isRefed;
   }
 
-  // Ending.
+  // Closing.
 
-  /** Pending sends go on, and other waits fail. Only a synchronous call may set `mayWait`, which lets this sleep. */
+  /**
+   * Closes the handle. Its pending sends continue, and its other pending operations fail. `mayWait` allows a brief
+   * sleep, so only a synchronous call may set it.
+   */
   close(cause?: Cause, state = State.Closed, mayWait = false): void {
     if (this.state <= State.Reserved) {
       this.state = state;
@@ -221,7 +227,10 @@ export class Endpoint implements Attachment, Collectable {
     drain();
   }
 
-  /** Its owner was garbage collected. Whatever is pending goes on, and a share token may still be adopted. */
+  /**
+   * Called when the owner has been garbage collected. Pending operations continue. A handle that has been shared stays
+   * open, because its share token may still be adopted.
+   */
   collected(): void {
     if (this.isShared || this.state > State.Reserved) return;
     this.state = State.Closed;
@@ -229,7 +238,7 @@ export class Endpoint implements Attachment, Collectable {
     drain();
   }
 
-  /** The thread is ending, and its reaper takes care of the slot. */
+  /** Closes the handle because the thread is ending. The thread's reaper releases the slot. */
   shut(): void {
     if (this.state <= State.Reserved) this.state = State.Closed;
     for (const waiter of this.waiters()) waiter.drop();
@@ -251,7 +260,10 @@ export class Endpoint implements Attachment, Collectable {
     channel.removeHandle(slot, side, this.cause, mayWait);
   }
 
-  /** Newest first. Otherwise a receive that leaves the front of its queue would let the next one take a message. */
+  /**
+   * Interrupts the newest waiter first. If the oldest left the front of its queue first, the next receive could take a
+   * message.
+   */
   private interruptWaiters(): void {
     if (this.lastWaiter) for (const waiter of this.waiters()) waiter.interrupt();
   }
@@ -277,7 +289,10 @@ export class Endpoint implements Attachment, Collectable {
     );
   }
 
-  /** Returns the channel, ready for other threads, or throws if it is local. Every move off the thread calls it. */
+  /**
+   * Returns the channel, prepared for use by other threads, or throws if it is local. Every move to another thread
+   * calls this.
+   */
   shared(): SharedChannel {
     const channel = this.open() as SharedChannel;
     if (channel.isLocal) {
@@ -291,7 +306,10 @@ export class Endpoint implements Attachment, Collectable {
     return channel;
   }
 
-  /** Passes the slot to a new endpoint of `kind`, within this thread. Run it `guarded`, up to the `belongTo`. */
+  /**
+   * Passes the slot to a new endpoint of `kind` on this thread. Run this and the new endpoint's `belongTo` in one
+   * `guarded` call.
+   */
   moveTo(state: State, kind = this.kind): this {
     this.checkUnused();
     const Class = this.constructor as new (...args: ConstructorParameters<typeof Endpoint>) => this;
@@ -324,7 +342,10 @@ export class Endpoint implements Attachment, Collectable {
     if (this.state === State.Open) this.state = State.Reserved;
   }
 
-  /** Lends the slot to a payload. If the carrier or another arm still needs the slot, it lends a new clone's instead. */
+  /**
+   * Lends the slot to a payload that is to be sent on the channel `carrier`. If that send or another operation still
+   * needs the slot, it lends the slot of a new clone instead. Returns undefined if another thread holds the slots lock.
+   */
   lend(carrier: Channel | undefined, isReserved: boolean): HandleRef | undefined {
     const channel = this.channel as SharedChannel;
     const { side, kind } = this;

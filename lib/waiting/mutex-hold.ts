@@ -1,4 +1,4 @@
-/** This thread's hold on a mutex, from locking until unlocking. A public guard wraps one. */
+/** A *hold* is this thread's possession of a mutex, from locking until unlocking. A public guard wraps one. */
 import type { MutexChannel } from "../channels/locks.js";
 import { guarded } from "../channels/overflow.js";
 import { type Collectable, Tracking, forget } from "./collector.js";
@@ -11,7 +11,9 @@ export class MutexEndpoint extends Endpoint {
   /** The hold that counts as a use of this endpoint, if there is one. */
   hold: MutexHold | undefined = undefined;
 
-  /** A handle may be moved while its guard is out. The hold then gets a slot of its own, which goes when it ends. */
+  /**
+   * A handle may be moved while its guard exists. The hold then gets a slot of its own, which is released on unlocking.
+   */
   override checkUnused(): void {
     const { hold, side, kind } = this;
     if (hold) {
@@ -48,7 +50,7 @@ export class MutexHold implements Collectable {
     return (this.endpoint = endpoint);
   }
 
-  /** Stores the value that `guard` has, and unlocks even if that fails. */
+  /** Stores the value of `guard` in the mutex, and unlocks it even if the store fails. */
   storeAndUnlock(guard: { readonly value: unknown }): void {
     const { channel } = this;
     try {

@@ -1,9 +1,10 @@
 /**
- * A send, receive or select that could not happen at once. It ends exactly once: either one arm happens, or it fails
- * and none does. The blocking and the async driver differ only in how they wait for that.
+ * An *operation* is a send, receive or select that could not happen at once. It ends exactly once: either one arm
+ * happens, or it fails and none does. A *driver* waits for that end, either by blocking or with a promise (see
+ * drivers/).
  *
- * Only this thread makes an arm happen, so cancelling cannot race with anything. The exception is a rendezvous, where
- * a peer may accept an offer. An operation therefore withdraws its offers before any attempt, and before it is cancelled.
+ * Only this thread makes an arm happen, so cancelling cannot race with anything. The exception is a rendezvous, where a
+ * peer may accept an offer. An operation therefore withdraws its offers before any attempt, and before it is cancelled.
  */
 import { nameOf } from "../channels/channel.js";
 import { guarded } from "../channels/overflow.js";
@@ -21,13 +22,13 @@ export class Operation implements ArmOwner {
   isDone = false;
   /** The caller has just found the channel blocked with no waiter ahead, so the driver can skip `start`. */
   isKnownBlocked = false;
-  /** The caller cannot wait for a promise. */
+  /** The caller is a blocking call or a try call, so no promise callback can run until it has returned. */
   isSynchronous = false;
-  /** The operation will not wait, or not any longer. */
+  /** The operation is making its last attempt and will not wait, as in a try call or at a timeout. */
   isPolling = false;
   /** A stack overflow interrupted the driver, so nobody would read the result. */
   isAbandoned = false;
-  /** Why it failed, unless an arm happened. */
+  /** Why the operation failed. It is ignored if an arm happened. */
   failure: Failure | undefined = undefined;
   offers: PostedOffers | undefined = undefined;
   /** Called with the arm that happened, while the operation still holds its handles. */
@@ -52,7 +53,7 @@ export class Operation implements ArmOwner {
     return arms;
   }
 
-  /** Whether it has one arm, which is not on a rendezvous. One look at such an operation gives a true answer. */
+  /** Whether the operation has one arm, which is not on a rendezvous. One attempt then shows whether it is ready. */
   get isSimple(): boolean {
     const { first } = this;
     return first?.sibling === undefined && first?.endpoint?.channel.capacity !== 0;
@@ -91,7 +92,7 @@ export class Operation implements ArmOwner {
     drain();
     let status = Status.Blocked;
     for (let arm = this.first; arm; arm = arm.sibling) {
-      // One of those operations may have used up a oneshot.
+      // One of those operations may have used this arm's oneshot handle, which then closed.
       if (arm.endpoint?.isGone) arm.interrupt();
       else if (this.attempt(arm, attemptInOrder) === Status.Busy) status = Status.Busy;
       if (this.isDone) break;
@@ -102,7 +103,7 @@ export class Operation implements ArmOwner {
 
   /**
    * The last attempt of a call that will not wait. `Blocked` means that at one instant no arm was ready: each arm was
-   * blocked when it was tried, and no peer moved from before the first attempt until after the last.
+   * blocked when it was tried, and no channel's `version` changed from before the first attempt until after the last.
    */
   poll(): Status {
     this.isPolling = true;
@@ -124,7 +125,7 @@ export class Operation implements ArmOwner {
     if (!this.isDone) for (let arm = this.first; arm; arm = arm.sibling) arm.announce();
   }
 
-  /** Tries the arms that are in no wait queue. */
+  /** Tries the timer arms, which are in no wait queue. */
   serveTimers(): void {
     for (let arm = this.first; arm; arm = arm.sibling) if (!arm.waitQueue) arm.serve();
     drain();
@@ -192,7 +193,9 @@ export class Operation implements ArmOwner {
     this.end();
   }
 
-  /** Safe to repeat, which is how recovery from a stack overflow completes it. */
+  /**
+   * Releases everything that the operation holds. Safe to repeat, so recovery from a stack overflow can complete it.
+   */
   private end(): void {
     const wasDone = this.isDone;
     this.isDone = true;

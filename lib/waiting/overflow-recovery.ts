@@ -17,7 +17,7 @@ export function recoverIfPending(): void {
 function recoverFromOverflow(): void {
   for (const endpoint of [...endpoints]) {
     for (const waiter of endpoint.waiters()) waiter.recoverFromOverflow();
-    // Its handle was never made, so nobody else can close it.
+    // The overflow came before the endpoint had a public handle, so nothing else can close it.
     if (endpoint.youngIndex === (Tracking.None as number)) endpoint.close();
     endpoint.releaseIfUnused();
   }

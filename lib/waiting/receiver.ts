@@ -1,4 +1,4 @@
-/** What messages are received from: one handle, or a merge of several. */
+/** The sources of messages: one receiver's endpoint, or a merge of several. */
 import { BLOCKED, BUSY, isMessage } from "../channels/channel.js";
 import { guarded } from "../channels/overflow.js";
 import { skipsSpin } from "../platform/spin.js";
@@ -8,27 +8,33 @@ import { Operation } from "./operation.js";
 import { drain } from "./schedule.js";
 import { TransferArm } from "./transfer.js";
 
-/** What `recv` and loops need. */
+/** What `recv` and the receive loops need of a source. */
 export interface Receivable {
-  /** Whether it was closed, as opposed to moved. Only closing ends a loop without an error. */
+  /** Whether the source was closed, as opposed to moved. Only closing ends a loop without an error. */
   readonly isClosed: boolean;
-  /** Throws unless it may be used. */
+  /** Throws unless the source may be used. */
   open(): unknown;
-  /** The fast path. Returns a message or a `Miss`. `BUSY` means that only an operation can find out. */
+  /**
+   * The fast path, which makes no operation. Returns a message or a `Miss`. After `BUSY`, only an operation can tell
+   * whether a message is ready.
+   */
   take(maySpin: boolean): unknown;
-  /** The operation of a receive for which `take` has just returned `miss`. */
+  /** Makes the operation for a receive whose `take` has just returned `miss`. */
   operation(miss: unknown): Operation;
 }
 
 export interface RecvSource extends Receivable {
-  /** Adds the messages that are ready to `values`, until that has `most`. It never throws, which would lose them. */
+  /**
+   * Appends ready messages to `values`, up to a length of `most`. It never throws, because the caller would lose
+   * `values`.
+   */
   takeMore(values: unknown[], most: number): void;
-  /** The arms of one receive. */
+  /** Makes the arms of one receive. */
   arms(): RecvArm[];
 }
 
 export class RecvEndpoint extends Endpoint implements RecvSource {
-  /** The error of a message that was lost in the middle of a batch. The next receive throws it. */
+  /** The error of a message that could not be decoded in the middle of a batch. The next receive throws it. */
   failure: { readonly error: unknown } | undefined = undefined;
 
   take(maySpin: boolean): unknown {
@@ -111,7 +117,7 @@ export class RecvArm extends TransferArm {
     if (this.ok) this.endpoint.closeIfOneshot();
   }
 
-  /** This comes later than `won`, so that the handle's other pending receives get the disconnection too. */
+  /** A oneshot closes here and not in `won`, so that the handle's other pending receives see the disconnection too. */
   override reportedDisconnection(): void {
     this.endpoint.closeIfOneshot();
   }

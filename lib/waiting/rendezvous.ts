@@ -1,8 +1,9 @@
 /**
- * What a rendezvous adds to waiting. It has no queue, so a send and a receive have to be paired.
+ * What a rendezvous adds to waiting. A rendezvous has no queue, so a send and a receive have to be paired.
  *
- * Two arms of this thread are paired directly, by `meet`. For peers on other threads, the arm at the front of a wait
- * queue posts an offer. All the offers of an operation share one ticket, so that a peer can accept only one of them.
+ * Two arms of this thread are paired directly, by `pairWithinThread`. For peers on other threads, the arm at the front
+ * of a wait queue posts an offer. All the offers of an operation share one ticket, so that a peer can accept only one
+ * of them.
  */
 import { platform } from "#platform";
 import { BUSY } from "../channels/channel.js";
@@ -14,7 +15,7 @@ import type { Arm, ArmOwner, PostedOffers } from "./arm.js";
 import type { Endpoint } from "./endpoint.js";
 import { Status, type WaitQueue, type Waiter } from "./wait-queue.js";
 
-/** A select over two arenas can have a ticket in only one at a time. It changes over after this long. */
+/** A select over two arenas can have a ticket in only one at a time. It switches to the other after this long. */
 const TICKET_SLICE_MS = 5;
 
 /** An arm that sends or receives. */
@@ -23,31 +24,31 @@ export interface Party extends Arm {
   readonly waitQueue: WaitQueue;
   /** On a rendezvous, this thread's wait queue for the other side. */
   readonly peers: WaitQueue | undefined;
-  /** Whether a peer may complete it. If not, it posts no offer, and happens only by an attempt of its own. */
+  /** Whether a peer may complete the arm. If not, the arm posts no offer, and happens only by an attempt of its own. */
   readonly acceptsPeers: boolean;
-  /** What it posts for other threads while it is at the front of its queue. */
+  /** The offer that the arm posts for other threads while it is at the front of its queue. */
   readonly offer: Offer | undefined;
-  /** The packed message, if it sends. */
+  /** The packed message, if the arm sends. */
   readonly message?: unknown;
 }
 
 const operationOf = (waiter: Waiter | undefined): unknown => (waiter as Party | undefined)?.operation;
 
 /** The first arm of this thread that `arm` could be paired with. Two arms of one select are never paired. */
-export function nearPeer({ peers, operation }: Party): Party | undefined {
+export function sameThreadPeer({ peers, operation }: Party): Party | undefined {
   let peer = peers?.front as Party | undefined;
   while (peer && (peer.operation === operation || !peer.acceptsPeers)) peer = peers?.from(peer.next) as typeof peer;
   return peer;
 }
 
-/** Passes the message between `arm` and its near peer, if it has one, and finishes the peer's operation. */
-export function meet(arm: Party): Status {
+/** Passes the message between `arm` and its peer on this thread, if it has one, and finishes the peer's operation. */
+export function pairWithinThread(arm: Party): Status {
   const { channel, side } = arm.endpoint;
-  for (let peer; (peer = nearPeer(arm)) && !channel.isDisconnected;) {
+  for (let peer; (peer = sameThreadPeer(arm)) && !channel.isDisconnected;) {
     if (!channel.mayHandOver()) return Status.Busy;
     const { waitQueue, operation } = peer;
     if (!operation.withdraw()) continue;
-    // If the peer goes on waiting after all, this makes it post its offers again.
+    // If the pairing fails and the peer keeps waiting, this makes it post its offers again.
     waitQueue.notify();
     const [sender, receiver] = side === Side.Send ? [arm, peer] : [peer, arm];
     try {
@@ -65,7 +66,10 @@ export function meet(arm: Party): Status {
   return Status.Blocked;
 }
 
-/** Whether the only thing ahead of `arm` is a select that waits on both sides. It cannot meet itself, but `arm` can meet it. */
+/**
+ * Whether the only operation ahead of `arm` is a select that waits on both sides of the channel. Such a select cannot
+ * be paired with itself, so `arm` may be paired with it.
+ */
 export function mayOvertake({ waitQueue, peers, operation, acceptsPeers }: Party): boolean {
   const ahead = operationOf(waitQueue.front);
   if (!acceptsPeers || ahead !== operationOf(peers?.front)) return false;
@@ -75,7 +79,10 @@ export function mayOvertake({ waitQueue, peers, operation, acceptsPeers }: Party
 const canOffer = (arm: Arm): arm is Party & { offer: Offer } =>
   (arm as Partial<Party>).offer?.channel.isExposed === true && arm.waitQueue?.front === arm;
 
-/** Posts `offer`, together with the operation's other offers in the same arena. Returns false if it cannot just now. */
+/**
+ * Posts `offer`, together with the operation's other offers in the same arena. Returns false if the caller has to try
+ * again later.
+ */
 export function postOffers(operation: ArmOwner, offer: Offer): boolean {
   if (!offer.channel.isExposed || offer.cell !== 0 || operation.isPolling) return true;
   const { member } = offer.channel;

@@ -1,5 +1,6 @@
 /**
- * The wait queues that this thread has to serve, now or after a while.
+ * The *tasks* that this thread has to run, now or after a delay. Most are wait queues, and to *serve* a wait queue is
+ * to attempt its waiters in order.
  *
  * Serving runs none of the program's code and never nests. If serving one queue affects another, the other is
  * scheduled, and the same `drain` serves it next.
@@ -56,7 +57,7 @@ export function processAllWakeUps(): void {
 export let canRunNext = false;
 let next: (() => void) | undefined;
 
-/** Has `step` called as soon as the library has finished its present work. `step` may run the program's code. */
+/** Calls `step` as soon as the enclosing `fromEmptyStack` has finished its work. `step` may run the program's code. */
 export function runNext(step: () => void): void {
   canRunNext = false;
   next = step;
@@ -75,7 +76,9 @@ export function fromEmptyStack(work: () => void): void {
   }
 }
 
-/** The tasks that cannot rely on a wake-up. They all run when the first is due. */
+/**
+ * The tasks that cannot rely on a wake-up, and so are *rechecked* after a delay. All of them run when the first is due.
+ */
 export const rechecks = new Set<Task>();
 let recheckAt = Infinity;
 /** When the earliest pending `sleepAsync` will end. */

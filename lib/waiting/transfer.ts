@@ -1,4 +1,4 @@
-/** The arms that move a message. Where `peers` is set the channel is a rendezvous; see rendezvous.ts. */
+/** The arms that send or receive a message. `peers` is set only on a rendezvous; see rendezvous.ts. */
 import { BLOCKED, BUSY, type Channel, DISCONNECTED, SENT } from "../channels/channel.js";
 import { Message } from "../channels/message.js";
 import { Offer } from "../channels/offer.js";
@@ -7,13 +7,13 @@ import type { Cause } from "../protocols/cause.js";
 import { opposite } from "../protocols/header.js";
 import { Arm } from "./arm.js";
 import type { Endpoint } from "./endpoint.js";
-import { type Party, mayOvertake, meet, nearPeer, postOffers } from "./rendezvous.js";
+import { type Party, mayOvertake, pairWithinThread, sameThreadPeer, postOffers } from "./rendezvous.js";
 import { Status, WaitQueue } from "./wait-queue.js";
 
 export abstract class TransferArm extends Arm implements Party {
   declare readonly endpoint: Endpoint;
   declare readonly waitQueue: WaitQueue;
-  /** The cause of the disconnection, if the arm ended by one that had a cause. */
+  /** The cause of the disconnection that ended the arm, if there was one. */
   cause: Cause | undefined = undefined;
   readonly peers: WaitQueue | undefined;
   offer: Offer | undefined = undefined;
@@ -26,14 +26,14 @@ export abstract class TransferArm extends Arm implements Party {
     this.peers = channel.capacity === 0 ? WaitQueue.of(channel, opposite(endpoint.side)) : undefined;
   }
 
-  /** Returns the message, `SENT`, or a `Miss`. */
+  /** Makes one attempt on the channel. Returns the message, `SENT`, or a `Miss`. */
   protected abstract step(): unknown;
 
   get acceptsPeers(): boolean {
     return true;
   }
 
-  /** The message to send, if it is one that shared memory has to carry. */
+  /** The encoded message to send. Undefined for a receive, a number or a local channel. */
   protected get outgoing(): Message | undefined {
     return undefined;
   }
@@ -47,10 +47,10 @@ export abstract class TransferArm extends Arm implements Party {
   }
 
   attempt(): Status {
-    const met = this.peers ? meet(this) : Status.Blocked;
-    if (met === Status.Done) return met;
+    const paired = this.peers ? pairWithinThread(this) : Status.Blocked;
+    if (paired === Status.Done) return paired;
     const step = this.step();
-    if (step === BLOCKED || step === BUSY) return step === BUSY ? Status.Busy : met;
+    if (step === BLOCKED || step === BUSY) return step === BUSY ? Status.Busy : paired;
     if (step === DISCONNECTED) {
       this.ok = false;
       this.cause = this.channel.causeFor(this.endpoint.side);
@@ -62,13 +62,13 @@ export abstract class TransferArm extends Arm implements Party {
 
   override attemptInOrder(): Status {
     const { first, front, status } = this.waitQueue;
-    if (front && front !== this) return mayOvertake(this) ? meet(this) : status;
+    if (front && front !== this) return mayOvertake(this) ? pairWithinThread(this) : status;
     const isBehindBatch = !front && first !== undefined && first !== this && !this.operation.isSynchronous;
     return isBehindBatch && !this.channel.isDisconnected ? Status.Blocked : this.attempt();
   }
 
   looksReady(): boolean {
-    return nearPeer(this) !== undefined || this.channel.looksReady(this.endpoint.side);
+    return sameThreadPeer(this) !== undefined || this.channel.looksReady(this.endpoint.side);
   }
 
   override notify(): void {
@@ -142,7 +142,7 @@ export class SendArm extends TransferArm {
 
   /** Once the offer is posted, a receiver on another thread has to act, not this arm. */
   override looksReady(): boolean {
-    return this.offer?.cell ? nearPeer(this) !== undefined || this.channel.isDisconnected : super.looksReady();
+    return this.offer?.cell ? sameThreadPeer(this) !== undefined || this.channel.isDisconnected : super.looksReady();
   }
 
   override enter(): void {
@@ -160,7 +160,7 @@ export class SendArm extends TransferArm {
     if (this.ok) this.unsent = undefined;
   }
 
-  /** Closing a sender lets its pending sends go on. */
+  /** A pending send continues when its handle is closed. */
   override interrupt(): void {
     if (this.endpoint.isGone) super.interrupt();
   }

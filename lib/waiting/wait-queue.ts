@@ -1,11 +1,14 @@
-/** This thread's waiters for one topic of one channel, in call order. Only the one at the front looks at the channel. */
+/**
+ * A *wait queue* holds this thread's waiters for one topic of one channel, in call order. Only the waiter at the front
+ * makes attempts on the channel.
+ */
 import type { Channel, Topic, Watcher } from "../channels/channel.js";
 import { type Task, recheckWithin, rechecks, schedule } from "./schedule.js";
 
 /** The result of an attempt. */
 export const enum Status {
   Blocked,
-  /** Another thread was in the way, so it is not known whether the attempt would be blocked. */
+  /** Another thread held a lock or had priority, so it is not known whether the attempt would be blocked. */
   Busy,
   Done,
 }
@@ -18,17 +21,22 @@ export interface Waiter {
   isQueued: boolean;
   previous: Waiter | undefined;
   next: Waiter | undefined;
-  /** True for a batch that is between two values. It keeps its place, and every async waiter behind it has to wait. */
+  /**
+   * True for a `sendAll` that is between two values. It keeps its place, and every async waiter behind it has to wait.
+   */
   isIdle: boolean;
-  /** Whether its caller is synchronous. Such a caller cannot wait for an idle batch, which needs a promise to go on. */
+  /**
+   * Whether the waiter's caller is synchronous. Such a caller cannot wait for an idle waiter, which resumes only in a
+   * promise callback.
+   */
   readonly isSynchronous: boolean;
   /** Waiters of a higher rank go first, because they become ready sooner. */
   readonly rank: number;
-  /** If above 0, it wants no wake-up, and is served again after this many milliseconds. */
+  /** If above 0, the waiter asks for no wake-up, and is served again after this many milliseconds. */
   readonly pollMs: number;
   /** Makes an attempt. If that ends the wait, the waiter has left the queue when this returns. */
   serve(): Status;
-  /** Called when it has to go on waiting at the front. Returns false if it cannot rely on a wake-up. */
+  /** Called when the waiter has to keep waiting at the front. Returns false if it cannot rely on a wake-up. */
   stay(): boolean;
 }
 
@@ -56,7 +64,10 @@ export class WaitQueue implements Watcher, Task {
     return first?.isIdle ? this.from(first) : first;
   }
 
-  /** The first that may be served from `waiter` on. Only synchronous waiters pass an idle batch, and they are last. */
+  /**
+   * The first waiter from `waiter` on that may be served. Only synchronous waiters overtake an idle one, and they are
+   * always at the back.
+   */
   from(waiter: Waiter | undefined): Waiter | undefined {
     if (!waiter?.isIdle) return waiter;
     let found: Waiter | undefined;
@@ -89,7 +100,7 @@ export class WaitQueue implements Watcher, Task {
     else this.first = next;
   }
 
-  /** Removes a waiter, or leaves it idle in its place. Its handle must still hold the channel. */
+  /** Removes a waiter, or with `keepsPlace` marks it as idle. The waiter's handle must still hold its slot. */
   leave(waiter: Waiter, keepsPlace = false): void {
     const wasFront = waiter === this.front;
     if (keepsPlace) waiter.isIdle = true;
