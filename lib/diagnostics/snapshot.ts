@@ -38,9 +38,9 @@ export interface ChannelSnapshot {
   length: number;
   /** How many messages it can hold: 0 for a rendezvous, and `Infinity` if it is unbounded. */
   capacity: number;
-  /** The encoded size of the queued messages. Only a channel with `maxBytes` has this field and the next. */
+  /** The encoded size of the queued messages, in bytes. Only a channel with `maxBytes` has this field. */
   bytes?: number;
-  /** The channel's limit on that size. */
+  /** The channel's `maxBytes` option, if it had one. */
   maxBytes?: number;
   /** Whether every handle of one side is gone, or `disconnect()` was called. */
   isDisconnected: boolean;
@@ -104,7 +104,7 @@ function threadIdAt(threads: ThreadTable, index: number): number | null {
   return id === 0 ? null : platform.threadIdOf(id);
 }
 
-/** If `unit` is the request of an open call, shows the call as a oneshot from its server to its caller. */
+/** If `unit` is the request of an open call, describes the call as a oneshot from its server to its caller. */
 function describeCall(arena: Arena, threads: ThreadTable, unit: number): ChannelSnapshot | undefined {
   if (!isRequest({ arena }, unit)) return undefined;
   const ticket = arena.load(startOf(unit) + Extent.Ticket);
@@ -139,7 +139,7 @@ function describeChannel(arena: Arena, threads: ThreadTable, unit: number): Chan
   const handlesOf = (side: Side): HandleSnapshot[] => {
     const handles: HandleSnapshot[] = [];
     const visit = (slot: number, holder: number, waiting: number): void => {
-      // A group's first sender is the group itself.
+      // A wait group's first sender belongs to the group itself, and is not a pending guard.
       if (!isIntact() || (flavor === Flavor.Group && slot === inlineSlot(unit, Side.Send))) return;
       handles.push({
         threadId: holder === (Holder.Payload as number) ? null : threadIdAt(threads, holder >> Owned.Bits),

@@ -1,23 +1,27 @@
 /**
- * Spreads async calls evenly. The first thread to wake could otherwise take a whole burst, and then run on one core
- * whatever those calls do after their first `await`. So a thread leaves the next call to one that has clearly fewer.
+ * Spreads async calls evenly among a pool's threads. Otherwise the first thread to wake could take a whole burst, and
+ * everything that those calls do after their first `await` would run on one core. So a thread leaves the next call to
+ * one that has clearly fewer calls running.
  */
 import { platform } from "#platform";
 import type { Loads } from "./loads.js";
 
 /** How long a queued call is left to a thread that has no calls, which only has to wake up. */
 const IDLE_PEER_MS = 15;
-/** The same for a thread that has some, and so may be computing. */
+/** The same for a thread that has calls running, and so may be computing. */
 const BUSY_PEER_MS = 2;
-/** While nothing is queued: how often to check that an idle thread is not stuck in something else. */
+/** While no call is queued, how often to check that an idle thread is not stuck in other work. */
 const CHECK_MS = 50;
 
 export class Balance {
   private readonly loads: Loads;
   private readonly row: number;
-  /** For each row that was waited for in vain: its count of changes then. It is passed over until that has moved. */
+  /**
+   * The rows of threads that did not take a call that was left to them, each with its count of changes at that time.
+   * Such a row is skipped until its count changes.
+   */
   private readonly stalled = new Map<number, number>();
-  /** The row that a queued call has been left to, with its count of changes and the time. */
+  /** The row that a queued call has been left to, with its count of changes and the time when the wait began. */
   private awaited: { readonly row: number; readonly changes: number; readonly since: number } | undefined = undefined;
 
   constructor(loads: Loads, row: number) {
@@ -25,12 +29,15 @@ export class Balance {
     this.row = row;
   }
 
-  /** For a thread with `running` calls: gives a promise of the time to ask again, or undefined if it may take a call. */
+  /**
+   * Returns undefined if this thread, with `running` calls, may take another. Otherwise it returns a promise that
+   * resolves when it is time to ask again.
+   */
   delay(running: number, isCallQueued: boolean): Promise<unknown> | undefined {
     const { loads } = this;
     const row = loads.lightest(this.isCandidate);
     const theirs = row < 0 ? running : loads.running(row);
-    // The margin spares threads that have many calls from taking them strictly in turn.
+    // The margin of a quarter means that threads with many calls need not take them in strict rotation.
     if (running <= theirs + (theirs >> 2) || !isCallQueued) {
       this.awaited = undefined;
       return theirs === 0 ? loads.nextChange(CHECK_MS) : undefined;

@@ -1,7 +1,7 @@
 /** Decides how many threads a pool needs, between its `size` and its `maxSize`. */
 import type { Settings } from "./options.js";
 
-/** Threads with room for more async calls may all be computing. A call that stays queued this long shows that. */
+/** A thread with room for more async calls may still be computing. If calls stay queued this long, the pool grows. */
 const BACKLOG_MS = 50;
 /** The need for threads is sampled this many times in an `idleTimeout`. */
 const SAMPLES = 8;
@@ -13,14 +13,14 @@ export class Demand {
   private peak = 0;
   /** At index `n`: when more than `n` threads were last needed. */
   private readonly neededAt: number[] = [];
-  /** Since when calls have been queued at every look, though every thread was serving. */
+  /** Since when every check has found a *backlog*: calls that are queued although every thread is serving. */
   private backlogSince: number | undefined = undefined;
 
   constructor(settings: Settings) {
     this.settings = settings;
   }
 
-  /** Notes that `calls` are queued or running, and gives how many threads they need. */
+  /** Records that `calls` calls are queued or running, and returns how many threads they need. */
   note(calls: number): number {
     const { concurrency, maxSize } = this.settings;
     const needed = Math.min(Math.max(Math.ceil(calls / concurrency), Math.sign(calls)), maxSize);
@@ -28,7 +28,7 @@ export class Demand {
     return needed;
   }
 
-  /** How many threads the pool should have now, if it has `threads`. `hasBacklog` if they all serve, and calls still wait. */
+  /** How many threads the pool should have now, given that it has `threads`. See `backlogSince` for `hasBacklog`. */
   wanted(now: number, threads: number, calls: number, hasBacklog: boolean): number {
     const { size, maxSize, idleTimeout } = this.settings;
     this.backlogSince = hasBacklog ? (this.backlogSince ?? now) : undefined;
@@ -43,8 +43,8 @@ export class Demand {
     return Math.min(Math.max(size, needed, kept), maxSize);
   }
 
-  /** How soon `wanted` should be asked again. */
-  nextLookMs(threads: number, calls: number): number {
+  /** The milliseconds after which to call `wanted` again. */
+  nextCheckMs(threads: number, calls: number): number {
     const { size, maxSize, idleTimeout, concurrency } = this.settings;
     const sampleMs = threads > size ? Math.max(idleTimeout / SAMPLES, SHORTEST_SAMPLE_MS) : Infinity;
     return threads < maxSize && calls > 0 && concurrency > 1 ? Math.min(sampleMs, BACKLOG_MS / 2) : sampleMs;

@@ -1,5 +1,5 @@
 /**
- * The parts of a pool's arguments and results that do not go through the shared memory: transferred and large buffers,
+ * Some *parts* of a pool's arguments and results do not go through the shared memory: transferred and large buffers,
  * ports, and the objects that only Node can clone. They are *external*, and travel by the port of the call's thread.
  *
  * The encoder sets them aside as it does handles. The rest of the value travels as an `Incomplete` message.
@@ -15,8 +15,8 @@ import { describe, summarize } from "../errors.js";
 import { builtin } from "../platform/node-builtins.js";
 
 /**
- * A message may put this many bytes of buffers in the shared memory, which is never given back to the system. Below
- * it, copying them there and out again is also quicker than the exchange by which a call's thread gets its parts.
+ * A message may put this many bytes of buffers in the shared memory, which is never returned to the system. Up to this
+ * size, copying buffers in and out is also quicker than posting them to the call's thread.
  */
 const SHARED_BYTES = 128 * 1024;
 /** A buffer that is shorter than this costs more to post than to copy, whatever else is in its message. */
@@ -29,22 +29,22 @@ const { structuredClone } = globalThis;
 
 type Transferable = ArrayBuffer | MessagePort;
 
-/** What is posted on the port. */
+/** The external parts of one value, as they are posted on the port. */
 export interface Parts {
   /** The stamp of the call that they belong to. */
   readonly stamp: number;
   readonly values: readonly object[];
   /** For each value: whether it is a `Buffer`, which Node's clone turns into a `Uint8Array`. */
   readonly areBuffers: readonly boolean[];
-  /** All that moves rather than is cloned. */
+  /** The transfer list: everything that is moved rather than cloned. */
   readonly transfer: Transferable[];
 }
 
-/** A value that is encoded, but for its external parts. */
+/** A value that has been split into an encoded message and its external parts. */
 export interface Split {
-  /** The value to send in its place. */
+  /** What to send through the shared memory in place of the value. */
   readonly incomplete: Incomplete;
-  /** The size of the parts, and at least 1. */
+  /** The size of the parts in bytes, and at least 1. */
   readonly bytes: number;
   readonly parts: Omit<Parts, "stamp">;
 }
@@ -53,7 +53,7 @@ const IMMOVABLE = "is a buffer that cannot be transferred. Leave it out.";
 
 const NOTHING: ReadonlySet<object> = new Set();
 
-/** Checks a list of items to transfer, and detaches nothing. Gives those that will move. */
+/** Checks a list of items to transfer, and detaches nothing. Returns those that will move. */
 export function checkTransfer(items: unknown): ReadonlySet<object> {
   if (items === undefined) return NOTHING;
   if (!Array.isArray(items)) throw new TypeError(`transfer must be an array, not ${describe(items)}.`);
@@ -66,15 +66,19 @@ export function checkTransfer(items: unknown): ReadonlySet<object> {
       throw refuse(`is ${describe(item)}. Only an ArrayBuffer or a MessagePort can be transferred.`);
     if (moving.has(item)) throw refuse("is listed twice.");
     if (isArrayBuffer(item) && isDetached(item)) throw refuse("is detached: it has been transferred already.");
-    // `canMove` is slow on Node 20. A lone buffer that fails to move has detached nothing, so `moveParts` can tell later.
-    if (!isArrayBuffer(item) || (items.length === 1 && !hasSlabSize(item)) || canMove(item)) moving.add(item);
-    // Small Buffers share one slab. It stays, and each Buffer's own bytes are copied.
+    // `isTransferable` is slow on Node 20, so a list of one buffer skips it. If that buffer fails to move, nothing has
+    // been detached, and `moveParts` reports the error.
+    if (!isArrayBuffer(item) || (items.length === 1 && !hasSlabSize(item)) || isTransferable(item)) moving.add(item);
+    // Small Buffers share one slab, which is not transferred. Each Buffer's own bytes are copied instead.
     else if (!hasSlabSize(item)) throw refuse(IMMOVABLE);
   }
   return moving;
 }
 
-/** Later versions of Node make a slab a cache line longer than `poolSize`, so that they can align it. */
+/**
+ * Whether a buffer may be Node's slab of small Buffers. Later versions of Node make a slab a cache line longer than
+ * `poolSize`, so that they can align it.
+ */
 const hasSlabSize = ({ byteLength }: ArrayBuffer): boolean =>
   byteLength >= Buffer.poolSize && byteLength <= Buffer.poolSize + 64;
 
@@ -86,10 +90,11 @@ function isDetached(buffer: ArrayBuffer): boolean {
   }
 }
 
-function canMove(buffer: ArrayBuffer): boolean {
+function isTransferable(buffer: ArrayBuffer): boolean {
   const { isMarkedAsUntransferable } = threads as { isMarkedAsUntransferable?: (value: object) => boolean };
   if (isMarkedAsUntransferable && process.versions.bun === undefined) return !isMarkedAsUntransferable(buffer);
-  // Node 20 has no test. It passes over a buffer that it cannot move, but refuses any other that is listed twice.
+  // Node 20 has no such function. Its clone ignores an untransferable buffer in the list, but throws if any other
+  // buffer is listed twice.
   try {
     structuredClone(undefined, { transfer: [buffer, buffer] });
     return false;
@@ -125,7 +130,10 @@ function isHostObject(value: object): boolean {
 
 const isHandle = (attachment: object): boolean => ATTACHMENT in attachment;
 
-/** Copies the large buffers that are not transferred. Gives undefined if nothing is external, and detaches nothing. */
+/**
+ * Separates the external parts from an encoded value, and copies the large buffers that are not transferred. It
+ * detaches nothing. Returns undefined if nothing is external.
+ */
 export function split(encoded: Encoded, moving: ReadonlySet<object>): Split | undefined {
   const { attachments = [] } = encoded;
   const external = attachments.filter((attachment) => !isHandle(attachment));
@@ -155,19 +163,19 @@ export function moveParts<T>({ transfer: [first] }: Split["parts"], move: () => 
   try {
     moved = move();
   } catch (cause) {
-    if (isArrayBuffer(first) && !canMove(first)) throw new TypeError(`transfer[0] ${IMMOVABLE}`, { cause });
+    if (isArrayBuffer(first) && !isTransferable(first)) throw new TypeError(`transfer[0] ${IMMOVABLE}`, { cause });
     throw new TypeError(`An item of transfer cannot be transferred (${summarize(cause)}).`, { cause });
   }
-  // Node 20 copies a buffer that it cannot move, in silence.
+  // Node 20 silently copies a buffer that it cannot transfer.
   if (isArrayBuffer(first) && first.byteLength > 0) throw new TypeError(`transfer[0] ${IMMOVABLE}`);
   return moved;
 }
 
-/** Takes the parts from their owner now, though they are posted only once their thread is known. */
+/** Detaches the parts from the caller now, although they are posted only once the call's thread is known. */
 export const detach = (parts: Split["parts"]): Split["parts"] =>
   moveParts(parts, () => structuredClone(parts, { transfer: parts.transfer as never }));
 
-/** For parts that nobody will read. Closing their ports tells the other ends, which could keep a thread alive. */
+/** Closes the ports among parts that nobody will read. Otherwise their other ends could keep a thread alive. */
 export function discard({ transfer }: Split["parts"]): void {
   for (const item of transfer) if (!isArrayBuffer(item)) item.close();
 }

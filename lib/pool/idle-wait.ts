@@ -1,6 +1,6 @@
 /**
- * How a pool's thread with nothing running waits while calls come every few milliseconds: it blocks for a moment,
- * rather than listen through its event loop. That saves about a tenth of the time and the CPU that a small call takes.
+ * How an idle thread of a pool waits for a call. While calls come every few milliseconds, it blocks for a moment rather
+ * than listen through its event loop. That saves about a tenth of the time and the CPU that a small call takes.
  *
  * The event loop turns once before each such wait. The thread does not block while it has a timer, a socket or a
  * request that keeps it alive, so those are served on time. Anything else is late by at most `BLOCK_MS`.
@@ -15,7 +15,7 @@ import type { RecvEndpoint } from "../waiting/receiver.js";
 import { processAllWakeUps } from "../waiting/schedule.js";
 
 const BLOCK_MS = 5;
-/** Calls that come this quickly are worth a spin before the event loop's turn. */
+/** If calls come this quickly, the thread spins for the next one before it lets the event loop turn. */
 const SPIN_MS = 0.4;
 
 // The module may replace the globals once it has loaded.
@@ -27,11 +27,14 @@ const isPort = (resource: string): boolean => resource === "MessagePort";
 
 const NEXT_MICROTASK = Promise.resolve();
 
-/** What the wait leads to. Exactly one of these is called for each `begin`, from an empty stack, unless the server has stopped. */
+/**
+ * The server that an `IdleWait` works for. Each `begin` leads to exactly one call of these methods, from an empty
+ * stack, unless the server has stopped.
+ */
 export interface IdleServer {
   readonly isStopped: boolean;
   runCall(message: unknown): void;
-  /** No call has come, so the server is to wait in the ordinary way. */
+  /** Called if no call has come. The server then waits through its event loop. */
   listen(): void;
   receiveFailed(error: unknown): void;
 }
@@ -47,7 +50,7 @@ export class IdleWait {
     this.server = server;
   }
 
-  /** Chooses how to wait, by the time that the last call took to come and to run. */
+  /** Starts a wait. The kind of wait depends on how long the last call took to arrive and to run. */
   begin(): void {
     const ms = this.waitingSince === 0 ? 0 : platform.now() - this.waitingSince;
     if (ms < SPIN_MS) void (owedTurn() ?? NEXT_MICROTASK).then(this.spin);
@@ -79,7 +82,7 @@ export class IdleWait {
     if (!activeResources?.().every(isPort)) return server.listen();
     const channel = this.queue.channel as SharedChannel;
     let step: unknown;
-    // As any waiter does, it asks for a wake-up and then looks, and it passes the wake-up on when it leaves.
+    // Like any waiter, this asks for a wake-up, then checks the channel, and passes the wake-up on when it leaves.
     channel.watch(Side.Recv);
     try {
       if (!channel.looksReady(Side.Recv)) channel.member.waker.sleep(BLOCK_MS);

@@ -19,7 +19,10 @@ const enum Row {
 /** The words before the first row. */
 const enum Shared {
   RowsUsed,
-  /** 1 while some thread is leaving the next call to another. Whoever takes a call clears it, and notifies it. */
+  /**
+   * 1 while some thread is leaving the next call to another. A thread that starts or ends a call clears this word, and
+   * wakes the threads that wait on it.
+   */
   IsDeferring,
 }
 
@@ -32,7 +35,9 @@ export class Loads {
     this.words = words;
   }
 
-  /** For the supervisor, before it gives `row` to a new thread and after that thread has ended. */
+  /**
+   * Clears `row`. The supervisor calls it before it assigns the row to a new thread, and after that thread has ended.
+   */
   reset(row: number): void {
     this.setOpen(row, false);
     Atomics.store(this.words, rowAt(row) + Row.Running, 0);

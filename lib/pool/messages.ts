@@ -1,4 +1,4 @@
-/** What a pool and one of its threads say to each other, apart from the calls themselves. */
+/** The messages between a pool and one of its threads, apart from the calls themselves. */
 import type { MessagePort } from "node:worker_threads";
 import type { AsyncRx } from "../handles/receivers.js";
 import type { Token } from "../handles/token.js";
@@ -6,7 +6,7 @@ import type { Parts } from "./external.js";
 
 /** What a thread starts with. */
 export interface Assignment {
-  /** For the module's default export. */
+  /** The argument for the module's default export. */
   readonly data: unknown;
   readonly concurrency: number;
   /** A share token, so that the pool's own thread never waits for the lock that a `clone()` takes. */
@@ -20,5 +20,5 @@ export interface Assignment {
 /** "stop" asks the thread to retire. */
 export type ToThread = "stop" | Parts;
 
-/** After "ready" the thread takes calls. After "retiring" it takes no more, and its exit is no death. */
+/** After "ready" the thread takes calls. After "retiring" it takes no more, and its exit does not count as a death. */
 export type FromThread = "ready" | "retiring" | Parts;

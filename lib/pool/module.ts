@@ -5,7 +5,10 @@ import { listHandlers, tableOf } from "../calls/server.js";
 const SET_UP_ADVICE = "The module's default export is the set-up of each thread, and only named exports are handlers.";
 
 export class PoolModule implements HandlerTable {
-  /** All that a CommonJS module exports is in its default export. Node finds only some of the names for itself. */
+  /**
+   * The objects to search. A CommonJS module's exports are all in its default export, and Node detects only some of
+   * them as named exports.
+   */
   private readonly sources: readonly object[];
   private readonly tables: readonly HandlerTable[];
 
@@ -27,14 +30,20 @@ export class PoolModule implements HandlerTable {
     return this.hasOnlySetUp ? `There are none. ${SET_UP_ADVICE}` : listHandlers(this, this.names);
   }
 
-  /** A default export that was meant as the handler, as in piscina, most likely fails on the argument that it lacks. */
+  /**
+   * Adds advice to an error of the set-up. A default export that was meant as the handler, as in piscina, most likely
+   * throws a `TypeError` because it gets no argument.
+   */
   advised(error: unknown): unknown {
     if (error instanceof TypeError && this.hasOnlySetUp)
       Reflect.set(error, "message", `${error.message} (${SET_UP_ADVICE})`);
     return error;
   }
 
-  /** Later versions of Node also give a CommonJS module's exports under this name. */
+  /**
+   * The names of the handlers. "module.exports" is left out, because later versions of Node add it to a CommonJS
+   * module.
+   */
   private get names(): string[] {
     const names = new Set(this.sources.flatMap((source) => Object.keys(source)));
     return [...names].filter((name) => name !== "default" && name !== "module.exports");

@@ -5,10 +5,12 @@ export class OpenCalls {
   length = 0;
   private first: PoolCall | undefined = undefined;
   private last: PoolCall | undefined = undefined;
-  /** It is made only when a thread first posts parts, since no other call needs it. */
+  /** The calls by stamp. The map is made only when a thread first posts external parts, since nothing else needs it. */
   private byStamp: Map<number, PoolCall> | undefined = undefined;
 
-  /** How many have not started. Calls are taken in order, so it looks no further than the first that is not taken. */
+  /**
+   * How many calls have not started. Threads take calls in order, so the count stops at the first that is not taken.
+   */
   get queued(): number {
     let started = 0;
     for (let call = this.first; call; call = call.next) {
@@ -26,7 +28,7 @@ export class OpenCalls {
     this.byStamp?.set(call.stamp, call);
   }
 
-  /** False if the call is not in the list. */
+  /** Returns false if the call is not in the list. */
   remove(call: PoolCall): boolean {
     const { previous, next } = call;
     if (!previous && this.first !== call) return false;
@@ -44,7 +46,10 @@ export class OpenCalls {
     return (this.byStamp ??= new Map(this.newestFirst().map((call) => [call.stamp, call]))).get(stamp);
   }
 
-  /** The order in which to cancel them. In the other order, each would make room for the next to be sent. */
+  /**
+   * The calls in the order in which to cancel them. Cancelling the oldest first would make room for the next to be
+   * sent.
+   */
   newestFirst(): PoolCall[] {
     const calls: PoolCall[] = [];
     for (let call = this.last; call; call = call.previous) calls.push(call);

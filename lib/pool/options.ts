@@ -30,19 +30,27 @@ export interface PoolOptions<Api = UntypedApi> {
   killAfter?: number | undefined;
   /** How many calls can be queued before a caller has to wait. The default is 256. */
   capacity?: number | undefined;
-  /** How many bytes of arguments can be queued before a caller has to wait. An empty queue takes any one call. */
+  /**
+   * How many bytes of arguments can be queued before a caller has to wait. An empty queue accepts one call of any size.
+   */
   maxBytes?: number | undefined;
   /** How many async calls each thread runs at once. The default is 1. */
   concurrency?: number | undefined;
-  /** For the module's default export, as `spawn` passes it. A function is called for each thread that is started. */
+  /**
+   * The argument for the module's default export, passed as `spawn` passes its data. If it is a function, it is called
+   * for each thread that starts, and its result is passed.
+   */
   data?: PoolData<Api> | undefined;
   /** Node's options for each thread. */
   workerOptions?: SpawnOptions | undefined;
-  /** Gets Node's `Worker` of each new thread, for its `stdout` or its events. */
+  /** Called with Node's `Worker` of each new thread, for access to its `stdout` or its events. */
   onStart?: ((worker: Worker) => unknown) | undefined;
-  /** Told of each thread that ends unasked, with the thread's own error as `cause`. The default is a process warning. */
+  /**
+   * Called for each thread that dies, or that is terminated because of `killAfter`. The error's `cause` is what the
+   * thread threw, if anything. The default is to emit a process warning.
+   */
   onDeath?: ((death: ChannelError) => unknown) | undefined;
-  /** Shown in `console.log`, snapshots and errors. */
+  /** A name for the pool, shown in `console.log`, snapshots and errors. */
   name?: string | undefined;
 }
 
@@ -85,7 +93,9 @@ const COUNTERPARTS: Readonly<Record<string, string>> = {
 
 const warnedOf = new Set<string>();
 
-/** Warns, once on each thread, if `options` has one of `keys`. */
+/**
+ * Warns if `options` has one of `keys`, which are other libraries' options. It warns once for each key on each thread.
+ */
 export function warnOfForeign(options: object, keys: readonly string[] = Object.keys(COUNTERPARTS)): void {
   for (const key of keys) {
     if (Reflect.get(options, key) === undefined || warnedOf.has(key)) continue;
@@ -94,7 +104,10 @@ export function warnOfForeign(options: object, keys: readonly string[] = Object.
   }
 }
 
-/** Throws an error that names the option at fault. `bounded` checks those of the queue. */
+/**
+ * Checks the options, and throws an error that names a bad one. `capacity`, `maxBytes` and `name` are left to
+ * `bounded`.
+ */
 export function settingsOf<Api>(url: URL | string, options: PoolOptions<Api> = {}): Settings {
   checkOptions("options", options, POOL_OPTIONS);
   warnOfForeign(options);
@@ -115,7 +128,7 @@ export function settingsOf<Api>(url: URL | string, options: PoolOptions<Api> = {
   return { module, size, maxSize, idleTimeout, killAfter, concurrency, data, workerOptions, onStart, onDeath, name };
 }
 
-/** A pool of size 0 starts no thread that would find these faults before the first call. */
+/** Checks `data` now, because a pool of size 0 starts no thread until its first call. */
 function checkData(data: unknown, isForOneThread: boolean, workerOptions: SpawnOptions | undefined): void {
   const handles = new Substitution(data, (value) => value instanceof Resource);
   if (!isForOneThread && handles.targets.length > 0)

@@ -1,4 +1,7 @@
-/** A call of a pool. It may have external parts, and its pool keeps count of it. */
+/**
+ * The caller's side of a pool's call. It adds external parts (see external.ts), and reports its start and end to the
+ * pool.
+ */
 import { platform } from "#platform";
 import { PendingCall } from "../calls/pending-call.js";
 import { type Incomplete, type Request, RequestMessage } from "../calls/request.js";
@@ -15,21 +18,24 @@ export interface CallOwner {
   callEnded(call: PoolCall, isStillRunning: boolean): void;
   /** Posts the external parts of a request to the thread that has taken it. */
   post(threadId: number, parts: Parts): void;
-  /** Gives each call the parts that have been posted for it. */
+  /** Delivers to each call the parts that have been posted for it. */
   readPorts(): void;
   /** The cause to show if `threadId` was terminated by the pool. */
   whyKilled(threadId: unknown): ChannelError | undefined;
-  /** Does what the event loop would do for the pool. Gives the milliseconds after which to call it again. */
+  /** Does the supervision that the event loop would do. Returns the milliseconds after which to call it again. */
   superviseWhileBlocked(): number;
 }
 
 export class PoolCall extends PendingCall {
-  /** Its neighbours among its pool's open calls. */
+  /** The call's neighbours in its pool's `OpenCalls`. */
   previous: PoolCall | undefined = undefined;
   next: PoolCall | undefined = undefined;
-  /** The parts that its thread has posted, and that have not been read: one for each result or value that has any. */
+  /**
+   * The parts that the call's thread has posted and that are still unread: one entry for each result or value that has
+   * any.
+   */
   received: Parts[] | undefined = undefined;
-  /** Once it is cancelled and still running: when that happened. */
+  /** When the call was cancelled, if its handler was still running then. */
   cancelledAt = 0;
   private readonly owner: CallOwner;
   private readonly transfer: unknown;
@@ -65,7 +71,7 @@ export class PoolCall extends PendingCall {
     throw new ChannelError("ERR_CHANNEL_ENCODE", "The buffers or host objects of the result did not arrive.");
   }
 
-  /** A stream's reader calls this when it leaves, even if the call is done. */
+  /** A stream's reader calls this when it stops reading, even if the call is done. */
   override cancel(failure: Failure): void {
     super.cancel(failure);
     this.received?.splice(0).forEach(discard);
@@ -88,7 +94,7 @@ export class PoolCall extends PendingCall {
     return request;
   }
 
-  /** Nothing is detached until all else has been checked. */
+  /** Detaches the transferred parts. That is left until now, when every other check has passed. */
   protected override opened(): void {
     this.owner.callOpened(this);
     const { parts } = this;
@@ -102,14 +108,14 @@ export class PoolCall extends PendingCall {
   protected override ended(isStillRunning: boolean): void {
     if (this.parts) discard(this.parts);
     this.parts = undefined;
-    // The pool is about to forget the call, whose reader may have values left to read.
+    // The pool is about to forget the call, so collect its parts now: the stream's reader may have values left to read.
     if (this.isStream) this.owner.readPorts();
     else this.received?.splice(0).forEach(discard);
     this.owner.callEnded(this, isStillRunning);
   }
 
   protected override sleep(ms: number, spins: boolean): void {
-    // A call that is answered within the spin has no need of the supervisor.
+    // A call that is answered during the spin does not need the supervisor.
     if (spins) return super.sleep(0, true);
     const limit = this.owner.superviseWhileBlocked();
     if (!this.isDone) super.sleep(Math.min(ms, limit), false);

@@ -14,10 +14,10 @@ import { PoolCall } from "./pool-call.js";
 import { Supervisor } from "./supervisor.js";
 
 const DEFAULT_CAPACITY = 256;
-/** `map` keeps two calls for each that the threads can run, but counts on no more than this many on one thread. */
+/** By default, `map` keeps twice as many calls open as the threads can run, but at most this many for each thread. */
 const MOST_AHEAD_PER_THREAD = 64;
 
-/** What a pool's call takes beside the limits on its wait. */
+/** The options of a pool's call, beside the limits on its wait. */
 interface Transfer {
   /**
    * `ArrayBuffer`s or `MessagePort`s in the arguments, which move without a copy, as in `postMessage`. They are detached
@@ -41,7 +41,7 @@ export interface Pool<Api = UntypedApi> extends Pick<
     running: number;
     /** The calls that have not started, even if they still wait for room in the queue. */
     queued: number;
-    /** The calls that gave a result, and the streams that ended or were left without an error. */
+    /** The calls that returned a result, and the streams that ended or were left without an error. */
     completed: number;
     /** The calls that were made and then failed, timed out or were aborted. */
     failed: number;
@@ -50,7 +50,9 @@ export interface Pool<Api = UntypedApi> extends Pick<
    * Like `call`, but it blocks this thread until it has the result. The handler may be async. It needs no event loop,
    * even to start or replace a thread, so `data`, `onStart` and `onDeath` may be called within it.
    *
-   * This form is for a handler that takes no arguments. The other form lists the errors.
+   * This form is for a handler that takes no arguments.
+   *
+   * @throws The same errors as `call`.
    */
   callBlocking<Name extends CallName<Handlers<Api>> & NullaryName<Handlers<Api>>>(
     name: Name,
@@ -61,7 +63,7 @@ export interface Pool<Api = UntypedApi> extends Pick<
    * Like `call`, but it blocks this thread until it has the result. The handler may be async. It needs no event loop,
    * even to start or replace a thread, so `data`, `onStart` and `onDeath` may be called within it.
    *
-   * @throws What `call` throws.
+   * @throws The same errors as `call`.
    * @example const css = styles.callBlocking("compile", [source], { timeout: 5000 });
    */
   callBlocking<Name extends CallName<Handlers<Api>>>(
@@ -70,38 +72,44 @@ export interface Pool<Api = UntypedApi> extends Pick<
     wait?: BlockingWait & Transfer,
   ): CallResult<Handlers<Api>[Name]>;
   /**
-   * Resolves when `size` threads have finished their set-up. If `wait` ends first, the pool goes on starting them.
+   * Resolves when `size` threads have finished their set-up. Cancelling is safe: if `wait` ends first, the pool goes on
+   * starting them.
    *
    * @throws The error of a module that cannot load, or whose set-up keeps failing.
-   * @throws `ERR_CHANNEL_HANDLE_CLOSED` if the pool is closed first.
+   * @throws {ChannelError} `ERR_CHANNEL_HANDLE_CLOSED` if the pool is closed first.
+   * @throws {TimeoutError} If `wait` runs out of time. If its signal aborts, the signal's reason is thrown.
    */
   ready(wait?: Wait): Promise<void>;
   /**
-   * Takes no more calls, finishes those already made, open streams included, and then ends the threads, each after its
-   * `onClose` functions. It resolves when they have ended, except for any that was terminated and is in native code.
+   * Closes the pool gracefully. It accepts no more calls, and finishes those already made, including open streams. Then
+   * each thread runs its `onClose` functions and ends. The promise resolves when the threads have ended, except for any
+   * that was terminated and is stuck in native code.
    *
    * @throws `TimeoutError`, or the signal's reason, if `wait` ends first. The pool is then terminated.
    * @example await images.close({ timeout: 10_000 });
    */
   close(wait?: Wait): Promise<void>;
-  /** Fails every call with `DisconnectedError` and stops the threads, at once. It resolves when they have ended. */
+  /**
+   * Stops the threads at once, and fails every open call with `DisconnectedError`. It resolves when the threads have
+   * ended.
+   */
   terminate(): Promise<void>;
   /** The same as `close()`, for `await using`. */
   [Symbol.asyncDispose](): Promise<void>;
 }
 
-/** A fresh `vm` context on Node 20 lacks the symbol, which is the registered one there. */
+/** A new `vm` context on Node 20 has no `Symbol.asyncDispose`. On that version, it is this registered symbol. */
 const ASYNC_DISPOSE: typeof Symbol.asyncDispose = ((Symbol.asyncDispose as symbol | undefined) ??
   Symbol.for("nodejs.asyncDispose")) as never;
 
-/** What a wait is for: true when it is over, an error if it fails, and undefined meanwhile. */
+/** Tests what a wait is for. It returns true if that has happened, an error if it cannot, and otherwise undefined. */
 type Condition = () => true | { readonly error: unknown } | undefined;
 
-/** Waits for conditions of a supervisor. It does not refer to the pool, which closes if it is garbage collected. */
+/** Waits for conditions of a supervisor. It must not refer to the pool, so that the pool can be garbage collected. */
 class Waits {
   private readonly waiting = new Map<OneshotTx<ReturnType<Condition>>, Condition>();
 
-  /** Keeps the process alive meanwhile. */
+  /** Waits until `condition` has a result, and keeps the process alive meanwhile. */
   async until(condition: Condition, wait: Wait | undefined): Promise<void> {
     const [tx, rx] = oneshot<ReturnType<Condition>>({ local: true });
     const known = condition();
@@ -169,7 +177,7 @@ class ThreadPool<Api> extends AsyncClient<Handlers<Api>, Wait & Transfer> implem
     try {
       WaitLimits.of(wait);
     } catch (error) {
-      // A bad argument closes nothing, but a signal that has aborted is a wait that has ended.
+      // A bad argument closes nothing. An aborted signal counts as a wait that has ended, so the pool is terminated.
       if (!wait?.signal?.aborted) throw error;
     }
     this.queue[ENDPOINT].close();
@@ -209,7 +217,10 @@ class ThreadPool<Api> extends AsyncClient<Handlers<Api>, Wait & Transfer> implem
   }
 }
 
-/** `[never]` if the module's set-up needs an argument. Unlike a bare condition, an index into this lets a generic `Api` by. */
+/**
+ * `[never]` if the module's set-up needs an argument. The result is a tuple to index, because a bare conditional type
+ * would reject a generic `Api`.
+ */
 type UnlessDataIsNeeded<Api> = Api extends { default: (...args: infer Args) => unknown }
   ? undefined extends Args[0]
     ? [URL | string]
@@ -218,16 +229,22 @@ type UnlessDataIsNeeded<Api> = Api extends { default: (...args: infer Args) => u
 
 /**
  * Serves the named exports of the module at `url` on several threads, and replaces any that dies. The module's default
- * export, if it has one, runs first on each thread, with `data` as its argument. An idle pool keeps no process alive.
+ * export, if it has one, runs first on each thread, with `data` as its argument. `pool` returns without waiting for the
+ * threads to start. An idle pool does not keep the process alive.
  *
  * @throws `TypeError` or `RangeError`, before any thread starts, for a bad option.
- * @throws `ERR_CHANNEL_ENCODE` if `data` cannot be cloned.
- * @example
- * await using math = pool<typeof import("./math.js")>(new URL("./math.js", import.meta.url));
+ * @throws {ChannelError} `ERR_CHANNEL_ENCODE` if `data` cannot be cloned.
+ * @example await using math = pool<typeof import("./math.js")>(new URL("./math.js", import.meta.url));
  * console.log(await math.call("add", [1, 2]));
  */
 export function pool<Api = UntypedApi>(url: UnlessDataIsNeeded<Api>[0], options?: PoolOptions<Api>): Pool<Api>;
-/** Serves the named exports of a module whose default export needs `data`. The other form says the rest. */
+/**
+ * Serves the named exports of the module at `url` on several threads, and replaces any that dies. This form is for a
+ * module whose default export needs `data`.
+ *
+ * @throws `TypeError` or `RangeError`, before any thread starts, for a bad option.
+ * @throws {ChannelError} `ERR_CHANNEL_ENCODE` if `data` cannot be cloned.
+ */
 export function pool<Api = UntypedApi>(
   url: URL | string,
   options: PoolOptions<Api> & { data: PoolData<Api> },

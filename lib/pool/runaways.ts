@@ -1,18 +1,18 @@
-/** The calls of a pool that were cancelled, and whose handlers are still running. */
+/** A *runaway* is a call of a pool that was cancelled, but whose handler is still running. */
 import { platform } from "#platform";
 import type { Settings } from "./options.js";
 import type { PoolCall } from "./pool-call.js";
 import { warn } from "./warnings.js";
 
-/** With no `killAfter`: how long such calls may hold every thread before the pool warns of it. */
+/** If there is no `killAfter`, the pool warns once runaways have occupied every thread for this long. */
 const WARN_AFTER_MS = 5000;
 
 const isRunning = ({ threadId }: PoolCall): boolean => threadId >= 0;
 
 export class Runaways {
-  /** Oldest first. Some may have ended since the last look. */
+  /** Oldest first. Some may have ended since the last check. */
   private calls: PoolCall[] = [];
-  /** How many were running at the last look. */
+  /** How many were running at the last check. */
   private lastCount = 0;
   private hasWarned = false;
   private readonly settings: Settings;
@@ -21,7 +21,7 @@ export class Runaways {
     this.settings = settings;
   }
 
-  /** At least `count`, and quicker to read. */
+  /** An upper bound on `count` that is quicker to read. */
   get length(): number {
     return this.calls.length;
   }
@@ -31,21 +31,24 @@ export class Runaways {
     return (this.lastCount = this.calls.length);
   }
 
-  /** Gives the milliseconds after which to call `overdue` and `review`. */
+  /** Returns the milliseconds after which to call `overdue` and `review`. */
   add(call: PoolCall): number {
     call.cancelledAt = platform.now();
-    // Looking only when the list has doubled keeps the cost of cancelling many calls linear.
+    // Pruning the list only when it has doubled keeps the cost of cancelling many calls linear.
     if (this.calls.push(call) > 2 * this.lastCount) void this.count;
     return this.limit;
   }
 
-  /** Those whose threads are to be terminated. */
+  /** The runaways that have passed `killAfter`, whose threads are to be terminated. */
   overdue(): PoolCall[] {
     const cancelledBy = platform.now() - this.settings.killAfter;
     return this.calls.filter(({ cancelledAt }) => cancelledAt <= cancelledBy);
   }
 
-  /** Forgets those on killed threads, and warns if the others hold all that are `serving`. Gives the time until more is due. */
+  /**
+   * Forgets the runaways on killed threads, and warns if the others occupy every thread in `serving`. Returns the
+   * milliseconds until the next runaway reaches its limit.
+   */
   review(serving: readonly number[], isKilled: (threadId: number) => boolean): number {
     const now = platform.now();
     this.calls = this.calls.filter(({ threadId }) => threadId >= 0 && !isKilled(threadId));

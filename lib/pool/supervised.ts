@@ -1,4 +1,7 @@
-/** One place in a pool, and the thread that fills it. This file has the states of a thread, and all their transitions. */
+/**
+ * A pool has one *place* for each thread that it wants. A place outlasts a thread that dies, and starts another. This
+ * file has the states of a place, and all their transitions.
+ */
 import type { MessagePort } from "node:worker_threads";
 import { closeHandlesIn } from "../calls/handles.js";
 import { ChannelError, summarize } from "../errors.js";
@@ -14,9 +17,9 @@ export type ThreadState =
   /** The thread is loading the module, or running its set-up. */
   | "starting"
   | "serving"
-  /** It takes no more calls, and ends by itself. Another place stands in for this one. */
+  /** The thread takes no more calls, and will end by itself. The place no longer counts towards the pool's size. */
   | "retiring"
-  /** It was terminated, but may be stuck in native code. Another place stands in for this one. */
+  /** The thread was terminated, but may be stuck in native code. The place no longer counts towards the pool's size. */
   | "killed"
   /** There is no thread, because the module threw and no thread of the pool has ever loaded it. */
   | "failed"
@@ -24,7 +27,10 @@ export type ThreadState =
 
 export type ThreadEvent = "start" | "ready" | "retire" | "kill" | "exit" | "giveUp" | "retry" | "drop";
 
-/** An event that a state does not list changes nothing, such as a "ready" that was on its way when the thread was killed. */
+/**
+ * An event that a state does not list changes nothing. An example is a "ready" that arrives after the thread was
+ * killed.
+ */
 const TRANSITIONS: Readonly<Record<ThreadState, Partial<Record<ThreadEvent, ThreadState>>>> = {
   waiting: { start: "starting", giveUp: "failed", drop: "ended" },
   starting: { ready: "serving", retire: "retiring", kill: "killed", exit: "waiting" },
@@ -35,7 +41,7 @@ const TRANSITIONS: Readonly<Record<ThreadState, Partial<Record<ThreadEvent, Thre
   ended: {},
 };
 
-/** What a thread's supervisor hears from it. */
+/** The events that a place reports to its supervisor. */
 export interface ThreadListener {
   onMessage(place: Supervised, message: FromThread): void;
   onExit(place: Supervised, outcome: Outcome): void;
@@ -48,7 +54,10 @@ const { MessageChannel, receiveMessageOnPort } = builtin("node:worker_threads");
 
 export class Supervised {
   state: ThreadState = "waiting";
-  /** While waiting: when to start. While starting in a closed pool: when to kill. Once killed: when it counts as stuck. */
+  /**
+   * A time whose meaning depends on the state. "waiting": when to start a thread. "starting", in a closed pool: when to
+   * kill the thread. "killed": when the thread counts as stuck.
+   */
   dueAt = 0;
   /** The pause before the latest start. */
   pauseMs = 0;
@@ -68,19 +77,19 @@ export class Supervised {
     this.listener = listener;
   }
 
-  /** Whether it counts towards the pool's size. */
+  /** Whether the place counts towards the pool's size. */
   get isActive(): boolean {
     return this.state !== "retiring" && this.state !== "killed" && this.state !== "ended";
   }
 
-  /** Makes the transition for `event`. False if the present state has none. */
+  /** Makes the transition for `event`. Returns false if the present state has none. */
   on(event: ThreadEvent): boolean {
     const next = TRANSITIONS[this.state][event];
     this.state = next ?? this.state;
     return next !== undefined;
   }
 
-  /** Starts a thread, with no need of an event loop. If it throws, none has started. */
+  /** Starts a thread. It needs no event loop. If it throws, no thread has started. */
   launch({ module, data, workerOptions }: Settings, assignment: Omit<Assignment, "data" | "port">): SpawnedThread {
     const { port1, port2 } = new MessageChannel();
     let own: unknown;
@@ -117,21 +126,21 @@ export class Supervised {
       this.listener.onMessage(this, received.message as FromThread);
   }
 
-  /** For a blocked caller: does what the thread's events would do. */
+  /** Processes the thread's messages and its exit, for a caller whose event loop is blocked. */
   poll(): void {
     this.readPort();
     const outcome = this.thread?.poll();
     if (outcome) this.exited(outcome);
   }
 
-  /** Terminates the thread, without waiting for it. It keeps no process alive meanwhile. */
+  /** Terminates the thread without waiting for it. The thread does not keep the process alive meanwhile. */
   stop(): void {
     this.thread?.stop();
     this.thread?.unref();
   }
 
   private exited(outcome: Outcome): void {
-    // Its last messages tell a retirement from a death.
+    // The thread's last messages show whether it retired or died.
     this.readPort();
     this.port?.close();
     this.thread = this.port = undefined;
@@ -139,10 +148,10 @@ export class Supervised {
   }
 }
 
-/** Adds what to write instead to the errors that `data` can cause. */
+/** Adds advice to the errors that the option `data` can cause. */
 function explained(error: unknown, data: unknown): unknown {
   if (!(error instanceof ChannelError)) return error;
-  // The path is to start at the caller's `data`, not at the assignment.
+  // The path in the message should start at the caller's `data`, not at the assignment that contains it.
   if (error.code === "ERR_CHANNEL_ENCODE")
     return new ChannelError(error.code, error.message.replace("data.data", "data"));
   if (error.code !== "ERR_CHANNEL_HANDLE_CLOSED") return error;
@@ -158,7 +167,7 @@ function explained(error: unknown, data: unknown): unknown {
   );
 }
 
-/** The error for a thread that threw `error`, or that the library has already found dead of it. */
+/** Wraps what a thread threw in an error that reports its death, unless `error` is such a report already. */
 export const deathBy = (error: unknown, subject: string): ChannelError =>
   error instanceof ChannelError && error.code === "ERR_CHANNEL_THREAD_DIED"
     ? error

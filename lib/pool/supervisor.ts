@@ -1,9 +1,9 @@
 /**
  * Keeps a pool's threads running. It holds a receiver of the queue, so queued calls outlast the death of every thread.
  *
- * Events only change the state of a thread (see supervised.ts). `update` then compares the pool with what it should be,
- * and acts. It is synchronous and safe to repeat, so a blocked caller can run it in place of the event loop. Nothing
- * here keeps the process alive.
+ * Events only change the state of a place (see supervised.ts, which also defines a *place*). `update` then compares the
+ * pool with what it should be, and acts. It is synchronous and safe to repeat, so a blocked caller can run it in place
+ * of the event loop. Nothing here keeps the process alive.
  */
 import { platform } from "#platform";
 import { IncomingCall } from "../calls/incoming-call.js";
@@ -28,14 +28,18 @@ import { Runaways } from "./runaways.js";
 import { Supervised, type ThreadListener, type ThreadState, deathBy, deathOf } from "./supervised.js";
 import { callBack, warn } from "./warnings.js";
 
-/** No thread is started while more than this many, or than `maxSize`, have been killed and are stuck in native code. */
+/**
+ * No thread is started while too many killed threads have yet to end: more than this number and more than `maxSize`.
+ */
 const MOST_STUCK = 4;
 /** A thread that has not ended this long after it was killed is taken to be in native code. */
 const STUCK_AFTER_MS = 500;
-/** How long a thread that is starting has to answer, once the pool is closed and has no use for it. */
+/**
+ * How long a thread that is still starting has to answer "stop" before it is killed, once the pool no longer needs it.
+ */
 const STOP_GRACE_MS = 1500;
-/** How often a blocked caller looks at a thread that is starting, of whose progress nothing would wake it. */
-const STARTING_LOOK_MS = 50;
+/** How often a blocked caller checks a thread that is starting or was killed. Neither would wake the caller. */
+const STARTING_CHECK_MS = 50;
 
 export class Supervisor implements CallOwner, ThreadListener {
   readonly calls = new OpenCalls();
@@ -53,16 +57,16 @@ export class Supervisor implements CallOwner, ThreadListener {
   private phase: "open" | "closed" | "ended" = "open";
   /** Whether any thread ever got ready, which proves that the module can load. */
   private hasLoaded = false;
-  /** The earliest time at which another place that is exhausted may try again. */
+  /** The earliest time at which any exhausted place may try again. See restarts.ts. */
   private slowRetryAt = 0;
-  /** When the next update is scheduled for. */
+  /** The time of the next scheduled update. */
   private updateAt = Infinity;
   /** How many places the last update left active. */
   private activeCount = 0;
-  /** While no thread can be started: the error with which calls fail. */
+  /** Set during an *outage*, when every active place is exhausted. Calls then fail with this error. */
   private outage: { readonly error: unknown } | undefined = undefined;
 
-  /** Throws if a first thread cannot even be spawned, which is a fault in the arguments. */
+  /** Starts the first threads. It throws if one cannot be spawned, which means that an argument is bad. */
   constructor(queue: AsyncRx<unknown>, settings: Settings) {
     this.queue = queue;
     this.token = queue.share();
@@ -106,13 +110,15 @@ export class Supervisor implements CallOwner, ThreadListener {
     return this.runaways.count;
   }
 
-  /** The client's sender has been closed. The threads end once the calls already made have. */
+  /** Called when the client's sender has been closed. The threads end after the calls that were already made. */
   close(): void {
     if (this.phase === "open") this.phase = "closed";
     this.update();
   }
 
-  /** Fails every call here and now, since a thread that is in native code may not end for a long time. */
+  /**
+   * Kills the threads and fails every call at once, since a thread that is in native code may not end for a long time.
+   */
   terminate(): void {
     if (this.hasEnded) return;
     const cause = deathOf("The pool was terminated.");
@@ -126,7 +132,7 @@ export class Supervisor implements CallOwner, ThreadListener {
     this.update();
   }
 
-  // What the calls tell the pool.
+  // Events from calls.
 
   callOpened(call: PoolCall): void {
     const { calls, settings, activeCount } = this;
@@ -134,7 +140,7 @@ export class Supervisor implements CallOwner, ThreadListener {
     if (this.outage) this.updateWithin(0);
     if (settings.size === settings.maxSize) return;
     const needed = this.demand.note(calls.length + this.runaways.length);
-    this.updateWithin(needed > activeCount ? 0 : this.demand.nextLookMs(activeCount, calls.length));
+    this.updateWithin(needed > activeCount ? 0 : this.demand.nextCheckMs(activeCount, calls.length));
   }
 
   callEnded(call: PoolCall, isStillRunning: boolean): void {
@@ -161,12 +167,12 @@ export class Supervisor implements CallOwner, ThreadListener {
   superviseWhileBlocked(): number {
     for (const place of [...this.places]) place.poll();
     const ms = this.update();
-    return this.count("starting") + this.count("killed") > 0 ? Math.min(ms, STARTING_LOOK_MS) : ms;
+    return this.count("starting") + this.count("killed") > 0 ? Math.min(ms, STARTING_CHECK_MS) : ms;
   }
 
-  // What the threads tell the pool.
+  // Events from threads.
 
-  /** It runs none of the program's code, because a call may read the ports in the middle of a wake-up. */
+  /** This must run none of the program's code, because a call may read the ports while wait queues are being served. */
   onMessage(place: Supervised, message: FromThread): void {
     if (typeof message === "object") {
       const call = this.calls.withStamp(message.stamp);
@@ -209,7 +215,7 @@ export class Supervisor implements CallOwner, ThreadListener {
     }
   }
 
-  /** `state` is the one in which the thread died. */
+  /** Records a death, reports it, and sets the time of the restart. `state` is the state in which the thread died. */
   private died(place: Supervised, death: ChannelError, state: ThreadState, wasInCall: boolean): void {
     const isRepeat = isExhausted(place);
     place.death = death;
@@ -217,13 +223,14 @@ export class Supervisor implements CallOwner, ThreadListener {
     place.dueAt = platform.now() + place.pauseMs;
     if (state === "starting") place.failedStarts++;
     if (state === "starting" && !this.hasLoaded && isFaultOfModule(death)) {
-      // A pool of size 0 may meet a passing fault at its first call, long after the program has started.
+      // A pool of size 0 keeps trying. It first loads the module at its first call, and may hit a temporary fault then,
+      // long after the program has started.
       if (this.settings.size === 0) place.failedStarts = MOST_FAILED_STARTS;
       else place.on("giveUp");
     }
     if (isExhausted(place)) this.slowRetryAt = platform.now() + SLOW_RETRY_MS;
     this.report(death, isRepeat);
-    // The pause starts when the program has heard of the death.
+    // The pause starts after `onDeath` has returned.
     if (place.state === "waiting") place.dueAt = platform.now() + place.pauseMs;
   }
 
@@ -235,7 +242,7 @@ export class Supervisor implements CallOwner, ThreadListener {
 
   // Updating.
 
-  /** Gives the milliseconds until the next update. The program's callbacks run within it, and may call it again. */
+  /** Returns the milliseconds until the next update. The program's callbacks run within it, and may call it again. */
   private update(): number {
     if (this.hasEnded) return Infinity;
     this.places = this.places.filter(({ state }) => state !== "ended");
@@ -299,23 +306,23 @@ export class Supervisor implements CallOwner, ThreadListener {
     return true;
   }
 
-  /** Adds and removes places, and starts the threads that are due. Gives the time until it has more to do. */
+  /** Adds and removes places, and starts the threads that are due. Returns the milliseconds until it has more to do. */
   private resize(): number {
     const active = this.places.filter(({ isActive }) => isActive);
     const calls = this.calls.length + this.runaways.count;
     const { size, maxSize } = this.settings;
     const hasBacklog = size < maxSize && active.every(({ state }) => state === "serving") && this.calls.queued > 0;
     const wanted = this.demand.wanted(platform.now(), active.length, calls, hasBacklog);
-    // More threads are no remedy for threads that cannot start.
+    // The pool does not grow while its threads are failing to start.
     const most = active.some(({ failedStarts }) => failedStarts > 0) ? Math.max(size, active.length) : maxSize;
     for (let count = active.length; count < Math.min(wanted, most); count++) this.addPlace();
-    this.shed(active, active.length - wanted);
-    let ms = this.demand.nextLookMs(Math.max(wanted, active.length), calls);
+    this.shrink(active, active.length - wanted);
+    let ms = this.demand.nextCheckMs(Math.max(wanted, active.length), calls);
     for (const place of [...this.places]) ms = Math.min(ms, this.startIfDue(place));
     return ms;
   }
 
-  private shed(active: readonly Supervised[], surplus: number): void {
+  private shrink(active: readonly Supervised[], surplus: number): void {
     let left = surplus;
     for (const place of active) if (left > 0 && place.on("drop")) left--;
     for (const place of [...active].reverse()) {
@@ -326,11 +333,11 @@ export class Supervisor implements CallOwner, ThreadListener {
     }
   }
 
-  /** Gives the time until the place is due. */
+  /** Starts a thread if the place is due for one. Returns the milliseconds after which to call it again. */
   private startIfDue(place: Supervised): number {
     if (place.state !== "waiting" || this.count("killed") > Math.max(MOST_STUCK, this.settings.maxSize))
       return Infinity;
-    // A pool that is closing has few calls left, and no time to lose.
+    // A closed pool restarts without a pause, so that its remaining calls finish soon.
     const dueAt = isExhausted(place) ? this.slowRetryAt : this.phase === "open" ? place.dueAt : 0;
     const now = platform.now();
     if (now < dueAt) return dueAt - now;
@@ -360,7 +367,10 @@ export class Supervisor implements CallOwner, ThreadListener {
     if (settings.onStart) callBack(settings.name, settings.onStart, worker);
   }
 
-  /** For a pool that needs no more threads. Those that serve end by themselves, when they find the queue disconnected. */
+  /**
+   * Stops the threads of a pool that no longer needs any. Those that are serving end by themselves, when they find the
+   * queue disconnected. Returns the milliseconds until it has more to do.
+   */
   private windDown(): number {
     const now = platform.now();
     let ms = Infinity;
@@ -380,7 +390,7 @@ export class Supervisor implements CallOwner, ThreadListener {
   private refuseQueued(error: unknown): void {
     const endpoint = this.queue[ENDPOINT] as RecvEndpoint;
     for (let step; isMessage((step = endpoint.take(false)));) new IncomingCall(step).fail(error);
-    // These are left if the queue is a rendezvous, or if another thread was in the way.
+    // Some calls remain if the queue is a rendezvous, or if the attempt was busy.
     for (const call of this.calls.newestFirst()) if (call.isQueued && call.threadId < 0) call.cancel(() => error);
   }
 
@@ -399,7 +409,10 @@ export class Supervisor implements CallOwner, ThreadListener {
   }
 }
 
-/** The error of the latest place that could not start a thread: what its module threw, if it threw. */
+/**
+ * The error to report for places that cannot start a thread. It is the last place's: what its module threw, or else its
+ * death.
+ */
 function failureOf(places: readonly Supervised[]): { readonly error: unknown } {
   const death = places[places.length - 1].death as ChannelError;
   return { error: "cause" in death ? death.cause : death };

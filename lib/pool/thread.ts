@@ -32,7 +32,10 @@ const { receiveMessageOnPort } = builtin("node:worker_threads");
 class ThreadPort implements ValuePort {
   private readonly port: MessagePort;
   private readonly onStop: () => void;
-  /** The calls that wait for their parts, by stamp. Parts that nobody waits for were posted just as a call was cancelled. */
+  /**
+   * The calls that wait for their parts, by stamp. Parts that no call waits for belong to a call that was just
+   * cancelled.
+   */
   private readonly waiting = new Map<number, { resolve(parts?: Parts): void; reject(error: Error): void }>();
 
   constructor(port: MessagePort, onStop: () => void) {
@@ -64,7 +67,10 @@ class ThreadPort implements ValuePort {
     return message;
   }
 
-  /** Wakes the caller, which sees who has its request and posts the parts. */
+  /**
+   * Gets the external parts of a request. It wakes the caller, which sees which thread has the request and posts the
+   * parts.
+   */
   async receive(call: IncomingCall, request: Incomplete): Promise<Request | undefined> {
     const { arena, waker } = call.directory.member;
     // The owner word names the caller only if the call is still open after it has been read.
@@ -74,7 +80,7 @@ class ThreadPort implements ValuePort {
     const parts = await new Promise<Parts | undefined>((resolve, reject) => {
       this.waiting.set(call.stamp, { resolve, reject });
       call.onCancel = () => resolve(undefined);
-      // A busy caller posts them within a spin, and wakes this thread to say so.
+      // A caller that is running posts the parts within a spin, and then wakes this thread.
       if (waker.spin()) processAllWakeUps();
       const posted = receiveMessageOnPort(this.port)?.message as ToThread | undefined;
       if (posted) this.dispatch(posted);
@@ -135,7 +141,7 @@ class PoolServer extends AsyncServer {
   }
 }
 
-/** Serves the module whose exports these are, and then ends the thread. It throws what the set-up or the teardown does. */
+/** Serves the handlers among `exports`, and then ends the thread. It throws if the set-up or the teardown throws. */
 export async function servePool(assignment: Assignment, exports: object): Promise<never> {
   const [module, teardown, stopping] = [new PoolModule(exports), new Teardown(), new Controller()];
   let server: PoolServer | undefined = undefined;

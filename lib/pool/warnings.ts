@@ -1,8 +1,8 @@
-/** What a pool tells the process, where the program has given it no callback. */
+/** The process warnings that a pool emits where the program has not given it a callback. */
 import { ChannelError, describe, summarize } from "../errors.js";
 
 export function warn(poolName: string | undefined, problem: unknown, code = "ERR_CHANNEL_THREAD_DIED"): void {
-  // A death's own stack shows only where it was noticed.
+  // Show the stack of the cause. The stack of a death's own error shows only where the death was noticed.
   const cause = problem instanceof ChannelError ? problem.cause : problem;
   const text = typeof problem === "string" ? problem : summarize(problem);
   process.emitWarning(`In ${poolName === undefined ? "a pool" : `the pool ${describe(poolName)}`}: ${text}`, {
@@ -12,7 +12,10 @@ export function warn(poolName: string | undefined, problem: unknown, code = "ERR
   });
 }
 
-/** Calls one of the program's callbacks. A fault in it must not cost the pool a thread, and so is only a warning. */
+/**
+ * Calls one of the program's callbacks. If the callback throws or rejects, that is only a warning, and the pool carries
+ * on.
+ */
 export function callBack<T>(poolName: string | undefined, callback: (value: T) => unknown, value: T): void {
   new Promise((resolve) => resolve(callback(value))).catch((error: unknown) => warn(poolName, error));
 }

@@ -21,15 +21,17 @@ const RECEIVE_METHODS = [
 
 type ReceiveMethod = (typeof RECEIVE_METHODS)[number] | "close" | typeof Symbol.dispose;
 
-/** Many async receivers as one. Closing it closes them all. */
+/** Several async receivers merged into one, as {@link merge} returns. Closing it closes them all. */
 export type AsyncMerged<T> = Pick<AsyncRx<T>, ReceiveMethod | "recvWithTimer" | typeof Symbol.asyncIterator>;
 
-/** Many blocking receivers as one. Closing it closes them all. */
+/** Several blocking receivers merged into one, as {@link merge} returns. Closing it closes them all. */
 export type Merged<T> = Pick<Rx<T>, ReceiveMethod | typeof Symbol.iterator>;
 
 /** Options of {@link merge}. */
 export interface MergeOptions {
-  /** For each receiver, how many messages in a row it may give while others have some too. The default is 1 each. */
+  /**
+   * For each receiver, how many messages in a row are taken from it while others have some too. The default is 1 each.
+   */
   weights?: readonly number[] | undefined;
 }
 
@@ -75,8 +77,8 @@ const BlockingMerge = mergeClass(Rx.prototype, [Symbol.iterator]);
 
 /**
  * Moves many receivers, all async or all blocking, into one object that has their receive methods and loops. It takes
- * from them in rotation, and can be a select arm. It is disconnected when all of them are, and cut off if any of them
- * was. Its methods block, and are safe to cancel, just as the receivers' are.
+ * from them in rotation, and can be a select arm. It is disconnected when all of them are, and the error has a `cause`
+ * if any of theirs had one. Its methods block, and are safe to cancel, just as the receivers' are.
  *
  * @throws `TypeError` or `RangeError` if the list is empty, mixes kinds or repeats a receiver, or if a weight is
  *   invalid.
@@ -87,7 +89,13 @@ export function merge<R extends AsyncRx<unknown>>(
   receivers: Iterable<R>,
   options?: MergeOptions,
 ): AsyncMerged<MessageOf<R>>;
-/** The same, for blocking receivers. */
+/**
+ * Moves blocking receivers into one object that has their receive methods and loops. It takes from them in rotation,
+ * can be a select arm, and is disconnected when all of them are.
+ *
+ * @throws `TypeError`, `RangeError` or `ChannelError`, as for async receivers. After any error, none is moved.
+ * @example for (const job of merge([urgent, routine])) run(job);
+ */
 export function merge<R extends Rx<unknown>>(receivers: Iterable<R>, options?: MergeOptions): Merged<MessageOf<R>>;
 export function merge(receivers: Iterable<AsyncRx<unknown> | Rx<unknown>>, options?: MergeOptions): unknown {
   if (receivers instanceof Rx || receivers instanceof AsyncRx || !(Symbol.iterator in Object(receivers))) {

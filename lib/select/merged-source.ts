@@ -1,4 +1,6 @@
-/** Several receivers as one source. They are served in rotation, each for up to its weight in messages. */
+/**
+ * Several receivers, the *inputs*, as one source. They are served in rotation, each for up to its weight in messages.
+ */
 import { BUSY, isMessage } from "../channels/channel.js";
 import { LocalQueue } from "../channels/local.js";
 import { HandleKind } from "../handles/kind.js";
@@ -16,7 +18,7 @@ export interface MergeInput {
 
 export class MergedSource implements RecvSource {
   isClosed = false;
-  /** The first cause with which an input was cut off. It is reported once all the inputs have ended. */
+  /** The cause of the first input that was disconnected with one. It is reported once all the inputs have ended. */
   cause: Cause | undefined = undefined;
 
   private readonly endpoints: readonly RecvEndpoint[];
@@ -38,7 +40,7 @@ export class MergedSource implements RecvSource {
     if (this.isClosed) throw this.endpoints[0].unusable();
   }
 
-  /** Tries only the current input. Skipping one that needs an operation, as a rendezvous does, would starve it. */
+  /** Tries only the current input. Skipping an input that needs an operation, as a rendezvous does, would starve it. */
   take(): unknown {
     this.open();
     const input = this.inputs.at(this.current);
@@ -140,7 +142,7 @@ class MergeInputArm extends RecvArm {
   }
 }
 
-/** A receiver that is disconnected and empty. */
+/** Makes a receiver that is disconnected and empty. */
 function endedEndpoint(cause: Cause | undefined): RecvEndpoint {
   const channel = new LocalQueue(1, Flavor.Queue, "");
   channel.disconnect(cause);

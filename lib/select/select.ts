@@ -33,7 +33,7 @@ type ArmResult<K, A> = A extends TimerArm
       ? Happened<K, undefined> | Disconnected<K>
       : never;
 
-/** Which arm happened, and what it gave. Testing `key` and `ok` narrows `value`. */
+/** The result of a select: which arm happened, and its value. Testing `key` and `ok` narrows the type of `value`. */
 export type Selected<A> = A extends readonly unknown[]
   ? { [K in keyof A]: ArmResult<K extends `${infer N extends number}` ? N : number, A[K]> }[number]
   : { [K in keyof A]-?: ArmResult<K extends number ? `${K}` : K, A[K]> }[keyof A];
@@ -47,17 +47,16 @@ export interface SelectOptions {
 const SELECT_OPTIONS = ["biased"];
 
 /**
- * Waits until exactly one arm happens, and says which. The other arms take nothing and send nothing. An arm whose
- * channel is disconnected counts as ready, with `ok: false`.
+ * Waits until exactly one arm happens, and returns its key and value. The other arms take nothing and send nothing. An
+ * arm whose channel is disconnected counts as ready, with `ok: false`.
  *
  * Cancelling with `wait` is safe: if the select rejects, no arm has happened.
  *
  * @throws `TimeoutError` if the time is up first, or the signal's `reason` if it aborts first.
  * @throws `TypeError` if there is no arm, or one is not a {@link SelectArm}.
  * @throws `ChannelError` if an arm's handle is closed or moved, or its value cannot be sent.
- * @example
- * const got = await select({ job: jobs, beat: ticker }, { signal });
- * if (got.key === "job" && got.ok) run(got.value);
+ * @example const got = await select({ job: jobs, beat: ticker }, { signal }); if (got.key === "job" && got.ok)
+ * run(got.value);
  */
 export function select<const A extends SelectArms<A>>(arms: A, wait?: Wait & SelectOptions): Promise<Selected<A>> {
   return rejecting(() => {
@@ -71,7 +70,7 @@ export function select<const A extends SelectArms<A>>(arms: A, wait?: Wait & Sel
 /**
  * Like {@link select}, but blocks the thread. The arms' handles may be async or blocking.
  *
- * @throws As `select` does.
+ * @throws The same errors as `select`.
  * @throws `ChannelError` with `ERR_CHANNEL_UNSUPPORTED` if an arm is on a local channel that is still connected, or if
  *   this thread may not block.
  * @example const got = selectBlocking({ job: jobs, stop }, { timeout: 1000 });

@@ -53,7 +53,7 @@ class ChannelReadable extends streams.Readable {
   }
 
   override read(size?: number): unknown {
-    // No more will come, so a reader that asks for more than is left gets what is left.
+    // After a failure no more data will come, so a reader that asks for more than is buffered gets what is buffered.
     const isShort = this.#failure && size !== undefined && size > this.readableLength;
     const chunk: unknown = super.read(isShort ? undefined : size);
     if (this.#failure && this.readableLength === 0) this.destroy(this.#failure);
@@ -68,7 +68,8 @@ class ChannelReadable extends streams.Readable {
   #supply(chunk: unknown): void {
     const { readableFlowing, readableLength } = this;
     this.push(chunk);
-    // An empty chunk, or part of a character, gives a waiting reader nothing, and Node reads on only to fill its buffer.
+    // An empty chunk, or part of a character, adds nothing for a waiting reader. Node reads again by itself only to
+    // fill its buffer, so this asks it to.
     if (!readableFlowing && this.readableLength === readableLength) this.read(0);
   }
 
@@ -106,7 +107,10 @@ class ChannelWritable extends streams.Writable {
     onDisconnection(this.#endpoint, this, destroyWith);
   }
 
-  /** Node holds back the writes of a corked stream, but a blocking stream promises that each one has been sent. */
+  /**
+   * Node buffers the writes of a corked stream. A blocking stream ignores that, because each write must be sent before
+   * it returns.
+   */
   override cork(): void {
     if (!this.#isBlocking) super.cork();
   }
@@ -139,7 +143,10 @@ class ChannelWritable extends streams.Writable {
   }
 }
 
-/** A message carries no encoding. So a string such as base64 is decoded, and sent as text if it is UTF-8, else as bytes. */
+/**
+ * A message carries no encoding. So a string in an encoding such as base64 is decoded. It is sent as text if the bytes
+ * are valid UTF-8, and otherwise as bytes.
+ */
 function decoded(text: string, encoding: BufferEncoding): string | Uint8Array {
   if (/^utf-?8$/i.test(encoding)) return text;
   const { Buffer, isUtf8 } = builtin("node:buffer");
@@ -152,9 +159,9 @@ const destroyWith = (stream: Writable, error: Error): void => void stream.destro
 /**
  * Moves a receiver into a Node `Readable`. The stream never blocks the thread, even if the receiver is a blocking one.
  *
- * The stream ends when the channel is disconnected and empty. If the channel was cut off, the stream fails after its
- * last message. It also fails on a `null` message, which a Node stream cannot carry. Destroying the stream closes the
- * handle, and drops the messages that the stream has buffered.
+ * The stream ends when the channel is disconnected and empty. If the disconnection has a cause, the stream fails after
+ * its last message. It also fails on a `null` message, which a Node stream cannot carry. Destroying the stream closes
+ * the handle, and drops the messages that the stream has buffered.
  *
  * @throws `TypeError` if `rx` is not a receiver or an option is invalid. The handle is then not moved.
  * @throws `ChannelError` if the handle is closed or moved, or has pending operations.
@@ -191,7 +198,7 @@ export function toWritable<T>(tx: AsyncTx<T> | Tx<T>, options: ToWritableOptions
   );
 }
 
-/** Bad options must be refused before the handle is moved. */
+/** Checks the options, which must be done before the handle is moved. */
 function checkStreamOptions(options: { signal?: AbortSignal | undefined }): void {
   checkOptions("options", options, [
     "objectMode",

@@ -23,9 +23,9 @@ export interface Threshold {
 class ThresholdArm extends DisconnectionArm {
   private readonly threshold: number;
 
-  constructor(seed: Endpoint, threshold: number) {
-    super(seed);
-    seed.open();
+  constructor(template: Endpoint, threshold: number) {
+    super(template);
+    template.open();
     this.threshold = threshold;
   }
 
@@ -43,19 +43,17 @@ class ThresholdArm extends DisconnectionArm {
 }
 
 /**
- * Waits for work on any number of threads to finish. `add` gives a guard for each piece of work, which is pending until
- * the guard is closed or its thread ends. Guards can move between threads, but the group cannot.
+ * Waits for work on any number of threads to finish. `add` returns a guard for each piece of work, which is pending
+ * until the guard is closed or its thread ends. Guards can move between threads, but the group cannot.
  *
- * @example
- * const group = new WaitGroup();
- * for (const part of parts) spawn(url, { part, guard: group.add() });
- * await group.wait();
+ * @example const group = new WaitGroup(); for (const part of parts) spawn(url, { part, guard: group.add() }); await
+ * group.wait();
  */
 export class WaitGroup {
   /** @internal */
   readonly handle = UNPOSTABLE;
-  /** A guard that is never given out or counted. The group clones it to make the others. */
-  readonly #seed: WaitGuard;
+  /** A guard that the group keeps and does not count. The group clones it to make the others. */
+  readonly #template: WaitGuard;
 
   static {
     refuseByName(this, "WaitGroup");
@@ -70,9 +68,9 @@ export class WaitGroup {
    */
   constructor(options?: NameOption) {
     const { name } = parseOptions(options, ["name"]);
-    const [seed, receiver] = makePair(1, Flavor.Group, HandleKind.Guard, { local: false, name });
+    const [template, receiver] = makePair(1, Flavor.Group, HandleKind.Guard, { local: false, name });
     receiver.close();
-    this.#seed = seed as WaitGuard;
+    this.#template = template as WaitGuard;
   }
 
   /**
@@ -82,12 +80,12 @@ export class WaitGroup {
    * @throws {ChannelError} `ERR_CHANNEL_LIMIT` if shared memory is used up.
    */
   add(): WaitGuard {
-    return this.#seed.clone();
+    return this.#template.clone();
   }
 
   /** How many guards are open, on all threads and inside messages and tokens. */
   get pending(): number {
-    return this.#seed[ENDPOINT].open().handleCount(Side.Send) - 1;
+    return this.#template[ENDPOINT].open().handleCount(Side.Send) - 1;
   }
 
   /**
@@ -116,12 +114,12 @@ export class WaitGroup {
 
   /** @internal */
   [INSPECT](): string {
-    const name = nameOf(this.#seed[ENDPOINT].channel);
+    const name = nameOf(this.#template[ENDPOINT].channel);
     return `WaitGroup { ${name && `name:${name}, `}pending: ${this.pending} }`;
   }
 
   #operation(wait: Threshold | undefined): Operation {
     const threshold = checkInteger("threshold", wait?.threshold ?? 0, 0);
-    return new Operation([new ThresholdArm(this.#seed[ENDPOINT], threshold)]);
+    return new Operation([new ThresholdArm(this.#template[ENDPOINT], threshold)]);
   }
 }

@@ -17,7 +17,7 @@ export async function loadModule(location: ModuleLocation): Promise<Loaded> {
 
 /**
  * `import()` would call a module's `then` export, so a one-line module imports it instead. If that fails, a direct
- * import either works, under a loader that refuses `data:` URLs, or gives the plainer error.
+ * import either works, under a loader that refuses `data:` URLs, or throws a clearer error.
  */
 function importBoxed(url: string): Promise<Loaded> {
   const importer = `data:text/javascript,${encodeURIComponent(`export * as exports from ${JSON.stringify(url)}`)}`;
@@ -33,29 +33,32 @@ function explain(error: NodeJS.ErrnoException, url: string, advice: string | und
   } else if (error.code === "ERR_UNKNOWN_FILE_EXTENSION" && /"\.[cm]?tsx?"/.test(error.message)) {
     setMessage(error, `${withoutImporter}. ${TYPESCRIPT_ADVICE}`);
   } else if (error instanceof SyntaxError && isFromCompiler(error)) {
-    const place = findPlace(error);
-    setMessage(error, `${error.message} (${place ? `at ${place}, ` : ""}while loading ${url})`);
+    const position = findPosition(error);
+    setMessage(error, `${error.message} (${position ? `at ${position}, ` : ""}while loading ${url})`);
   }
 }
 
-/** The runtime's compiler throws from a frame of its own. `JSON.parse` and `throw` in the program do not. */
+/**
+ * Whether a `SyntaxError` came from compiling a module. Its top stack frame is then the runtime's own, unlike that of
+ * an error from `JSON.parse` or from a `throw` in the program.
+ */
 const isFromCompiler = ({ stack = "" }: Error): boolean =>
   /(\(|at )(node|ext):|^$/.test(/^ +at .*/m.exec(stack)?.[0] ?? "");
 
 /**
- * Gives the file and line of a syntax error. For an ES module, Node keeps them in a hidden field, and puts them at the
- * top of the stack only when the error is thrown through `vm`.
+ * Returns the file and line of a syntax error. For an ES module, Node keeps them in a hidden field, and puts them at
+ * the top of the stack only when the error is thrown through `vm`.
  */
-function findPlace(error: Error): string | undefined {
-  const placeIn = ({ stack = "" }: Error): string | undefined => /^(.+:\d+)\n/.exec(stack)?.[1];
-  if (placeIn(error) || runtime !== "node") return placeIn(error);
+function findPosition(error: Error): string | undefined {
+  const positionIn = ({ stack = "" }: Error): string | undefined => /^(.+:\d+)\n/.exec(stack)?.[1];
+  if (positionIn(error) || runtime !== "node") return positionIn(error);
   const { stack } = error;
   try {
     builtin("node:vm").runInNewContext("throw error", { error }, { filename: "unknown" });
   } catch {
-    if (placeIn(error) === "unknown:1") Reflect.set(error, "stack", stack);
+    if (positionIn(error) === "unknown:1") Reflect.set(error, "stack", stack);
   }
-  return placeIn(error);
+  return positionIn(error);
 }
 
 function setMessage(error: Error, message: string): void {

@@ -4,7 +4,7 @@ import type { Thread } from "./thread.js";
 
 export type { SpawnOptions };
 
-/** The type of a module that `spawn` can run, as `typeof import("./worker.js")` gives it. */
+/** The type of a module that `spawn` can run, such as `typeof import("./worker.js")`. */
 export interface ThreadModule {
   readonly default: (data: never) => unknown;
 }

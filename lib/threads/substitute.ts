@@ -1,4 +1,7 @@
-/** Swaps handles for tokens, or tokens for handles, throughout a thread's data. It copies only the containers above them. */
+/**
+ * Replaces handles with tokens, or tokens with handles, throughout a thread's data. It copies only the containers that
+ * lead to one.
+ */
 import { platform } from "#platform";
 import { Length, isLongList } from "../codec/arrays.js";
 import { define } from "../codec/builders.js";
@@ -14,14 +17,16 @@ const { structuredClone } = globalThis;
 
 const isObject = (value: unknown): value is object => typeof value === "object" && value !== null;
 
-/** Arrays count as plain, and views as buffers. */
+/** Classifies a value for this walk. Arrays count as plain objects, and views as buffers. */
 function sortOf(value: object): Sort {
   if (platform.inspection.isProxy(value)) return Sort.Opaque;
   if (ArrayBuffer.isView(value)) return Sort.ArrayBuffer;
   return Array.isArray(value) || plainKeys(value) ? Sort.Plain : classify(value).sort;
 }
 
-/** Iterates in place, because `spawn` blocks its caller for as long as this walk takes. */
+/**
+ * Visits the children without copying them to a list, because `spawn` blocks its caller for as long as this walk takes.
+ */
 function forEachChild(value: object, sort: Sort, visit: (child: unknown, place: Place) => void): void {
   if (sort === Sort.Map || sort === Sort.Set) forEachItem(value, sort, visit);
   else if (isLong(value)) Array.prototype.forEach.call(value, visit);
@@ -40,9 +45,12 @@ function forEachItem(collection: object, sort: Sort, visit: (item: unknown, plac
 const isLong = (value: object): value is unknown[] =>
   Array.isArray(value) && value.length > Length.Listed && isLongList(value, value.length, false);
 
-/** Node clones such an array very quickly, so even one call for each element would make `spawn` several times slower. */
+/**
+ * The walk skips an array of numbers. Node clones one so quickly that even one visit for each element would make
+ * `spawn` several times slower.
+ */
 function holdsOnlyNumbers(array: readonly unknown[]): boolean {
-  // See arrays.ts for why this is not `array[i]`.
+  // See codec/arrays.ts for why this is not `array[i]`.
   for (let i = 0; i < array.length; i++) if (typeof Array.prototype.at.call(array, i) !== "number") return false;
   return true;
 }
@@ -65,19 +73,19 @@ export class Substitution<T extends object> {
   constructor(root: unknown, isTarget: (value: object) => value is T) {
     this.root = root;
     let current: object | undefined;
-    const meet = (child: unknown): void => this.meet(child, current);
-    meet(root);
-    // `forEach` also visits what is added on the way, which makes this a breadth-first walk.
+    const discover = (child: unknown): void => this.discover(child, current);
+    discover(root);
+    // `forEach` also visits the entries that are added meanwhile, which makes this a breadth-first walk.
     this.parents.forEach((parent, value) => {
       const sort = sortOf((current = value));
       const isNumeric = sort === Sort.Plain && isLong(value) && holdsOnlyNumbers(value);
       if (isTarget(value)) this.targets.push(value);
       else if (sort === Sort.Opaque) this.suspects.push({ value, parent });
-      else if (!isNumeric) forEachChild(value, sort, meet);
+      else if (!isNumeric) forEachChild(value, sort, discover);
     });
   }
 
-  private meet(value: unknown, parent: object | undefined): void {
+  private discover(value: unknown, parent: object | undefined): void {
     if (typeof value === "function" || typeof value === "symbol") this.suspects.push({ value, parent });
     if (!isObject(value)) return;
     if (!this.parents.has(value)) this.parents.set(value, parent);
@@ -141,7 +149,7 @@ function stepTo(child: unknown, parent: object): string {
   forEachChild(parent, sort, (each, place) => {
     if (each === child) found ??= place;
   });
-  // A getter may give another value each time.
+  // A getter may return another value each time.
   if (found === undefined) return "…";
   return sort === Sort.Plain ? propertyStep(String(found)) : itemStep(found as number, sort === Sort.Map);
 }

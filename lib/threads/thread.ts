@@ -24,7 +24,7 @@ export interface Thread<R = unknown> {
   /** Node's `Worker`, for its `threadId`, its streams and its events. */
   readonly worker: Worker;
   /**
-   * Waits until the thread has exited, and gives its function's result. Every call gives the same outcome, and a
+   * Waits until the thread has exited, and returns its function's result. Every call has the same outcome, and a
    * pending call keeps the process alive. Cancelling is safe: the thread goes on, and can be joined again.
    *
    * @throws The error that the module or its function threw.
@@ -34,7 +34,7 @@ export interface Thread<R = unknown> {
    */
   join(wait?: Wait): Promise<R>;
   /**
-   * Blocks the calling thread until the function has finished, and gives its result. It does not wait for the thread
+   * Blocks the calling thread until the function has finished, and returns its result. It does not wait for the thread
    * to exit, because a thread that has written to the console cannot exit while its parent is blocked.
    *
    * @throws The same errors as {@link join}. After a timeout the thread goes on, and can be joined again.
@@ -47,13 +47,13 @@ export interface Thread<R = unknown> {
    */
   terminate(): Promise<void>;
   /**
-   * Lets the process exit while this thread is still running, and gives the thread. A pending `join` or `terminate`
+   * Lets the process exit while this thread is still running, and returns the thread. A pending `join` or `terminate`
    * still keeps the process alive.
    *
    * @example const logger = spawn(new URL("./logger.js", import.meta.url), rx).unref();
    */
   unref(): this;
-  /** Undoes {@link unref}, so that the running thread keeps the process alive again, and gives the thread. */
+  /** Undoes {@link unref}, so that the running thread keeps the process alive again, and returns the thread. */
   ref(): this;
 }
 
@@ -101,7 +101,8 @@ export class SpawnedThread<R = unknown> implements Thread<R> {
     this.#findDeath = findDeath;
     holdTokens(tokens);
     blockedChecks.add(this.#checkStartup);
-    // The error goes to `join` or to a warning, and must not bring this thread down.
+    // The error is reported by `join` or by a warning. With no listener, it would be an uncaught exception on this
+    // thread.
     worker.on("error", () => undefined);
     watchWorker(worker, (death) => this.#end(death));
   }
@@ -150,7 +151,10 @@ export class SpawnedThread<R = unknown> implements Thread<R> {
     return this;
   }
 
-  /** Does what `terminate` does, without waiting for the thread to end. Node refs a worker that it is terminating. */
+  /**
+   * Does what `terminate` does, without waiting for the thread to end. Node refs a worker that it is terminating, so
+   * the caller may have to `unref` it again.
+   */
   stop(): void {
     this.#isTerminated = true;
     void this.worker.terminate();
@@ -169,9 +173,9 @@ export class SpawnedThread<R = unknown> implements Thread<R> {
   }
 
   /**
-   * Gives the outcome if the thread has ended and its handles are released, and otherwise undefined. It needs no
-   * event loop and does not wait. It limits its own system calls, so it may be called often. Without an event loop,
-   * a thread that was terminated or ran out of memory is seen only on Linux, and up to about 125 ms late.
+   * Returns the outcome if the thread has ended and its handles are released, and otherwise undefined. It needs no
+   * event loop and does not wait. It limits its own system calls, so it may be called often. Without an event loop, a
+   * thread that was terminated or ran out of memory is seen only on Linux, and up to about 125 ms late.
    */
   poll(): Outcome | undefined {
     if (this.#life[1].isDisconnected) return this.#outcome;
@@ -196,7 +200,10 @@ export class SpawnedThread<R = unknown> implements Thread<R> {
     if (this.#stop) Atomics.store(this.#stop, 0, 1);
   }
 
-  /** Waits for a limited time. On Deno, a thread that neither blocks nor yields keeps running, and so keeps its handles. */
+  /**
+   * Waits for the thread's handles to be released, for a limited time. On Deno, a terminated thread that neither blocks
+   * nor yields keeps running, and so keeps its handles.
+   */
   async #waitForRelease(): Promise<void> {
     const end = platform.now() + CLEAN_UP_MS;
     while (this.#member.threads.has(this.#id) && platform.now() < end) {
@@ -205,7 +212,10 @@ export class SpawnedThread<R = unknown> implements Thread<R> {
     }
   }
 
-  /** Until it has adopted its handles, the thread cannot report a failure through them. */
+  /**
+   * Checks whether the thread has failed before adopting its handles. Until then, it cannot report a failure through
+   * them.
+   */
   readonly #checkStartup = (): void => {
     if (platform.now() < this.#nextCheck) return;
     this.#nextCheck = platform.now() + STARTUP_CHECK_MS;

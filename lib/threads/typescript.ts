@@ -5,14 +5,20 @@
 import { builtin } from "../platform/node-builtins.js";
 import { type ModuleLocation, findLoaders } from "./locate.js";
 
-/** A module's exports in a box, because a promise would treat a module that exports `then` as another promise. */
+/**
+ * A module's exports, wrapped in an object. Otherwise a promise would treat a module that exports `then` as another
+ * promise.
+ */
 export interface Loaded {
   readonly exports: object;
 }
 
 const TYPESCRIPT = /\.[cm]?tsx?$/;
 
-/** Gives the URL of `math.ts` for that of `math.js`, or of `math`, if only the former exists. */
+/**
+ * Returns the URL of `math.ts` if `url` names `math.js` or `math`, and only the TypeScript file exists. Otherwise
+ * returns `url`.
+ */
 export function findSource(url: string): string {
   if (!url.startsWith("file:")) return url;
   const { existsSync } = builtin("node:fs");
@@ -27,8 +33,8 @@ export function findSource(url: string): string {
 }
 
 /**
- * Prepares this thread to import the module at `url`. If the module has to be loaded by `require` instead, this does
- * so and gives its exports.
+ * Prepares this thread to import the module at `url`. If the module has to be loaded by `require` instead, this does so
+ * and returns its exports.
  */
 export async function prepareLoader({ url, loaders: parents }: ModuleLocation): Promise<Loaded | undefined> {
   if (!url.startsWith("file:")) return undefined;
