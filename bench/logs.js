@@ -21,7 +21,10 @@ const LINES_IN_A_TURN = 100;
 /** Each returns a stream for pino, and a function that ends it and waits for the last write. */
 const LIBRARIES = {
   async crosslane(file) {
-    const [{ bounded }, { spawn, toWritable }] = await Promise.all([import("../dist/index.js"), import("../dist/node.js")]);
+    const [{ bounded }, { spawn, toWritable }] = await Promise.all([
+      import("../dist/index.js"),
+      import("../dist/node.js"),
+    ]);
     const [tx, rx] = bounded(10_000);
     const url = new URL("../examples/log-shipper/worker.js", import.meta.url);
     const shipper = spawn(url, { lines: rx.intoBlocking(), file });

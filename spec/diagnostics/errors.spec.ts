@@ -1,4 +1,3 @@
-import { threadId } from "node:worker_threads";
 import { expect } from "chai";
 import { DisconnectedError, TimeoutError, bounded, merge, select, watch } from "crosslane";
 import { closeAll, failure, onThread } from "../support/index.js";

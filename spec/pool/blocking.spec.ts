@@ -2,7 +2,6 @@
 import { expect } from "chai";
 import { DisconnectedError, TimeoutError, sleepBlocking, unbounded } from "crosslane";
 import { sharedWords, sourceUrl, usePools } from "../calls/tools.js";
-import { range } from "../support/index.js";
 import { itOnLinux } from "../support/systems.js";
 
 const LIMIT = { timeout: 15_000 };
