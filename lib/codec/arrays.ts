@@ -5,9 +5,12 @@ import { Scratch } from "./scratch.js";
 import type { Writer } from "./writer.js";
 
 export const enum Length {
-  /** The longest array whose keys are listed. That is the only sure way to know them, but makes a string of each index. */
+  /**
+   * The longest array whose keys are listed with `Object.keys`. That is the only sure way to find holes and named
+   * properties, but it makes a string of each index.
+   */
   Listed = 128,
-  /** The longest array whose values are counted, which makes a temporary copy of it. */
+  /** The longest array whose values are counted with `Object.values`, which makes a temporary copy of it. */
   Counted = 2 ** 17,
 }
 
@@ -22,7 +25,7 @@ export const read = (array: readonly unknown[], key: number | "length"): unknown
 export function isLongList(array: readonly unknown[], length: number, isCountable: boolean): boolean {
   if (!platform.inspection.hasOnlyElements(array)) return false;
   if (isCountable && length <= Length.Counted) return Object.values(array).length === length;
-  // A sample is enough, since a wrong answer only costs room.
+  // A sample is enough, since a wrong answer only makes the message larger.
   let balance = 0;
   for (let i = 0; i < 17; i++) balance += Math.floor(((i * 0.618) % 1) * length) in array ? 1 : -1;
   return balance > 0;
@@ -33,7 +36,7 @@ export class LeadingNumbers extends Scratch {
   count = 0;
   areIntegers = true;
 
-  /** Reads the numbers. Gives the element after them, which must not be read again because it may be a getter. */
+  /** Reads the numbers. Returns the element after them, which must not be read again because it may be a getter. */
   gather(array: readonly unknown[], length: number): unknown {
     let { doubles } = this;
     let areIntegers = true;
@@ -56,7 +59,10 @@ export class LeadingNumbers extends Scratch {
     return this.doubles;
   }
 
-  /** `read` boxes each fraction. Once V8 has seen `length` read, it compiles `at` to a load that changes nothing. */
+  /**
+   * Continues `gather` for a long array of fractions, each of which `read` would box. Once V8 has seen `length` read,
+   * it compiles `at` to a load that does not convert the array.
+   */
   private gatherFractions(array: readonly unknown[], length: number): unknown {
     const doubles = this.grown(length, this.count);
     let next: unknown;

@@ -13,13 +13,13 @@ const DETACHED = "detached memory";
 
 const TYPED_ARRAY = Object.getPrototypeOf(Uint8Array.prototype) as object;
 
-/** Gives a view's index in `VIEW_TYPES`. */
+/** Returns a view's index in `VIEW_TYPES`. */
 export function viewType(view: ArrayBufferView): number {
   const name = (Reflect.get(TYPED_ARRAY, Symbol.toStringTag, view) as string | undefined) ?? "DataView";
   return (VIEW_TYPES as readonly string[]).indexOf(nodeBuffer()?.isBuffer(view) ? "Buffer" : name);
 }
 
-/** Gives the bytes that a view shows. It uses the built-in getters, since the view's prototype may have others. */
+/** Returns the bytes that a view shows. It uses the built-in getters, since the view's prototype may have others. */
 export function bytesOfView(view: ArrayBufferView, type: number): Uint8Array {
   const getters = VIEW_TYPES[type] === "DataView" ? DataView.prototype : TYPED_ARRAY;
   const buffer = Reflect.get(getters, "buffer", view) as ArrayBuffer;
@@ -44,7 +44,7 @@ export function bytesOfBuffer(buffer: ArrayBuffer): Uint8Array {
   }
 }
 
-/** Gives the length that a buffer can grow to, or -1 if its length is fixed. */
+/** Returns the length that a buffer can grow to, or -1 if its length is fixed. */
 export const maxLengthOf = (buffer: ArrayBuffer): number =>
   Reflect.get(ArrayBuffer.prototype, "resizable", buffer)
     ? Reflect.get(ArrayBuffer.prototype, "maxByteLength", buffer)

@@ -1,6 +1,6 @@
 /**
- * The reading side of shapes.ts. Each thread remembers the shapes that it has read, so that reading one again is a
- * comparison, and it generates a function that builds the objects of a frequent one.
+ * The reading side of shapes.ts. Each thread caches the shapes that it has read, so reading one again takes only a
+ * comparison. For a frequent shape, it generates a function that builds the objects.
  */
 import type { Fields } from "./format.js";
 import type { Reader } from "./reader.js";
@@ -8,21 +8,21 @@ import { isOverflow } from "./refusal.js";
 import { SEPARATOR, ShapeLimit, weightOf } from "./shapes.js";
 
 /**
- * How many objects with one key a thread reads before it generates code for them. With more keys, fewer objects repay
- * it. Compiling takes about 100 µs, which a service that has just started should not have to spend.
+ * How many objects of a one-key shape a thread reads before it generates code for that shape. A shape with more keys
+ * needs fewer. Compiling takes about 100 µs, which a service that has just started should not have to spend.
  */
 export const COMPILE_AFTER = 1024;
 
 /** Where an object's values come from. */
 export interface ValueSource {
-  /** Gives the object its number. That happens before its values are read, since they may refer to it. */
+  /** Assigns the object its number. That happens before its values are read, since they may refer to it. */
   remember<T extends object>(object: T): T;
   value(): unknown;
 }
 
 type Build = (source: ValueSource) => Fields;
 
-/** What it takes to make the objects of one shape. */
+/** Everything that is needed to make the objects of one shape. */
 export interface Builder {
   /** The words of the shape that follow its tag word. */
   readonly spelling: Int32Array;
@@ -89,7 +89,10 @@ function learnShape(input: Reader, hash: number): Builder {
 
 let mayCompile = true;
 
-/** Gives undefined where the host forbids generated code. A key enters the code only as a JSON string. */
+/**
+ * Generates the function that builds an object with `keys`. Returns undefined if the host forbids generated code. A key
+ * enters the code only as a JSON string.
+ */
 export function compileBuild(keys: readonly string[]): Build | undefined {
   if (!mayCompile) return undefined;
   const names = keys.map((key) => JSON.stringify(key));
@@ -103,7 +106,7 @@ export function compileBuild(keys: readonly string[]): Build | undefined {
       `"use strict";const o={${literal.join()}};s.remember(o);${stores.join("")}return o`,
     ) as Build;
   } catch (error) {
-    // A host that forbids it is not asked again.
+    // If the host forbids generated code, do not try again.
     mayCompile = isOverflow(error);
     return undefined;
   }

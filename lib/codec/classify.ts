@@ -9,7 +9,7 @@ import { isOverflow } from "./refusal.js";
 
 /** The containers come first, up to `Set`. */
 export const enum Sort {
-  /** An ordinary object or class instance: its own enumerable properties are all there is to it. */
+  /** An ordinary object or class instance, whose whole state is its own enumerable properties. */
   Plain,
   Map,
   Set,
@@ -18,7 +18,7 @@ export const enum Sort {
   Error,
   ArrayBuffer,
   Boxed,
-  /** It has inner state that cannot be copied: a promise, a port, a weak map, an iterator and so on. */
+  /** An object with internal state that cannot be copied: a promise, a port, a weak map, an iterator and so on. */
   Opaque,
 }
 
@@ -59,7 +59,10 @@ function named(name: string): Builtin {
   return copyable.get(name) ?? builtin(name || "host object", Sort.Opaque);
 }
 
-/** Gives the keys of an object that is surely plain. One with no keys may be a built-in whose prototype was replaced. */
+/**
+ * Returns the keys of an object that is certainly plain, and otherwise undefined. An object with no keys may be a
+ * built-in whose prototype was replaced.
+ */
 export function plainKeys(value: object): string[] | undefined {
   const keys = Object.getPrototypeOf(value) === Object.prototype ? Object.keys(value) : undefined;
   return keys?.length ? keys : undefined;
@@ -74,7 +77,7 @@ export function classify(value: object): Builtin {
   const suggested = builtinOf(prototype);
   if (name !== undefined) return suggested.sort === Sort.Error ? suggested : named(name);
   if (suggested !== PLAIN) return confirms(suggested, value) ? suggested : PLAIN;
-  if (prototype !== null) return prototype === Object.prototype ? PLAIN : tryOut(value, prototype);
+  if (prototype !== null) return prototype === Object.prototype ? PLAIN : classifyByClone(value, prototype);
   // A module namespace has no prototype by which to recognize it.
   return Reflect.get(value, Symbol.toStringTag) === "Module" && !Object.isExtensible(value) ? named("Module") : PLAIN;
 }
@@ -97,7 +100,7 @@ function builtinOf(prototype: object | null): Builtin {
   let found = byPrototype.get(prototype);
   if (!found) {
     found = builtinOf(Object.getPrototypeOf(prototype) as object | null);
-    const name = hostsName(prototype);
+    const name = hostClassName(prototype);
     const isOpen = found.sort === Sort.Plain || found.sort === Sort.Opaque || name === "DOMException";
     // A class with no name, such as that of `process.env`, is left to a trial clone.
     if (isOpen && name) found = named(name);
@@ -106,8 +109,8 @@ function builtinOf(prototype: object | null): Builtin {
   return found;
 }
 
-/** Gives the name of the class whose prototype this is, if the language, the host or this library defined it. */
-function hostsName(prototype: object): string | undefined {
+/** Returns the name of the class whose prototype this is, if the language, the host or this library defined it. */
+function hostClassName(prototype: object): string | undefined {
   if (Object.hasOwn(prototype, OPAQUE)) return Reflect.get(prototype, OPAQUE) as string;
   // In a hardened realm, `constructor` is an accessor.
   const constructor: unknown = Object.hasOwn(prototype, "constructor") && prototype.constructor;
@@ -126,10 +129,13 @@ function hostsName(prototype: object): string | undefined {
 /** Prototypes whose objects a trial clone has shown to be ordinary. */
 const ordinary = new WeakSet<object>();
 
-/** Some of the host's classes look like the program's own. Only `structuredClone` treats them differently. */
-function tryOut(value: object, prototype: object): Builtin {
+/**
+ * Classifies an object by a trial clone. Some of the host's classes look like the program's own, and only
+ * `structuredClone` treats them differently.
+ */
+function classifyByClone(value: object, prototype: object): Builtin {
   if (ordinary.has(prototype) || typeof structuredClone !== "function") return PLAIN;
-  // The trial must run no getter, and meet nothing else that could fail it.
+  // The trial is made only if it would run no getter, and no property could make it fail.
   const isSafe = Object.keys(value).every((key) => isInert(Object.getOwnPropertyDescriptor(value, key)));
   if (isSafe && !clonesAsPlain(value)) {
     const name = prototype.constructor?.name;
@@ -150,7 +156,10 @@ function isInert(property: PropertyDescriptor | undefined): boolean {
   return isBare && Object.keys(part).length === 0;
 }
 
-/** The clone may belong to another realm, so `Object.prototype` is recognized by having no prototype itself. */
+/**
+ * Whether `value` clones to a plain object. The clone may belong to another realm, so `Object.prototype` is recognized
+ * by having no prototype itself.
+ */
 function clonesAsPlain(value: object): boolean {
   try {
     return Object.getPrototypeOf(Object.getPrototypeOf(structuredClone(value))) === null;

@@ -20,10 +20,10 @@ export class Decoder extends Reader implements ValueSource {
   private objects: object[] | undefined = undefined;
   private builders: Builder[] = NONE;
   private attachments: readonly object[] | undefined = undefined;
-  /** How many times `value` has given `ABSENT`. */
+  /** How many times `value` has returned `ABSENT`. */
   private absences = 0;
 
-  /** Gives private memory for a value of `length` words that cannot be read in place. Call `decodeCopy` next. */
+  /** Returns private memory for a value of `length` words that cannot be read in place. Call `decodeCopy` next. */
   prepare(length: number): Int32Array {
     if (length > this.scratch.words.length) this.scratch.replace(Math.max(length, 1024), 0);
     return this.scratch.words;

@@ -13,7 +13,7 @@ export interface Encoded extends Words {
   readonly attachments: readonly object[] | undefined;
 }
 
-/** A lone view of at least this many bytes is copied straight to its destination. */
+/** If the whole value is a view of at least this many bytes, it is copied straight to its destination. */
 const LARGE_VIEW = 1024;
 
 /** Says whether a handle in an error's field can move to `destination`. If not, the handle is left out. */
@@ -31,9 +31,9 @@ export class Encoder<Destination = never> extends FieldWriter {
   /**
    * Encodes `value`. The words of the result are overwritten by this encoder's next call.
    *
-   * @param setAside Is asked about each buffer, view and opaque object. One that it accepts is not copied, but is
-   * listed in `attachments` beside the handles.
-   * @param destination Is passed to `canMove`.
+   * @param setAside Called for each buffer, view and opaque object. One for which it returns true is not copied, but is
+   *   listed in `attachments` beside the handles.
+   * @param destination Passed to `canMove`.
    * @throws ChannelError `ERR_CHANNEL_ENCODE` or `ERR_CHANNEL_LIMIT`, or whatever a getter of the value throws.
    */
   encode(value: unknown, setAside?: ObjectTest, destination?: Destination): Encoded {
@@ -75,7 +75,10 @@ export class Encoder<Destination = never> extends FieldWriter {
     }
   }
 
-  /** Gives the view's words if they are borrowed. That is safe because no getter can run before they are copied. */
+  /**
+   * Writes a view that is the whole value. A large one is not copied: its words are returned, to be borrowed. That is
+   * safe because no getter can run before they are copied.
+   */
   private loneView(view: ArrayBufferView): Int32Array | undefined {
     const type = viewType(view);
     const bytes = bytesOfView(view, type);

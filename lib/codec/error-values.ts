@@ -7,7 +7,7 @@ import { ERROR_TYPES } from "./format.js";
 const STANDARD_FIELDS = ["name", "message", "stack", "code"];
 
 /**
- * Gives an error's index in `ERROR_TYPES`. As in `structuredClone`, its name picks the class. But another library's
+ * Returns an error's index in `ERROR_TYPES`. As in `structuredClone`, its name picks the class. But another library's
  * "TimeoutError" must not arrive as ours.
  */
 export function errorType(error: Error, builtin: string): number {

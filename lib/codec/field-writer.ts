@@ -14,15 +14,18 @@ import { isOverflow } from "./refusal.js";
 import { messages } from "./shapes.js";
 import { type ObjectTest, type Unfinished, ValueWriter } from "./value-writer.js";
 
-/** The limits on salvaging. Work is counted in words written, whether they are kept or taken back. */
+/** The limits on salvaging. *Work* is the number of words written, whether they are kept or taken back. */
 const enum Salvage {
-  /** The work that any message may do. Once its work is used up, only primitives are added. */
+  /** The work that every message is allowed. Once the allowance is used up, only primitives are added. */
   Allowance = 2 ** 16,
-  /** The work that an exception stands for. */
+  /** The work that is charged for an exception. */
   Failure = 64,
-  /** A field that fails adds this many times its work, since each level on the way to the fault repeats that work. */
+  /**
+   * A field that fails adds this many times its work to the allowance, since each level on the way to the fault repeats
+   * that work.
+   */
   Retries = 8,
-  /** Members that cross whole cost nothing down to this level, so that a large `response.data` is kept. */
+  /** Down to this level, members that are written whole are not charged, so that a large `response.data` is kept. */
   FreeLevels = 2,
 }
 
@@ -43,7 +46,7 @@ function sortOf(value: unknown): Sort {
 
 const isContainer = (value: unknown): boolean => sortOf(value) <= Sort.Set;
 
-/** Leaves out functions and symbols, and each property whose getter throws. */
+/** Lists the fields of `holder`. It leaves out functions, symbols, and each property whose getter throws. */
 function fieldsIn(holder: Unfinished): Field[] {
   const object = holder.value;
   const sort = sortOf(object);
@@ -81,8 +84,8 @@ export class FieldWriter extends ValueWriter {
       for (const field of fieldsIn(error)) {
         if (this.tryField(field) || !isContainer(field.value)) continue;
         allowance += this.work * Salvage.Retries;
-        // This keeps the field's place among the keys. Salvaging has to wait: a later field that referred to a
-        // salvaged object would seem to cross whole, and its handles would move.
+        // Write `undefined` for now, to keep the field's position among the keys. Salvaging has to wait: a later field
+        // that referred to a salvaged object would seem to be written whole, and its handles would move.
         if (this.tryField({ ...field, value: undefined })) broken.push(field);
       }
     }
@@ -130,7 +133,7 @@ export class FieldWriter extends ValueWriter {
       this.open = { run };
       this.longTexts?.rollBack(longWords);
       identities.rollBack(count);
-      // Some spellings may have been taken back. Under a new number, the message spells each of its shapes again.
+      // Some spellings of shapes may have been taken back. With a new message number, each shape is spelled again.
       this.message = ++messages.count;
       this.shapeCount = shapeCount;
       this.attachments = attachments > 0 ? this.attachments?.slice(0, attachments) : undefined;
@@ -142,7 +145,7 @@ export class FieldWriter extends ValueWriter {
   }
 
   private emptyContainer(value: object, depth: number): void {
-    const known = this.identities.recall(value);
+    const known = this.identities.findOrAdd(value);
     if (known >= 0) return this.tag(Tag.Reference, known);
     if (Array.isArray(value)) {
       this.tag(Tag.KeyedArray, 0);

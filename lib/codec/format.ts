@@ -4,10 +4,11 @@
  *
  * A primitive or a view stands alone. Any other value is a graph:
  *
- *     Graph | the root | patches | runs of text | long strings
+ * `Graph | the root | patches | runs of text | long strings`
  *
- * Objects are numbered in order of first appearance. Nesting stops every few levels at a `Shell`, which a patch
- * then fills, so that neither end needs more than a little stack. The fields of errors are patches too.
+ * Objects are numbered in order of first appearance. Every few levels, nesting stops at a *shell*, an empty container
+ * that stands for the real one. A *patch* is a later entry that fills a shell, so neither end needs more than a little
+ * stack. The fields of errors are patches too.
  */
 
 export const enum Tag {
@@ -41,7 +42,7 @@ export const enum Tag {
   KeyedArray,
   /** In place of an element or a property that is not there. */
   Absent,
-  /** Operand: the size. The keys and values follow, in turn. */
+  /** Operand: the size. A key and a value follow for each entry. */
   Map,
   Set,
   /** Its hexadecimal digits follow. Operand: 1 if negative. */
@@ -55,7 +56,10 @@ export const enum Tag {
   Error,
   /** The maximum length follows, or -1 if it is fixed. Then bytes. */
   ArrayBuffer,
-  /** Operand: an index into `VIEW_TYPES`. Bytes follow: a word with their count, padding to 8 bytes, and them. */
+  /**
+   * Operand: an index into `VIEW_TYPES`. Bytes follow: a word with their count, padding to 8 bytes, and the bytes
+   * themselves.
+   */
   View,
   /** Operand: the number of an earlier object. */
   Reference,
@@ -115,7 +119,7 @@ export const VIEW_TYPES = [
 export const enum Limit {
   /** How many levels nest in the words before a shell. */
   Stride = 32,
-  /** The deepest nesting. The limit stops a getter that makes new levels for ever. */
+  /** The deepest nesting that is allowed. It stops a getter that makes new levels for ever. */
   Depth = 100_000,
   Bytes = 2 ** 28,
   /** This includes the two words that start a view, so that a view of exactly `Bytes` fits. It fits in an operand. */

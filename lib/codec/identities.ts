@@ -1,7 +1,7 @@
 /** Numbers the objects of a message in order of first appearance, so that one met again is written as a reference. */
 import { tooLarge } from "./refusal.js";
 
-/** Up to this many objects, searching a list beats hashing. */
+/** Up to this many objects, searching a list is faster than hashing. */
 const FEW = 48;
 
 /** The most entries that V8 allows a set. */
@@ -12,22 +12,27 @@ export class Identities {
   private readonly few: (object | undefined)[] = [];
   /** Replaces `few` in a larger message. A set keeps its order, and one operation both finds an object and adds it. */
   private many: Set<unknown> | undefined = undefined;
-  /** The numbers of the objects in `many`, as far as the iterator has come. Both are made when an object repeats. */
+  /**
+   * The numbers of the objects in `many` that the iterator `unnumbered` has passed. Both are made only when an object
+   * repeats.
+   */
   private numbers: Map<unknown, number> | undefined = undefined;
   private unnumbered: Iterator<unknown> | undefined = undefined;
-  /** The objects since `mark`. */
+  /** The objects that were added since `mark`. */
   private recent: object[] | undefined = undefined;
 
-  /** Gives the number of an object that was met before. For a new object, it assigns the next number and gives -1. */
-  recall(value: object): number {
+  /**
+   * Returns the number of an object that was seen before. For a new object, it assigns the next number and returns -1.
+   */
+  findOrAdd(value: object): number {
     const { few, count } = this;
-    if (count >= FEW) return this.recallAmongMany(value);
+    if (count >= FEW) return this.findOrAddAmongMany(value);
     for (let i = 0; i < count; i++) if (few[i] === value) return i;
     few[this.count++] = value;
     return -1;
   }
 
-  private recallAmongMany(value: object): number {
+  private findOrAddAmongMany(value: object): number {
     const many = (this.many ??= new Set(this.few));
     if (this.count === MOST) throw tooLarge();
     if (many.add(value).size > this.count) {
@@ -40,13 +45,13 @@ export class Identities {
     return numbers.get(value) as number;
   }
 
-  /** Gives the count to which `rollBack` can return. */
+  /** Starts a span that `rollBack` can undo, and returns the count to pass to it. */
   mark(): number {
     this.recent = [];
     return this.count;
   }
 
-  /** Forgets the objects since the last `mark`, or all. */
+  /** Forgets the objects that were added since the last `mark`, or all of them if `count` is 0. */
   rollBack(count: number): void {
     if (count < FEW) {
       for (let i = Math.min(this.count, FEW); i > count;) this.few[--i] = undefined;

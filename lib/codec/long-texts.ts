@@ -9,7 +9,7 @@ interface LongText {
   readonly isWide: boolean;
   /** The position of its `Tag.LongText` word in the message. */
   readonly tagAt: number;
-  /** The words that it takes, counted from the start of the first long string. */
+  /** The range of words that the string takes, counted from the start of the first long string. */
   readonly start: number;
   readonly end: number;
 }

@@ -5,7 +5,10 @@ import { TagWord } from "./format.js";
 import type { Memory } from "./scratch.js";
 import { TextLength } from "./string-writer.js";
 
-/** The native call that makes a window is repaid if the string is longer than this, and more words follow it. */
+/**
+ * A *window* is a part of the message that one native call has converted to a string. Making one is worthwhile if the
+ * string to read is longer than `FromLength`, and more than `FromWords` words follow it.
+ */
 const enum Window {
   FromLength = 8,
   FromWords = 16,
@@ -29,7 +32,7 @@ export class Reader {
 
   /** The position after the last value and patch. */
   protected end = 0;
-  /** Some of the message's bytes as a string, up to the byte `windowEnd`. Strings written in place are sliced from it. */
+  /** The present window, which ends at the byte `windowEnd`. Strings that were written in place are sliced from it. */
   protected window = "";
   protected windowEnd = 0;
 
@@ -73,7 +76,7 @@ export class Reader {
     this.sliced = 0;
   }
 
-  /** Gives a view of the memory that is being read, not a copy. */
+  /** Reads a block of bytes. It returns a view of the memory that is being read, not a copy. */
   blob(): Uint8Array {
     const length = this.words[this.at++];
     const start = this.at + (this.at & 1);

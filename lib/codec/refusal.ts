@@ -7,7 +7,7 @@ const SHOWN_STEPS = 20;
 
 const SHARED_MEMORY = "a SharedArrayBuffer";
 
-/** Gives advice for the things that a port can carry, though a channel cannot. */
+/** Returns advice for the things that a port can carry, though a channel cannot. */
 function adviceFor(what: string): string | undefined {
   const ways = "a channel cannot carry. Pass it in a pool's call, in spawn's data or by postMessage";
   if (what === "a MessagePort") return `${ways}, and list it for transfer. Or send a channel's handle in its place.`;
@@ -17,13 +17,16 @@ function adviceFor(what: string): string | undefined {
   return undefined;
 }
 
-/** Is thrown for a part that cannot cross. It gathers its path as the encoder unwinds, so other values pay nothing. */
+/**
+ * The exception for a part of a value that cannot cross threads. It collects the part's path as the encoder unwinds, so
+ * values that can cross pay nothing for paths.
+ */
 export class Refusal extends Error {
   private readonly steps: string[] = [];
   /** The end of the error message, after "…, which". */
   verdict = adviceFor(this.message) ?? "cannot cross threads. Leave it out, or send plain data in its place.";
 
-  /** Adds a step to the path of `error` if it is a refusal. Returns `error`, to be thrown on. */
+  /** Adds a step to the path of `error` if it is a refusal. Returns `error`, for the caller to rethrow. */
   static within(error: unknown, step: string): unknown {
     if (error instanceof Refusal) error.steps.unshift(step);
     return error;
@@ -52,7 +55,7 @@ export function propertyStep(key: string): string {
   return /^\d+$/.test(key) ? `[${key}]` : `[${JSON.stringify(key)}]`;
 }
 
-/** The step to a set's member, or to one of a map's keys and values, which are counted in turn. */
+/** The path step to a set's member, or to a map's key or value. A map's keys have the even indexes. */
 export const itemStep = (index: number, isMap: boolean): string =>
   isMap ? `.${index & 1 ? "values" : "keys"}()[${index >> 1}]` : `.values()[${index}]`;
 
@@ -63,8 +66,8 @@ export const tooDeep = (): ChannelError =>
   new ChannelError("ERR_CHANNEL_LIMIT", `The value is nested more than ${Limit.Depth} levels deep. Flatten it.`);
 
 /**
- * Whether an exception may be a stack overflow, which says nothing about the value. Firefox has a name of its own, and
- * V8 gives a `SyntaxError` if it was compiling a regular expression.
+ * Whether an exception may be a stack overflow, which says nothing about the value. Firefox throws an `InternalError`,
+ * and V8 throws a `SyntaxError` if it was compiling a regular expression.
  */
 export function isOverflow(error: unknown): boolean {
   const { name, message } = Object(error) as Partial<Error>;

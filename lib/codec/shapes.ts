@@ -1,8 +1,8 @@
 /**
- * A *shape* is an object's list of keys. A message spells each of its shapes once, as a tag word with a hash and then
- * the keys as one text, so any thread can read any message.
+ * A *shape* is an object's list of keys. To *spell* a shape is to write it in full: a tag word with a hash, and then
+ * the keys as one text. A message spells each of its shapes once, so any thread can read any message.
  *
- * Each thread remembers the shapes that it has written, so that spelling one again is a copy. The reading side is in
+ * Each thread caches the shapes that it has written, so spelling one again takes only a copy. The reading side is in
  * builders.ts.
  */
 import { Tag, TagWord } from "./format.js";
@@ -14,7 +14,7 @@ export const enum ShapeLimit {
   /** An object with more keys, or with more characters in them, is written as a dictionary. */
   Keys = 256,
   Characters = 8192,
-  /** A cache is emptied when its shapes weigh more than this, in bytes. */
+  /** A cache is emptied when its shapes take more than about this many bytes. */
   CacheWeight = 2 ** 22,
 }
 
@@ -26,14 +26,19 @@ export const messages = { count: 0 };
 
 let speller: Writer | undefined;
 
-/** A shape is also a node of a trie. A shape that starts like it is its child, at the first key that differs. */
+/**
+ * A shape is also a node of a trie. A shape with the same first keys is its child, under the first key that differs.
+ */
 export class Shape {
   readonly keys: readonly string[];
-  /** The last message that spelled it, and its position among the shapes of that message. */
+  /** The last message that spelled this shape, and the shape's position among those of that message. */
   message = 0;
   position = 0;
   spelling: Int32Array | undefined = undefined;
-  /** Whether a key would still give a value after a getter has deleted it. It is known once the shape is spelled. */
+  /**
+   * Whether a key is also in `Object.prototype`, and so would still have a value after a getter has deleted it. It is
+   * set by `spell`.
+   */
   shadowsPrototype = false;
   /** The children, by index and then by the key at that index. The end of a list counts as the key `undefined`. */
   forks: (Map<string | undefined, Shape> | undefined)[] | undefined = undefined;
@@ -42,7 +47,7 @@ export class Shape {
     this.keys = keys;
   }
 
-  /** Works out `spelling`. */
+  /** Computes `spelling`, the words that spell this shape. */
   spell(): Int32Array {
     const out = (speller ??= new Writer());
     out.at = 1;
@@ -59,7 +64,10 @@ export class Shape {
 let root: Shape | undefined;
 let weight = 0;
 
-/** Gives undefined the first time that a list of keys is met, because the keys of a dictionary never come again. */
+/**
+ * Finds the shape of `keys`. Returns undefined the first time that it sees the list, because the keys of an object that
+ * is used as a dictionary never recur.
+ */
 export function shapeOf(keys: readonly string[]): Shape | undefined {
   const { length } = keys;
   let shape = (root ??= new Shape([]));

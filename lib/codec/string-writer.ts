@@ -4,7 +4,7 @@
  * - If the message has little text, its strings are written in place, one character at a time.
  * - Other short strings are joined into *runs*, so that one native call writes, and one reads, dozens of them. The
  *   receiver slices them out again. A slice may keep its whole run alive, which is why runs are short.
- * - A string of middling length is written in place with one native call.
+ * - A string of medium length is written in place with one native call.
  * - A long string is not copied here at all. See long-texts.ts.
  */
 import { platform } from "#platform";
@@ -15,7 +15,10 @@ import { UTF8_FROM, WIDE, Writer } from "./writer.js";
 
 /** Lengths, in characters. */
 export const enum TextLength {
-  /** Up to this much text in a message, in strings no longer than `Looped`, a loop beats the native calls for a run. */
+  /**
+   * Up to this much text in a message, in strings no longer than `Looped`, a loop is faster than the native calls for a
+   * run.
+   */
   Little = 160,
   Looped = 48,
   /** The longest string that joins a run. */
@@ -28,12 +31,16 @@ export const enum TextLength {
 export class StringWriter extends Writer {
   /** The runs that are complete. They are appended to the message at its end. */
   protected readonly runs = new Writer();
-  /** The run that is still growing. Its holder is new for each message, since a store into a young object is cheaper. */
+  /**
+   * The run that is still growing. The wrapper object is new for each message, since V8 stores into a young object more
+   * cheaply.
+   */
   protected open = { run: "" };
   protected longTexts: LongTexts | undefined = undefined;
   /**
-   * How many characters the short strings of this message have had. A string that needs a run counts as a whole run.
-   * Messages tend to resemble the one before, so after one that needed a run, `littleText` is 0.
+   * The total length of this message's short strings so far. A string that needs a run counts as a whole run.
+   * `littleText` is the total up to which strings are written in place. Messages tend to resemble the one before, so it
+   * is 0 after a message that needed a run.
    */
   protected characters = 0;
   protected littleText: number = TextLength.Little;
@@ -76,7 +83,8 @@ export class StringWriter extends Writer {
     if (text.length < TextLength.Long) return this.text(text, this.longTexts?.length);
     const { size } = this;
     const mayBeUtf8 = size * 4 + text.length * 2 > UTF8_FROM;
-    // The search reads the whole of a string that is stored wide but has only narrow characters.
+    // Ask the engine first. The regular expression reads the whole of a string that is stored wide but has only narrow
+    // characters.
     const isWide = (!mayBeUtf8 && platform.text.isStoredWide(text)) || WIDE.test(text);
     if (isWide && mayBeUtf8) return this.text(text, size - this.at);
     const bytes = isWide ? text.length * 2 : text.length;

@@ -21,7 +21,7 @@ export type ObjectTest = (value: object) => boolean;
 export interface Unfinished {
   readonly value: object;
   readonly number: number;
-  /** How many levels lie above it. */
+  /** How many levels of nesting are above the object. */
   readonly depth: number;
 }
 
@@ -33,7 +33,7 @@ export class ValueWriter extends StringWriter {
   protected setAside: ObjectTest | undefined = undefined;
   /** While an error's field is written, a handle that fails this test is refused. */
   protected mayMove: ObjectTest | undefined = undefined;
-  /** The number of this message. A shape that holds it has been spelled in this message. */
+  /** The number of this message. A shape whose `message` equals it has been spelled in this message. */
   protected message = 0;
   protected shapeCount = 0;
   /** Whether nothing in the message refers to an object by its number. */
@@ -71,10 +71,10 @@ export class ValueWriter extends StringWriter {
     this.text((value < 0n ? -value : value).toString(16));
   }
 
-  /** `isContents` is true when the object has been written as a shell, and its contents are due. */
+  /** `isContents` is true if the object was written as a shell earlier, and this call writes its contents. */
   protected object(value: object, isContents = false): void {
     // To the decoder, the contents of a shell are one more object.
-    const number = this.identities.recall(isContents ? {} : value);
+    const number = this.identities.findOrAdd(isContents ? {} : value);
     if (number >= 0) {
       this.isTree = false;
       return this.tag(Tag.Reference, number);

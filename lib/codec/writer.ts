@@ -10,10 +10,16 @@ import { Limit, Tag, TagWord } from "./format.js";
 import { tooLarge } from "./refusal.js";
 import { Scratch, double, doubleWords } from "./scratch.js";
 
-/** An engine that stores a string with a byte for each character answers this without reading the string. */
+/**
+ * Matches a *wide* character, one above 255. If the engine stores a string with a byte for each character, the test
+ * need not read the string.
+ */
 export const WIDE = /[^\0-\xff]/;
 
-/** UTF-16 is a plain copy, but doubles text that is mostly ASCII. Past this many bytes, a message uses UTF-8 instead. */
+/**
+ * Wide text is written as UTF-16, which is a plain copy but doubles the size of text that is mostly ASCII. Past this
+ * many bytes, a message uses UTF-8 instead.
+ */
 export const UTF8_FROM = 2 ** 24;
 
 export class Writer extends Scratch {
@@ -54,7 +60,9 @@ export class Writer extends Scratch {
     this.at = at + 3;
   }
 
-  /** Writes a string with one native call. `elsewhere` counts the words of the message that this writer does not hold. */
+  /**
+   * Writes a string with one native call. `elsewhere` counts the words of the message that this writer does not hold.
+   */
   text(text: string, elsewhere = 0): void {
     const { at } = this;
     const start = (at + 2) * 4;

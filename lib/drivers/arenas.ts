@@ -76,7 +76,7 @@ export function directoryOf(buffer: SharedArrayBuffer, revive: Revive): Director
   if (id === undefined) return undefined;
   let directory = byArenaId.get(id);
   if (!directory) {
-    if (directories.length === 0) platform.makeRoom();
+    if (directories.length === 0) platform.retireOtherCopies();
     directory = new Directory(new Member(new Arena(buffer)), revive);
     byArenaId.set(id, directory);
     if (directories.push(directory) === 1) {

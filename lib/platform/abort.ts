@@ -3,7 +3,10 @@ import type { Abortable } from "./platform.js";
 /** Each signal gets only one dependent signal, since a host may keep a dependent signal for as long as its source. */
 const dependents = new WeakMap<Abortable, Abortable>();
 
-/** Also listens to a dependent signal, which aborts even if a listener of the source stops the event. */
+/**
+ * Adds `listener` to `signal` and to a signal that depends on it. The dependent signal aborts even if an earlier
+ * listener of the source stops the event.
+ */
 export function onAbort(signal: Abortable, listener: () => void): () => void {
   const canDepend = typeof AbortSignal === "function" && signal instanceof AbortSignal && "any" in AbortSignal;
   if (canDepend && !dependents.has(signal)) dependents.set(signal, AbortSignal.any([signal]));

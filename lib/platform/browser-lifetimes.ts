@@ -13,7 +13,10 @@ const DEATH_SCAN_MS = 100;
 const NAME = "crosslane.lifetimes";
 
 interface BrowserHostState extends HostState {
-  /** The number in this worker's lock name; it is 0 on a page, which a lock would keep out of the back/forward cache. */
+  /**
+   * The number in the name of this worker's lock. A page has no lock, which would keep it out of the back/forward
+   * cache, so its probe is 0.
+   */
   readonly probe: number;
   /** The probes whose locks this thread's lock manager is known to have held. */
   readonly onceHeld: Set<number>;
@@ -22,7 +25,7 @@ interface BrowserHostState extends HostState {
 /** A worklet has almost none of the web's globals. */
 const host = globalThis as Partial<typeof globalThis>;
 
-/** A worker may have a stand-in for `document` or `window`, so those do not tell it from a page. */
+/** A worker may have a polyfill of `document` or `window`, so those do not distinguish it from a page. */
 const isWorker = "WorkerGlobalScope" in host;
 
 const locks = (): LockManager | undefined => host.navigator?.locks;
@@ -35,7 +38,7 @@ const hostState = (): BrowserHostState => findHostState(host) ?? storeHostState(
 
 export const ownProbe = (): number => hostState().probe;
 
-export const makeRoom = (): void => retireOthers(findHostState(host));
+export const retireOtherCopies = (): void => retireOthers(findHostState(host));
 
 export function observeLifetimes(observer: LifetimeObserver): void {
   addObserver(hostState(), observer);

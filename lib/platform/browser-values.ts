@@ -29,7 +29,7 @@ function read(view: Uint8Array, start: number, end: number, encoding: Encoding):
   const bytes = view.slice(start, end);
   const decoder = (decoders[encoding] ??= new TextDecoder(isWide ? "utf-16le" : "utf-8", { ignoreBOM: true }));
   let text = decoder.decode(bytes);
-  // The web's decoders replace lone surrogates, and none of them is true Latin-1.
+  // The web's decoders replace lone surrogates, and none of them decodes true Latin-1. Such text is converted by hand.
   if (encoding === Encoding.Utf8 || !(isWide ? /\ufffd/ : /[^\0-\x7f]/).test(text)) return text;
   const units = isWide ? new Uint16Array(bytes.buffer) : bytes;
   text = "";
@@ -50,7 +50,8 @@ export const inspection: Inspection = {
   // A browser cannot tell, so a proxy is copied like the object that it stands for.
   isProxy: () => false,
   builtinName: () => undefined,
-  // Extra values are named properties. A hole could hide one, so an array with holes is left to its keys.
+  // More values than elements means named properties. A hole could cancel one out, so an array with holes returns
+  // false.
   hasOnlyElements: (array) =>
     Object.values(array).length === array.length && !Array.prototype.includes.call(array, undefined),
 };

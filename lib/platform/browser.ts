@@ -1,6 +1,6 @@
 /** The platform of pages, Web Workers and worklets. */
 import { onAbort } from "./abort.js";
-import { findEnded, makeRoom, observeLifetimes, ownProbe, randomWord } from "./browser-lifetimes.js";
+import { findEnded, retireOtherCopies, observeLifetimes, ownProbe, randomWord } from "./browser-lifetimes.js";
 import { inspection, text } from "./browser-values.js";
 import type { Platform } from "./platform.js";
 import { sleepAsync } from "./sleep.js";
@@ -46,12 +46,12 @@ export const platform: Platform = {
   warn: (text) => console.warn(text),
   // Pages and workers stay alive until they are closed.
   keepAlive: () => undefined,
-  // Only a token brings an arena to a Web Worker.
+  // A Web Worker inherits no arena, and gets one only from a token.
   inheritedArena: () => undefined,
   passArenaToChildren: () => undefined,
   identify: (unique) => ({ id: unique, probe: ownProbe(), ancestors: [] }),
   threadIdOf: (id) => id,
-  makeRoom,
+  retireOtherCopies,
   observeLifetimes,
   findEnded,
 };

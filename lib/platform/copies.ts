@@ -4,7 +4,9 @@
  */
 import type { LifetimeObserver } from "./platform.js";
 
-/** What the copies in a thread share. They may be of any version, so a change of its shape needs a new key. */
+/**
+ * The state that the copies in a thread share. They may be of any version, so a change to its fields needs a new `KEY`.
+ */
 export interface HostState {
   readonly observers: Set<LifetimeObserver>;
 }
@@ -14,7 +16,7 @@ const KEY = Symbol.for("crosslane.commons.1");
 /** This copy's observer. */
 let own: LifetimeObserver | undefined;
 
-/** Gives the state that is stored on `home`, if any copy has stored it yet. */
+/** Returns the state that is stored on `home`, if any copy has stored it yet. */
 export const findHostState = <C extends HostState>(home: object): C | undefined => (home as { [KEY]?: C })[KEY];
 
 export function storeHostState<C extends HostState>(home: object, hostState: C): C {

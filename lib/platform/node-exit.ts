@@ -12,7 +12,10 @@ export function onLastExit(listener: (code: number) => void): void {
   const emitter = process as NodeJS.EventEmitter;
   const append = emitter.on.bind(emitter);
 
-  /** Emits no "newListener" event, or another library that wants to be last would move its listener in turn. */
+  /**
+   * Moves our listener to the end. It emits no "newListener" event, or another library that wants to be last would move
+   * its own listener again.
+   */
   function moveToEnd(): void {
     const watchers = emitter.rawListeners("newListener") as Listener[];
     emitter.removeAllListeners("newListener").off("exit", listener);

@@ -13,7 +13,7 @@ type EndListener = (death: Death | undefined) => void;
 /** What this thread knows about one of its workers. */
 interface WorkerWatch {
   readonly listeners: EndListener[];
-  /** This tells a normal exit from that of a worker terminated before it started, which also has the code 0. */
+  /** Distinguishes a normal exit from that of a worker terminated before it started, which also has the code 0. */
   hasStarted: boolean;
   ending?: { readonly death: Death | undefined };
 }
@@ -35,14 +35,17 @@ export const exitEventIsProof = runtime !== "deno";
 /** The main thread's `threadId` is 0, and ids are positive. */
 export const idOf = (threadId: number): number => threadId + 1;
 
-/** The object that holds the shared state. Test runners give each file its own `globalThis` and `process`, but not `Worker`. */
+/**
+ * The object that holds the shared state. Test runners give each file its own `globalThis` and `process`, but not
+ * `Worker`.
+ */
 const home = (): object => builtin("node:worker_threads").Worker;
 
 const hostState = (): NodeHostState => findHostState(home()) ?? storeHostState(home(), watchHost());
 
 export const observeLifetimes = (observer: LifetimeObserver): void => addObserver(hostState(), observer);
 
-export const makeRoom = (): void => retireOthers(findHostState(home()));
+export const retireOtherCopies = (): void => retireOthers(findHostState(home()));
 
 function watchHost(): NodeHostState {
   const shared: NodeHostState = { observers: new Set(), watches: new WeakMap() };
@@ -70,7 +73,7 @@ function watchOwnEnd(shared: NodeHostState): void {
 function announceExit(shared: NodeHostState, code: number): void {
   if (shared.hasAnnouncedExit) return;
   shared.hasAnnouncedExit = true;
-  // A fatal error never gives the code 0, so with that code something has handled it after all.
+  // A fatal error never results in the code 0, so with that code something has handled it after all.
   const death = code === 0 ? undefined : deathOf(code, shared.fatal, `exited with code ${code}`);
   for (const observer of shared.observers) observer.exiting(death);
 }

@@ -18,7 +18,7 @@ const MAX_LISTINGS = 8;
 
 const isLinux = process.platform === "linux";
 
-/** Gives undefined if there is no /proc, if this process may not read it, or if `read` throws. */
+/** Returns undefined if there is no /proc, if this process may not read it, or if `read` throws. */
 function readProc<T>(read: (fs: typeof Fs) => T): T | undefined {
   if (!isLinux || wouldPrompt()) return undefined;
   try {
@@ -42,7 +42,9 @@ function numberIn(file: string, pattern: RegExp): number | undefined {
   return digits === undefined ? undefined : Number(digits);
 }
 
-/** How much an arena may reserve. Under `ulimit -v`, V8 aborts the process if a new thread finds no address space. */
+/**
+ * How many bytes an arena may reserve. Under `ulimit -v`, V8 aborts the process if a new thread finds no address space.
+ */
 export function addressSpace(): number {
   const limit = numberIn("limits", /^Max address space +(\d+)/m);
   if (limit === undefined) return Infinity;
@@ -74,10 +76,11 @@ export const countTasks = (): number | undefined =>
   ownProbe() === 0 ? undefined : readProc((fs) => Math.max(fs.statSync(TASKS).nlink - 2, 0) || undefined);
 
 /**
- * Gives every task that existed at one moment during the call, or undefined if it cannot be sure of that.
+ * Returns every task that existed at one moment during the call, or undefined if it cannot be sure of that.
  *
  * A listing needs a file descriptor, and can skip live tasks when others end meanwhile. But a task that is in two
- * listings existed when the tasks were counted between them. If there are as many of those as were counted, none is missing.
+ * listings existed when the tasks were counted between them. If there are as many of those as were counted, none is
+ * missing.
  */
 export function listTasks(): number[] | undefined {
   const list = (): string[] => readProc((fs) => fs.readdirSync(TASKS)) ?? [];

@@ -35,9 +35,10 @@ export function watchStartup(start: () => Worker): Startup {
   worker.on(builtin("node:events").errorMonitor, (error: unknown) => (thrown = { error }));
 
   /**
-   * With no descriptor to list the tasks by, there is no proof either way, and the thread probably had none to start
-   * with. It is given up once the process has had no more tasks than before, and Node no event loop for it, for a
-   * second. It is terminated then, so that the report of its death is true in any case.
+   * The fallback when there is no file descriptor to list the tasks with. There is then no proof either way, but the
+   * thread probably had no descriptor to start with. It is taken for dead if, for a second, the process has no more
+   * tasks than before and the worker has no event loop. It is then terminated, so that the report of its death is true
+   * in any case.
    */
   function giveUpIfUnseen(): boolean {
     const isUnseen = (countTasks() ?? Infinity) <= (countBefore ?? 0) && !hasEventLoop(worker);
@@ -59,7 +60,7 @@ export function watchStartup(start: () => Worker): Startup {
   };
 }
 
-/** Reads a private field of Node's `Worker`. It gives undefined on a runtime that has no such field. */
+/** Reads a private field of Node's `Worker`. It returns undefined on a runtime that has no such field. */
 function privateField(worker: Worker, name: string): unknown {
   const key = Object.getOwnPropertySymbols(worker).find(({ description }) => description === name);
   return key && Reflect.get(worker, key);

@@ -17,7 +17,10 @@ interface RawBuffer extends Buffer {
 /** Below this many characters, searching a string for a wide one is about as quick as asking how it is stored. */
 const WORTH_ASKING = 16_384;
 
-/** A Buffer takes offsets, where the web's encoders need a new view for each string. That halves the time. */
+/**
+ * This uses Buffers, whose methods take offsets. The web's encoders need a new view for each string, which doubles the
+ * time.
+ */
 export const text: Text = {
   view: (buffer, length) => Buffer.from(buffer, 0, length),
   write(view: RawBuffer, start, text, encoding) {
@@ -74,6 +77,7 @@ const WITHOUT_ELEMENTS: InspectOptions = {
 export const inspection: Inspection = {
   isProxy: types.isProxy,
   builtinName,
-  // No other public function skips the indexes. Should its wording change, the answer is false, which only costs time.
+  // No other public function lists named properties without the indexes. If the wording of `inspect` changes, this
+  // returns false, which only costs time.
   hasOnlyElements: (array) => inspect(array, WITHOUT_ELEMENTS).endsWith(`[ ... ${array.length} more items ]`),
 };

@@ -2,7 +2,7 @@
 import type { MessageChannel } from "node:worker_threads";
 import { onAbort } from "./abort.js";
 import { builtin, runtime } from "./node-builtins.js";
-import { idOf, makeRoom, observeLifetimes } from "./node-lifetimes.js";
+import { idOf, retireOtherCopies, observeLifetimes } from "./node-lifetimes.js";
 import { addressSpace, findEnded, ownProbe } from "./node-proc.js";
 import { inspection, text } from "./node-values.js";
 import type { Identity, Platform } from "./platform.js";
@@ -44,7 +44,7 @@ const detached = <T>(run: () => T): T => background.runInAsyncScope(run);
  */
 let anchor: MessageChannel | undefined;
 
-/** Gives a channel whose `port1` keeps this thread alive until it is closed or unref'd. */
+/** Makes a `MessageChannel` whose `port1` keeps this thread alive until it is closed or unref'd. */
 export function makeAnchor(): MessageChannel {
   const channel = new (builtin("node:worker_threads").MessageChannel)();
   channel.port1.on("message", () => undefined);
@@ -127,7 +127,7 @@ export const platform: Platform = {
 
   identify,
   threadIdOf: (id) => id - idOf(0),
-  makeRoom,
+  retireOtherCopies,
   observeLifetimes,
   findEnded,
 };

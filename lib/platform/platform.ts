@@ -5,7 +5,10 @@ import type { Inspection, Text } from "./values.js";
 export interface Identity {
   /** Positive, and never used by another thread of this program. */
   readonly id: number;
-  /** What `Platform.findEnded` looks for: a Linux task id or the number of a Web Lock. It is 0 if there is none. */
+  /**
+   * The thread's *probe*, which `Platform.findEnded` looks for: a Linux task id or the number of a Web Lock. It is 0 if
+   * there is none.
+   */
   readonly probe: number;
   /** The ids of the threads whose end also stops this one, nearest first. */
   readonly ancestors: readonly number[];
@@ -58,7 +61,7 @@ export interface Platform {
   detached<T>(run: () => T): T;
   /** Shows one line at once, even if this thread then blocks. It never throws. */
   warn(text: string): void;
-  /** Adds a listener that earlier ones cannot suppress, where the host allows. Gives a function that removes it. */
+  /** Adds a listener that earlier ones cannot suppress, where the host allows. Returns a function that removes it. */
   onAbort(signal: Abortable, listener: () => void): () => void;
   /** Keeps the thread's event loop alive, or lets it end. */
   keepAlive(alive: boolean): void;
@@ -68,12 +71,15 @@ export interface Platform {
   passArenaToChildren(buffer: SharedArrayBuffer): void;
   /** Describes this thread. `unique` is the id to use if the runtime has none of its own. */
   identify(unique: number): Identity;
-  /** The number by which programs know the thread `id`: its `threadId`, where the runtime gives one. */
+  /** The number by which programs know the thread `id`: its `threadId`, where the runtime has one. */
   threadIdOf(id: number): number;
   /** Asks the other copies of the library in this thread to retire. Call it before joining an arena. */
-  makeRoom(): void;
-  /** A second call with the same observer changes nothing, unless that has retired. */
+  retireOtherCopies(): void;
+  /**
+   * Starts reporting to `observer`. A second call with the same observer changes nothing, unless the observer has
+   * retired.
+   */
   observeLifetimes(observer: LifetimeObserver): void;
-  /** Reports those of `probes` whose threads have certainly stopped: at once if it can, else later. */
+  /** Calls `report` for each of `probes` whose thread has certainly stopped, either during this call or later. */
   findEnded(probes: readonly number[], report: (probe: number) => void): void;
 }

@@ -1,22 +1,29 @@
 /**
- * Busy-waiting, for waits that are shorter than a trip through the kernel. A thread does not spin where that does not
- * pay: on one core, when its spins keep failing, and when it seldom waits.
+ * *Spinning* is busy-waiting, for waits that are shorter than sleeping and being woken would take. A thread does not
+ * spin where that would waste CPU: on one core, when its spins keep failing, and when it seldom waits.
  */
 import { platform } from "#platform";
 
-/** The gaps between two reads grow from the first to the last, in steps of `idle`. They add up to about 50 µs. */
+/**
+ * The gap between two reads grows from `FIRST_GAP` to `LAST_GAP`, in steps of `idle`. The gaps add up to about 50 µs.
+ */
 const FIRST_GAP = 16;
 const LAST_GAP = 6000;
-/** Long enough for a thread to wake up and answer. Otherwise two threads that once fell asleep would never spin again. */
+/**
+ * Long enough for a thread to wake up and answer. Otherwise two threads that once fell asleep would never spin again.
+ */
 const LAST_GAP_AFTER_WAKING = 4 * LAST_GAP;
 /** After `n` failed spins, the next 2^n - 1 waits do not spin. */
 const MAX_MISSES = 8;
-/** Steps take many times as long until the engine has optimized them, if it ever does. So a long spin reads the clock. */
+/**
+ * The steps of `idle` are many times slower until the engine has optimized them, if it ever does. So a long spin also
+ * reads the clock.
+ */
 const TIMED_FROM_GAP = 256;
 const LONGEST_SPIN_MS = 0.25;
 /**
- * A thread is quiet if, twice in a row, `WINDOW` waits were on average more than `QUIET_MS` apart. Its spins may succeed,
- * but each would last as long as its peer takes to wake up, which costs more CPU than the message.
+ * A thread is *quiet* if, twice in a row, `WINDOW` waits were on average more than `QUIET_MS` apart. Its spins may
+ * succeed, but each would last as long as its peer takes to wake up, which costs more CPU than the message.
  */
 const WINDOW = 32;
 const QUIET_MS = 0.4;
@@ -24,7 +31,7 @@ const QUIET_MS = 0.4;
 const idled = new Int32Array(1);
 let manyCores: boolean | undefined;
 let misses = 0;
-/** How many more waits will not spin. A thread counts as quiet to begin with. */
+/** How many more waits will not spin. A new thread counts as quiet. */
 let skips = WINDOW;
 let lastGap = LAST_GAP;
 /** The number of waits since `windowStart`. */
@@ -57,7 +64,9 @@ export function expectSlowAnswer(): void {
   lastGap = LAST_GAP_AFTER_WAKING;
 }
 
-/** Returns true, and counts the wait, if this wait is not to spin. A caller can ask before it prepares a spin. */
+/**
+ * Returns true, and counts the wait, if this wait should not spin. A caller can check this before it prepares a spin.
+ */
 export function skipsSpin(): boolean {
   if (skips === 0) return false;
   waits++;
@@ -66,7 +75,7 @@ export function skipsSpin(): boolean {
   return true;
 }
 
-/** Counts a wait, and judges the window if that completes it. */
+/** Counts a wait. If that completes a window, it decides whether the thread is quiet. */
 function isQuiet(): boolean {
   if (++waits < WINDOW) return false;
   const now = platform.now();
