@@ -31,6 +31,7 @@ const defineName = (error: Error, value: string): Error =>
  * @example if (error instanceof ChannelError && error.code === "ERR_CHANNEL_LIMIT") shedLoad();
  */
 export class ChannelError extends Error {
+  /** The name of the error's class. */
   declare name: string;
   /** What went wrong, for programs to test. */
   readonly code: ChannelErrorCode;
@@ -39,7 +40,15 @@ export class ChannelError extends Error {
   /** Set with `ERR_CHANNEL_THREAD_DIED`: the `threadId` of the thread that died. */
   declare threadId?: number;
 
-  constructor(code: ChannelErrorCode, message: string, options?: { cause?: unknown }) {
+  /** Makes an error with `code`. */
+  constructor(
+    code: ChannelErrorCode,
+    message: string,
+    options?: {
+      /** The error's `cause`. */
+      cause?: unknown;
+    },
+  ) {
     super(message, options);
     defineName(this, "ChannelError");
     this.code = code;
@@ -54,11 +63,19 @@ export class ChannelError extends Error {
  * `disconnect` was given a cause.
  */
 export class DisconnectedError<T = unknown> extends ChannelError {
+  /** `"DisconnectedError"`. */
   override name = "DisconnectedError";
   /** Set by a send: the value, which was not delivered. */
   declare value?: T;
 
-  constructor(message = "The channel is disconnected.", options?: { cause?: unknown }) {
+  /** Makes an error whose `code` is `ERR_CHANNEL_DISCONNECTED`. */
+  constructor(
+    message = "The channel is disconnected.",
+    options?: {
+      /** The error's `cause`. */
+      cause?: unknown;
+    },
+  ) {
     super("ERR_CHANNEL_DISCONNECTED", message, options);
   }
 }
@@ -69,10 +86,12 @@ export const timeoutMessage = (where: string): string =>
 
 /** A timeout, deadline or timer ended the wait. The operation did not happen, and never will. */
 export class TimeoutError<T = unknown> extends ChannelError {
+  /** `"TimeoutError"`. */
   override name = "TimeoutError";
   /** Set by a send: the value, which was not delivered. */
   declare value?: T;
 
+  /** Makes an error whose `code` is `ERR_CHANNEL_TIMEOUT`. */
   constructor(message = timeoutMessage("")) {
     super("ERR_CHANNEL_TIMEOUT", message);
   }

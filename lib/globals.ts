@@ -1,4 +1,7 @@
-/** Lets the declarations compile with neither the DOM's types nor Node's. Where those are present, these merge with them. */
+/**
+ * Lets the declarations compile with neither the DOM's types nor Node's. Where those are present, these merge with
+ * them.
+ */
 /// <reference lib="esnext.disposable" preserve="true" />
 /* eslint-disable @typescript-eslint/no-empty-object-type */
 

@@ -9,7 +9,9 @@ import { type Items, type Step, abandon, hasItems, itemsOf } from "./iterables.j
 import { enforceLimits } from "./limits.js";
 import type { PendingCall } from "./pending-call.js";
 
-/** The options of `map`. A `timeout` or a `timer` applies anew to each call; a `signal` or a `deadline` ends them all. */
+/**
+ * The options of `map`. A `timeout` or a `timer` applies anew to each call; a `signal` or a `deadline` ends them all.
+ */
 export interface MapOptions extends Wait {
   /** The most items that may be pulled from the source and not yet read. The default keeps the threads busy. */
   ahead?: number | undefined;

@@ -40,7 +40,7 @@ export class PendingCall implements Listener, Task, Cancellable {
   isDone = false;
   /** Why the call failed, if it did. Whoever awaits the call makes the error, so that the stack trace is theirs. */
   failure: Failure | undefined = undefined;
-  /** Called when it is cancelled. It must not run the program's code. */
+  /** Called when the call is cancelled. It must not run the program's code. */
   onCancel: (() => void) | undefined = undefined;
   protected readonly queue: Endpoint;
   protected readonly directory: Directory;
@@ -53,7 +53,7 @@ export class PendingCall implements Listener, Task, Cancellable {
   /** The ticket's final label, once the call has been answered or withdrawn. */
   private label = 0;
   private stopEnforcing: (() => void) | undefined = undefined;
-  /** Whether the event loop listens for its answer. */
+  /** Whether the event loop listens for the call's answer. */
   private isListening = false;
   private resolve: (() => void) | undefined = undefined;
 

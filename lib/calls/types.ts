@@ -49,7 +49,10 @@ export type UntypedApi = Record<string, (...args: unknown[]) => unknown>;
 
 type Stream<T> = IterableIterator<T> | AsyncIterableIterator<T>;
 
-type WebStream = { getReader(): unknown };
+type WebStream = {
+  /** The types recognize a web stream by this method. */
+  getReader(): unknown;
+};
 /** Iterables that `call` returns whole, and that cannot be streamed: strings, arrays, bytes and receivers. */
 type OnlyCopied = string | readonly unknown[] | ArrayBufferView | { tryIter(): unknown };
 type ItemOf<R> = R extends AsyncIterable<infer T> | Iterable<infer T>
@@ -115,8 +118,10 @@ export type CallResult<F> = Returned<F>;
 /** What `stream` yields for the handler `F`. */
 export type StreamValue<F> = unknown extends Returned<F> ? Returned<F> : ItemOf<Returned<F>>;
 
-/** Written as a method, whose parameters are compared loosely, so that a handler may declare its own. */
-type UntypedHandler = { handler(this: CallContext, ...args: unknown[]): unknown }["handler"];
+type UntypedHandler = {
+  /** Written as a method, whose parameters are compared loosely, so that a handler may declare its own. */
+  handler(this: CallContext, ...args: unknown[]): unknown;
+}["handler"];
 
 type Handler<Api, Name extends keyof Api, Result> = string extends Name
   ? UntypedHandler

@@ -48,16 +48,31 @@ export interface ChannelSnapshot {
   senders: HandleSnapshot[];
   /** Its open receivers, on all threads. */
   receivers: HandleSnapshot[];
-  /** Only a lock has this: the `threadId` for each permit or guard that is held, and for each call that waits for one. */
-  lock?: { holders: (number | null)[]; waiters: (number | null)[] };
+  /** Which threads hold the lock, and which wait for it. Only a lock has this field. */
+  lock?: {
+    /** The `threadId` for each permit or guard that is held, or `null` for a permit in a token or a message. */
+    holders: (number | null)[];
+    /** The `threadId` for each call that waits for the lock. */
+    waiters: (number | null)[];
+  };
 }
 
 /** What {@link snapshot} returns. */
 export interface Snapshot {
-  /** Shared memory in bytes: what channels and messages use now, what the system has provided, and the cap. */
-  memory: { used: number; committed: number; max: number };
+  /** The size of the shared memory. */
+  memory: {
+    /** The bytes that channels and messages use now. */
+    used: number;
+    /** The bytes that the system has provided so far. This never falls. */
+    committed: number;
+    /** The cap, in bytes. See `configure`. */
+    max: number;
+  };
   /** The threads that use channels. */
-  threads: { threadId: number }[];
+  threads: {
+    /** The thread's id. On Node, it is the `threadId` of `node:worker_threads`. */
+    threadId: number;
+  }[];
   /** Every shared channel and lock. Local channels are not included. */
   channels: ChannelSnapshot[];
 }

@@ -1,4 +1,6 @@
-/** The async driver. It turns an operation into a promise, and lets signals and timers end it early. It never sleeps. */
+/**
+ * The async driver. It turns an operation into a promise, and lets signals and timers end it early. It never sleeps.
+ */
 import { guarded } from "../channels/overflow.js";
 import { RetryLimit } from "../channels/retry.js";
 import { sleepAsync } from "../platform/sleep.js";

@@ -1,4 +1,6 @@
-/** Receiving, for both drivers. A receive first tries the channel directly, and makes an operation only if that fails. */
+/**
+ * Receiving, for both drivers. A receive first tries the channel directly, and makes an operation only if that fails.
+ */
 import { BLOCKED, BUSY, DISCONNECTED, isMessage } from "../channels/channel.js";
 import type { Receivable, RecvSource } from "../waiting/receiver.js";
 import { awaitOperation, resultOf } from "./async.js";
@@ -9,7 +11,18 @@ import { type Wait, WaitLimits } from "./wait-limits.js";
 
 /** The result of `tryRecv`. If `ok` is false, nothing was taken. */
 export type TryRecvResult<T> =
-  { readonly ok: true; readonly value: T } | { readonly ok: false; readonly reason: "empty" | "disconnected" };
+  | {
+      /** A message was taken. */
+      readonly ok: true;
+      /** The message. */
+      readonly value: T;
+    }
+  | {
+      /** No message was taken. */
+      readonly ok: false;
+      /** `"empty"` if a message may still come, or `"disconnected"` if none ever will. */
+      readonly reason: "empty" | "disconnected";
+    };
 
 export function recvBlocking(source: Receivable, limits: WaitLimits): unknown {
   const step = source.take(limits.hasTime);

@@ -16,7 +16,17 @@ import { pacedRejection, pacedVoid } from "./pace.js";
 import { attemptOnce, onEmptyPoll } from "./poll.js";
 
 /** The result of `trySend`. If `ok` is false, nothing was sent. */
-export type TrySendResult = { readonly ok: true } | { readonly ok: false; readonly reason: "full" | "disconnected" };
+export type TrySendResult =
+  | {
+      /** The value was sent. */
+      readonly ok: true;
+    }
+  | {
+      /** The value was not sent. */
+      readonly ok: false;
+      /** `"full"` if a later send may succeed, or `"disconnected"` if none ever will. */
+      readonly reason: "full" | "disconnected";
+    };
 
 export function pack(endpoint: Endpoint, value: unknown): unknown {
   const message = endpoint.open().pack(value);

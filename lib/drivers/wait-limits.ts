@@ -5,9 +5,13 @@ import { checkOptions } from "../options.js";
 
 /** What crosslane needs of an `AbortSignal`. The signals of the `abort-controller` package work too. */
 export interface AbortSignalLike {
+  /** Whether the signal has aborted. */
   readonly aborted: boolean;
+  /** What an aborted wait rejects with. If it is undefined, the wait rejects with an `AbortError`. */
   readonly reason?: unknown;
+  /** Adds a listener, which the signal calls when it aborts. */
   addEventListener(type: "abort", listener: () => void): void;
+  /** Removes a listener. */
   removeEventListener(type: "abort", listener: () => void): void;
 }
 

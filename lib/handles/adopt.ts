@@ -15,7 +15,7 @@ const revive: Revive = (directory, handle) =>
 
 /**
  * Turns a token into a handle of the kind that made it, on any thread. A token from `transfer()` works once, and one
- * from `share()` gives a new clone each time.
+ * from `share()` makes a new clone each time.
  *
  * Adopting a shared token can block briefly while another thread adds or removes a handle of the same channel.
  *

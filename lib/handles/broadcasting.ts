@@ -117,8 +117,8 @@ export class AsyncWatchTx<T> extends AsyncTx<T> {
   }
 
   /**
-   * Makes a subscriber. Its first receive gives the current value, and each later one gives the newest value that it
-   * has not seen.
+   * Makes a subscriber. Its first receive returns the current value, and each later one returns the newest value that
+   * it has not seen.
    *
    * It can block briefly while another thread adds or removes a handle of the same channel.
    *
@@ -153,8 +153,8 @@ export class WatchTx<T> extends Tx<T> {
   }
 
   /**
-   * Makes a subscriber. Its first receive gives the current value, and each later one gives the newest value that it
-   * has not seen.
+   * Makes a subscriber. Its first receive returns the current value, and each later one returns the newest value that
+   * it has not seen.
    *
    * It can block briefly while another thread adds or removes a handle of the same channel.
    *

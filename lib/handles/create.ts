@@ -49,8 +49,8 @@ export interface ChannelOptions extends NameOption {
 /** Options of {@link bounded} and {@link unbounded}. */
 export interface QueueOptions extends ChannelOptions {
   /**
-   * A send also waits while the encoded messages in the queue, with its own, would pass this many bytes. An empty
-   * queue takes any one message. A local channel and a rendezvous refuse this option.
+   * A limit on the encoded size of the queued messages. A send waits while its message would take the total past this
+   * many bytes. An empty queue accepts one message of any size. A local channel and a rendezvous refuse this option.
    */
   maxBytes?: number | undefined;
 }

@@ -124,7 +124,12 @@ export abstract class Handle extends Cloneable {
    *
    * @throws {ChannelError} `ERR_CHANNEL_HANDLE_CLOSED` if this handle was closed or moved.
    */
-  get waiterCount(): { senders: number; receivers: number } {
+  get waiterCount(): {
+    /** How many sends are waiting. */
+    senders: number;
+    /** How many receives are waiting. */
+    receivers: number;
+  } {
     const channel = this[ENDPOINT].open();
     return { senders: channel.waiterCount(Side.Send), receivers: channel.waiterCount(Side.Recv) };
   }

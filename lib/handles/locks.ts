@@ -74,7 +74,7 @@ export abstract class Lock extends Cloneable {
 /**
  * Limits how many tasks, on all threads, do something at once. It travels between threads as a channel's handle does.
  *
- * No waiter starves, and the permits of a thread that ends are given back. It is not re-entrant.
+ * No waiter starves, and the permits of a thread that ends are released. It is not re-entrant.
  *
  * @example
  * const connections = new Semaphore(10);

@@ -1,4 +1,4 @@
-/** What a lock gives its holder: a semaphore's permit, or a mutex's guard. */
+/** The objects that stand for a held lock: a semaphore's permit, or a mutex's guard. */
 import { type Miss, nameOf } from "../channels/channel.js";
 import type { SemaphoreChannel } from "../channels/locks.js";
 import { guarded } from "../channels/overflow.js";
@@ -10,10 +10,10 @@ import { DISPOSE, INSPECT, Resource, refuseByName } from "./resource.js";
 import { UNPOSTABLE } from "./token.js";
 
 /**
- * One of a `Semaphore`'s permits. It is given back when it is closed or garbage collected, or when its thread ends.
+ * One of a `Semaphore`'s permits. It is released when it is closed or garbage collected, or when its thread ends.
  *
- * A permit does not depend on the handle that gave it. It moves to another thread as a handle does, in a message or by
- * `transfer()`, and it cannot be cloned.
+ * A permit does not depend on the handle that acquired it. It moves to another thread as a handle does, in a message or
+ * by `transfer()`, and it cannot be cloned.
  */
 export class Permit extends Resource {
   /** @internal */
@@ -47,8 +47,8 @@ export function takeGuard<T>(endpoint: Endpoint): MutexGuard<T> | Miss {
 const storeAndUnlock = (hold: MutexHold, guard: MutexGuard<unknown>): void => hold.storeAndUnlock(guard);
 
 /**
- * Exclusive access to a `Mutex`'s value, until the guard is closed. It does not depend on the handle that gave it, and
- * it cannot leave its thread.
+ * Exclusive access to a `Mutex`'s value, until the guard is closed. It does not depend on the handle that locked the
+ * mutex, and it cannot leave its thread.
  *
  * If the guard is garbage collected or its thread ends, the mutex is unlocked and nothing is stored.
  */

@@ -140,7 +140,7 @@ export class AsyncRx<T> extends AsyncHandle {
     return new AsyncLoop(this[SOURCE], this, wait) as AsyncIterableIterator<T>;
   }
 
-  /** @internal Gives a more helpful error than the engine's "is not iterable". */
+  /** @internal Throws a more helpful error than the engine's "is not iterable". */
   [Symbol.iterator](): never {
     throw new TypeError(
       "An async receiver needs `for await (… of rx)`. For a plain loop, use rx.intoBlocking() or rx.tryIter().",

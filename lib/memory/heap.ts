@@ -39,7 +39,9 @@ export class Heap {
   private cursor: number;
   /** How many units this lap has found taken. */
   private skipped = 0;
-  /** Single units that this thread has freed. They are tried first, since their memory is mapped and likely in cache. */
+  /**
+   * Single units that this thread has freed. They are tried first, since their memory is mapped and likely in cache.
+   */
   private readonly recent: number[] = [];
 
   constructor(arena: Arena, thread: number) {
@@ -111,7 +113,7 @@ export class Heap {
     if (count === 1 && this.recent.length < MOST_RECENT) this.recent.push(unit);
   }
 
-  /** Makes later claims look at every region again. */
+  /** Makes later claims search every region again. */
   forgetFullRegions(): void {
     const { arena } = this;
     for (let at = arena.fullRegions; at <= fullAddress(arena, arena.units - 1); at++) {
@@ -136,7 +138,9 @@ export class Heap {
     this.skipped = 0;
   }
 
-  /** If `wanted` units would fit in a region but not in the rest of this one, moves on to the next if that looks free. */
+  /**
+   * If `wanted` units would fit in a region but not in the rest of this one, moves on to the next if that looks free.
+   */
   private skipShortRemainder(wanted: number): void {
     const { words, units } = this.arena;
     const end = regionStart(this.cursor - 1) + Region.Units;

@@ -40,7 +40,7 @@ export const enum Root {
   MaxThreads = 3,
   /** No thread record at or past this index has ever been used. Only grows. */
   ThreadsUsed = 4,
-  /** When some thread last looked for dead ones, in wrapping milliseconds. */
+  /** When some thread last scanned for dead threads, in wrapping milliseconds. */
   LastDeathScan = 5,
   NextStamp = 16,
 }

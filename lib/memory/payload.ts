@@ -48,7 +48,9 @@ export class Payloads {
     this.heap = heap;
   }
 
-  /** Copies an encoded value into a new payload. Returns 0, with no memory claimed, if it does not fit in `maxMemory`. */
+  /**
+   * Copies an encoded value into a new payload. Returns 0, with no memory claimed, if it does not fit in `maxMemory`.
+   */
   tryWrite(owner: number, { words, length, borrowed }: Words): number {
     const total = length + (borrowed?.length ?? 0);
     const isSmall = total <= Unit.Words - Extent.Data;

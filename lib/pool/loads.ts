@@ -10,7 +10,9 @@ const enum Row {
   /** 1 while the thread takes calls. */
   IsOpen,
   Running,
-  /** Rises whenever `Running` changes, so that a thread which is stuck can be told from one that is only slow to wake. */
+  /**
+   * Rises whenever `Running` changes, so that a thread which is stuck can be told from one that is only slow to wake.
+   */
   Changes,
   /** A cache line. */
   Size = 16,

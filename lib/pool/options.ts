@@ -17,7 +17,9 @@ export type PoolData<Api> = Api extends { default: (data: infer Data) => unknown
 
 /** Options of `pool`. */
 export interface PoolOptions<Api = UntypedApi> {
-  /** How many threads the pool keeps. The default is one for each core, up to `maxSize`. With `maxSize`, it may be 0. */
+  /**
+   * How many threads the pool keeps. The default is one for each core, up to `maxSize`. With `maxSize`, it may be 0.
+   */
   size?: number | undefined;
   /** How many threads the pool may grow to while calls wait. The default is `size`. */
   maxSize?: number | undefined;

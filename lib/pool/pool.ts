@@ -234,7 +234,8 @@ type UnlessDataIsNeeded<Api> = Api extends { default: (...args: infer Args) => u
  *
  * @throws `TypeError` or `RangeError`, before any thread starts, for a bad option.
  * @throws {ChannelError} `ERR_CHANNEL_ENCODE` if `data` cannot be cloned.
- * @example await using math = pool<typeof import("./math.js")>(new URL("./math.js", import.meta.url));
+ * @example
+ * await using math = pool<typeof import("./math.js")>(new URL("./math.js", import.meta.url));
  * console.log(await math.call("add", [1, 2]));
  */
 export function pool<Api = UntypedApi>(url: UnlessDataIsNeeded<Api>[0], options?: PoolOptions<Api>): Pool<Api>;
@@ -247,7 +248,10 @@ export function pool<Api = UntypedApi>(url: UnlessDataIsNeeded<Api>[0], options?
  */
 export function pool<Api = UntypedApi>(
   url: URL | string,
-  options: PoolOptions<Api> & { data: PoolData<Api> },
+  options: PoolOptions<Api> & {
+    /** The argument for the module's default export, or a function that makes one for each thread. */
+    data: PoolData<Api>;
+  },
 ): Pool<Api>;
 export function pool(url: URL | string, options?: PoolOptions): Pool {
   const settings = settingsOf(url, options);

@@ -83,7 +83,7 @@ export function answerCall(
 ): boolean {
   const { words } = arena;
   const owner = ownerAddress(ticket);
-  // If the `publish` below succeeds, the call was open all along, and so this read gave its caller.
+  // If the `publish` below succeeds, the call was open all along, and so this read returned its caller.
   const caller = Atomics.load(words, owner) >> Owned.Bits;
   words[startOf(payload) + Extent.Answer] = answer;
   if (!journal.publish(payload, from, partOf(ticket), owner + 1, state, outcomeLabel(payload, caller))) return false;

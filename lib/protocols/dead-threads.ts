@@ -5,7 +5,7 @@ import type { Member } from "../memory/member.js";
 import type { Death } from "../platform/platform.js";
 import { reap } from "./reaper.js";
 
-/** How often waiting threads look for a death that no event has announced. */
+/** How often waiting threads scan for a death that no event has announced. */
 export const DEATH_SCAN_MS = 250;
 
 /**

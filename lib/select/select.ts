@@ -17,13 +17,34 @@ import { SendArm } from "../waiting/transfer.js";
 import { TimerArm, TimerWait } from "./timers.js";
 
 /** A receiver or merge, `tx.sending(value)`, a timer, or `null` for an arm that is never ready. */
-export type SelectArm = { tryIter(): Iterable<unknown> } | Sending<unknown> | TimerArm | null;
+export type SelectArm =
+  | {
+      /** Every receiver and merge has this method, so the types recognize them by it. */
+      tryIter(): Iterable<unknown>;
+    }
+  | Sending<unknown>
+  | TimerArm
+  | null;
 
 /** The alternatives of a select, by name or by index. Unlike an index signature, a mapped type admits interfaces. */
 export type SelectArms<A> = object & { readonly [K in keyof A]: SelectArm };
 
-type Happened<K, V> = { key: K; ok: true; value: V };
-type Disconnected<K> = { key: K; ok: false; reason: "disconnected" };
+type Happened<K, V> = {
+  /** The name or index of the arm that happened. */
+  key: K;
+  /** The arm received, sent or reached its time. */
+  ok: true;
+  /** The message of a receive, a timer's time in epoch milliseconds, or undefined for a send. */
+  value: V;
+};
+type Disconnected<K> = {
+  /** The name or index of the arm that happened. */
+  key: K;
+  /** The arm received or sent nothing. */
+  ok: false;
+  /** The arm's channel is disconnected. */
+  reason: "disconnected";
+};
 
 type ArmResult<K, A> = A extends TimerArm
   ? Happened<K, number>
@@ -55,8 +76,9 @@ const SELECT_OPTIONS = ["biased"];
  * @throws `TimeoutError` if the time is up first, or the signal's `reason` if it aborts first.
  * @throws `TypeError` if there is no arm, or one is not a {@link SelectArm}.
  * @throws `ChannelError` if an arm's handle is closed or moved, or its value cannot be sent.
- * @example const got = await select({ job: jobs, beat: ticker }, { signal }); if (got.key === "job" && got.ok)
- * run(got.value);
+ * @example
+ * const got = await select({ job: jobs, beat: ticker }, { signal });
+ * if (got.key === "job" && got.ok) run(got.value);
  */
 export function select<const A extends SelectArms<A>>(arms: A, wait?: Wait & SelectOptions): Promise<Selected<A>> {
   return rejecting(() => {

@@ -46,8 +46,10 @@ class ThresholdArm extends DisconnectionArm {
  * Waits for work on any number of threads to finish. `add` returns a guard for each piece of work, which is pending
  * until the guard is closed or its thread ends. Guards can move between threads, but the group cannot.
  *
- * @example const group = new WaitGroup(); for (const part of parts) spawn(url, { part, guard: group.add() }); await
- * group.wait();
+ * @example
+ * const group = new WaitGroup();
+ * for (const part of parts) spawn(url, { part, guard: group.add() });
+ * await group.wait();
  */
 export class WaitGroup {
   /** @internal */

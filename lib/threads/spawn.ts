@@ -6,6 +6,7 @@ export type { SpawnOptions };
 
 /** The type of a module that `spawn` can run, such as `typeof import("./worker.js")`. */
 export interface ThreadModule {
+  /** The function that the thread runs. Its argument is the `data` that was passed to `spawn`. */
   readonly default: (data: never) => unknown;
 }
 

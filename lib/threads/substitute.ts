@@ -93,7 +93,9 @@ export class Substitution<T extends object> {
     else this.otherParents.set(value, [parent as object]);
   }
 
-  /** Throws if `workerData` would refuse a part of the value, or turn it into a plain object. The error gives its path. */
+  /**
+   * Throws if `workerData` would refuse a part of the value, or turn it into a plain object. The error gives its path.
+   */
   checkCloneable(transferList: Iterable<unknown> = []): void {
     const transferred = new Set(transferList);
     const culprit = this.suspects.find(({ value }) => !transferred.has(value) && !survivesCloning(value));
