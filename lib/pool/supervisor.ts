@@ -309,7 +309,8 @@ export class Supervisor implements CallOwner, ThreadListener {
   /** Adds and removes places, and starts the threads that are due. Returns the milliseconds until it has more to do. */
   private resize(): number {
     const active = this.places.filter(({ isActive }) => isActive);
-    const calls = this.calls.length + this.runaways.count;
+    // A cancelled call keeps its place in the queue until a thread discards it, so those alone still need one thread.
+    const calls = this.calls.length + this.runaways.count || Math.sign(this.queue[ENDPOINT].channel.length);
     const { size, maxSize } = this.settings;
     const hasBacklog = size < maxSize && active.every(({ state }) => state === "serving") && this.calls.queued > 0;
     const wanted = this.demand.wanted(platform.now(), active.length, calls, hasBacklog);

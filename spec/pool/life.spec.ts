@@ -199,6 +199,17 @@ describe("a pool's life", () => {
       release();
     });
 
+    it("of 0 does not stay full of cancelled calls once its last thread has gone", async () => {
+      const workers = start({ size: 0, maxSize: 1, capacity: 2, killAfter: 0 });
+      const controller = new AbortController();
+      const wait = { signal: controller.signal };
+      const { outcome } = await started(workers, "block", [], wait);
+      const queued = range(2).map(() => workers.call("thread", [], wait));
+      controller.abort();
+      await Promise.allSettled([outcome, ...queued]);
+      await until(() => workers.length === 0 && !workers.isFull, 5000);
+    });
+
     for (const idleTimeout of [0, Infinity]) {
       it(`of 0 outlives a fault that its very first thread meets (idleTimeout ${idleTimeout})`, async () => {
         const down = sharedWords().fill(1);
