@@ -12,6 +12,7 @@ import { wakeThread } from "../memory/waker.js";
 import { builtin } from "../platform/node-builtins.js";
 import { exitThread } from "../platform/node-lifetimes.js";
 import { Side } from "../protocols/header.js";
+import { holdThread } from "../waiting/keep-alive.js";
 import { processAllWakeUps } from "../waiting/schedule.js";
 import { Balance } from "./balance.js";
 import { type Parts, checkTransfer, discard, encodeSettingAside, join, moveParts, split } from "./external.js";
@@ -183,6 +184,8 @@ export async function servePool(assignment: Assignment, exports: object): Promis
     server = new PoolServer(assignment, module, teardown, port);
     port.tell("ready");
     if (isRetired) server.retire();
+    // A server that is leaving the next call to another thread waits on nothing that keeps this one alive.
+    holdThread(1);
     await server.serve();
     server.retire();
   }

@@ -375,6 +375,20 @@ describe("a pool's life", () => {
       }, 2000);
     });
 
+    it("keeps a thread alive that is leaving the next call to another when its own call ends", async () => {
+      // The stub stands for a thread that the system pauses just before it notifies the others.
+      const url = sourceUrl(`
+        import { setTimeout as delay } from "node:timers/promises";
+        const { notify } = Atomics;
+        Atomics.notify = (words, ...rest) => (words.buffer.byteLength < 2 ** 16 ? 0 : notify(words, ...rest));
+        export const nap = () => delay(5);`);
+      const workers = start({ size: 2, concurrency: 2 }, url);
+      await workers.ready();
+      await workers.call("nap");
+      await workers.close();
+      expect(workers.deaths).to.be.empty;
+    });
+
     for (const capacity of [0, 4]) {
       it(`leaves no call to a thread that is blocked (capacity ${capacity})`, async () => {
         const workers = start({ size: 2, concurrency: 2, capacity });
