@@ -26,6 +26,8 @@ export class IncomingCall implements Listener {
   listenerIndex = -1;
   /** Called once, when the call is found to be cancelled. It may run the program's code. */
   onCancel: (() => void) | undefined = undefined;
+  /** Closes the ports that were transferred with the request. Only a pool's thread sets it. */
+  declare closePorts: (() => void) | undefined;
   private readonly reply: Reply;
   /** The label that the ticket has while the call is not cancelled, or 0 once the call has ended on this thread. */
   private state: number;
@@ -123,6 +125,7 @@ export class IncomingCall implements Listener {
 
   /** Closes the handles that arrived with the request, which belong to the handler only if the call succeeds. */
   closeHandles(): void {
+    this.closePorts?.();
     for (const handle of this.reply.handles ?? []) {
       const attachment = (handle as { [ATTACHMENT]: Endpoint | Reply })[ATTACHMENT];
       if (attachment !== this.reply) closeEndpoint(attachment as Endpoint);

@@ -4,7 +4,6 @@ import type { Cancellable } from "../drivers/signals.js";
 import { type Wait, WaitLimits, checkSignal, isThenable } from "../drivers/wait-limits.js";
 import { TimeoutError, abortError, checkInteger, describe } from "../errors.js";
 import { checkOptions } from "../options.js";
-import { closeHandlesIn } from "./handles.js";
 import { type Items, type Step, abandon, hasItems, itemsOf } from "./iterables.js";
 import { enforceLimits } from "./limits.js";
 import type { PendingCall } from "./pending-call.js";
@@ -217,7 +216,7 @@ export class Mapping implements AsyncIterableIterator<unknown>, Cancellable {
     const { call } = entry;
     this.#entries.delete(entry);
     call?.cancel(abortError);
-    if (call && !call.failure) closeHandlesIn(call.result());
+    call?.dropUnread();
   }
 
   /** Pulls no more, and releases the source unless it has ended. */

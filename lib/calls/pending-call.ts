@@ -25,6 +25,7 @@ import { Operation } from "../waiting/operation.js";
 import { type Task, countAsyncWait, drain, schedule } from "../waiting/schedule.js";
 import { SendArm } from "../waiting/transfer.js";
 import { noteAnswer, spinIfBusy } from "./busy-caller.js";
+import { closeHandlesIn } from "./handles.js";
 import { enforceLimits } from "./limits.js";
 import { type Incomplete, type Request, RequestMessage } from "./request.js";
 
@@ -160,6 +161,11 @@ export class PendingCall implements Listener, Task, Cancellable {
   /** Decodes a result or a streamed value, some parts of which came by a pool's port. */
   complete(_incomplete: Incomplete): unknown {
     throw new TypeError("Only the calls of a pool can have parts that travel by a port.");
+  }
+
+  /** For a caller that will read no more: closes the handles, and a pool's ports, in all that it has not read. */
+  dropUnread(): void {
+    closeHandlesIn(this.value);
   }
 
   notifyAll(): void {

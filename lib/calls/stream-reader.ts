@@ -11,6 +11,7 @@ import { Flavor } from "../protocols/header.js";
 import { MAX_NAME_LENGTH } from "../protocols/lifecycle.js";
 import type { Endpoint } from "../waiting/endpoint.js";
 import type { RecvEndpoint } from "../waiting/receiver.js";
+import { closeHandlesIn } from "./handles.js";
 import type { PendingCall } from "./pending-call.js";
 import { STREAM_CAPACITY, type Yielded } from "./request.js";
 
@@ -55,6 +56,7 @@ export class OpenStream {
   /** Cancels the call if it has not ended. Values that nobody has read are dropped, which closes their handles. */
   close(): void {
     this.call.cancel(LEFT);
+    this.call.dropUnread();
     this.values.close();
   }
 }
@@ -133,6 +135,11 @@ export class AsyncReader implements AsyncIterableIterator<unknown> {
         } catch (error) {
           if (isEnding(error) && !limits.signal?.aborted) break;
           throw error;
+        }
+        // If the stream was cancelled just after this value was taken, the value's external parts are gone.
+        if (values.isClosed) {
+          closeHandlesIn(yielded);
+          break;
         }
         yield stream.valueOf(yielded);
       }

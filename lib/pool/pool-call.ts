@@ -8,7 +8,6 @@ import { type Incomplete, type Request, RequestMessage } from "../calls/request.
 import { encoder } from "../channels/message.js";
 import type { SharedChannel } from "../channels/shared.js";
 import { ChannelError } from "../errors.js";
-import type { Failure } from "../waiting/arm.js";
 import type { Endpoint } from "../waiting/endpoint.js";
 import { type Parts, type Split, checkTransfer, detach, discard, encodeSettingAside, join, split } from "./external.js";
 
@@ -41,6 +40,8 @@ export class PoolCall extends PendingCall {
   private readonly transfer: unknown;
   /** The external parts of the request, until they are posted. */
   private parts: Split["parts"] | undefined = undefined;
+  /** The external parts of the result, if it has any. */
+  declare private resultParts: Parts | undefined;
   private isStream = false;
 
   constructor(queue: Endpoint, name: string, owner: CallOwner, transfer: unknown) {
@@ -67,13 +68,14 @@ export class PoolCall extends PendingCall {
   override complete(incomplete: Incomplete): unknown {
     if (!this.received?.length) this.owner.readPorts();
     const parts = this.received?.shift();
+    if (!this.isStream) this.resultParts = parts;
     if (parts) return join(incomplete, parts);
     throw new ChannelError("ERR_CHANNEL_ENCODE", "The buffers or host objects of the result did not arrive.");
   }
 
-  /** A stream's reader calls this when it stops reading, even if the call is done. */
-  override cancel(failure: Failure): void {
-    super.cancel(failure);
+  override dropUnread(): void {
+    super.dropUnread();
+    if (this.resultParts) discard(this.resultParts);
     this.received?.splice(0).forEach(discard);
   }
 
@@ -109,7 +111,7 @@ export class PoolCall extends PendingCall {
     if (this.parts) discard(this.parts);
     this.parts = undefined;
     // The pool is about to forget the call, so collect its parts now: the stream's reader may have values left to read.
-    if (this.isStream) this.owner.readPorts();
+    if (this.isStream && !isStillRunning) this.owner.readPorts();
     else this.received?.splice(0).forEach(discard);
     this.owner.callEnded(this, isStillRunning);
   }

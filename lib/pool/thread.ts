@@ -87,6 +87,7 @@ class ThreadPort implements ValuePort {
       if (posted) this.dispatch(posted);
       if ((posted as Partial<Parts> | undefined)?.stamp !== call.stamp) call.watch();
     }).finally(() => this.waiting.delete(call.stamp));
+    call.closePorts = parts && (() => discard(parts));
     return parts && (join(request, parts) as Request);
   }
 

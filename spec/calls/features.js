@@ -172,6 +172,14 @@ export function greet(port) {
   return port2;
 }
 
+/** Gives a port, and adds 1 to `closed[0]` when that is closed. */
+export function watchedPort(closed) {
+  const { port1, port2 } = new MessageChannel();
+  port1.on("message", () => {}).on("close", () => Atomics.add(closed, 0, 1));
+  this.transfer(port2);
+  return port2;
+}
+
 export function* giveBackEach(...ports) {
   for (const port of ports) yield giveBack.call(this, port);
 }

@@ -1,9 +1,9 @@
 import { createSecretKey } from "node:crypto";
 import { once } from "node:events";
 import { expect } from "chai";
-import { DisconnectedError, bounded } from "crosslane";
+import { DisconnectedError, bounded, snapshot } from "crosslane";
 import { TIMEOUT, occupy, sharedWords, startPool, usePools } from "../calls/tools.js";
-import { bytesInUse, codeOf, collect, failure, range } from "../support/index.js";
+import { bytesInUse, codeOf, collect, failure, range, until } from "../support/index.js";
 
 const LARGE = 2 ** 20;
 const filled = (length, value) => new Uint8Array(length).fill(value);
@@ -101,6 +101,43 @@ describe("a pool's bulk data", () => {
     }
     await Promise.all(watched.map(({ closed }) => closed));
   });
+
+  it("closes the ports of a call that fails on its thread", async () => {
+    for (const name of ["missing", "fail"]) {
+      const { port, closed } = watchedPort();
+      await failure(workers.call(name, [port], { transfer: [port] }));
+      await closed;
+    }
+  });
+
+  it("closes the ports in results of map that nobody reads", async () => {
+    const closed = sharedWords();
+    for await (const port of workers.map("watchedPort", [closed, closed, closed], { ahead: 3 })) {
+      await workers.call("thread");
+      port.close();
+      break;
+    }
+    await until(() => closed[0] === 3, 5000);
+  });
+
+  for (const count of [4, 100]) {
+    it(`ends a stream of ${count} large values cleanly if it is cancelled just as one is read`, async () => {
+      const controller = new AbortController();
+      const cancelWhileReading = async (cancel, wait?) => {
+        const chunks = workers.stream("chunks", [count, LARGE / 4], wait);
+        await chunks.next();
+        // The values that follow are queued once the stream has ended, or has filled its channel.
+        await until(() => snapshot().channels.some(({ name, length }) => name?.includes("chunks") && length >= 3));
+        const next = chunks.next();
+        cancel(chunks);
+        await next;
+        return chunks.next();
+      };
+      expect(await cancelWhileReading((chunks) => chunks.return())).to.include({ done: true });
+      const aborted = cancelWhileReading(() => controller.abort("stop"), { signal: controller.signal });
+      expect(await failure(aborted)).to.equal("stop");
+    });
+  }
 
   it("streams moved, large and small values in order, and moves a stream's arguments", async () => {
     const buffer = new ArrayBuffer(8);
