@@ -12,6 +12,6 @@ export function captureContext(): RunIsolated {
   const captured = new Resource("crosslane.server");
   // Bun, Deno and Node from version 24 restore the context when a scope ends.
   if (host.versions?.bun || host.versions?.deno) return (run, a, b) => captured.runInAsyncScope(run, undefined, a, b);
-  // Earlier versions store it on the resource. An object that inherits from that is a copy, and far cheaper than a new one.
+  // Earlier versions store it on the resource. An object that inherits from it is a copy, and far cheaper to make.
   return (run, a, b) => (Object.create(captured) as AsyncResource).runInAsyncScope(run, undefined, a, b);
 }

@@ -37,7 +37,7 @@ export const sleepAsync = (ms: number): Promise<unknown> => waitAsync(quietWord(
 
 /**
  * Resolves from the event loop once a word that holds `value` is notified, or after `ms`. Returns undefined if the word
- * holds another value. Whoever notifies must change the word first, because a host without `Atomics.waitAsync` polls it.
+ * holds another value. Whoever notifies must change the word first, since a host without `Atomics.waitAsync` polls it.
  */
 export function waitAsync(
   words: Int32Array,

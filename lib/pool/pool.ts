@@ -20,7 +20,7 @@ const MOST_AHEAD_PER_THREAD = 64;
 /** The options of a pool's call, beside the limits on its wait. */
 interface Transfer {
   /**
-   * `ArrayBuffer`s or `MessagePort`s in the arguments, which move without a copy, as in `postMessage`. They are detached
+   * `ArrayBuffer`s or `MessagePort`s in the arguments to move without a copy, as in `postMessage`. They are detached
    * when the call is made. A small `Buffer`, which shares its memory with others, is copied instead.
    */
   transfer?: readonly object[] | undefined;

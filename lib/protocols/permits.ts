@@ -1,7 +1,7 @@
 /**
  * The permits of a semaphore.
  *
- * A semaphore is a channel that carries no messages. Its senders are the program's handles, and each receiver is a permit.
+ * A semaphore is a channel with no messages. Its senders are the program's handles, and each receiver is a permit.
  * To acquire is to add a receiver while there are fewer than the capacity, and to release is to remove it. So a permit
  * names its holder, can travel in a message, and is closed by the reaper, as any handle is.
  */
