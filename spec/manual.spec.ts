@@ -8,7 +8,8 @@ import { examplesIn } from "./support/manual.js";
 
 const read = (page) => readFileSync(join(ROOT, page), "utf8");
 const docs = readdirSync(join(ROOT, "docs")).filter((name) => name.endsWith(".md"));
-const PAGES = ["README.md", ...docs.map((name) => `docs/${name}`)];
+const examples = readdirSync(join(ROOT, "examples"));
+const PAGES = ["README.md", "CONTRIBUTING.md", "CHANGELOG.md", ...docs.map((name) => `docs/${name}`)];
 
 describe("the manual", () => {
   for (const page of PAGES) {
@@ -20,6 +21,24 @@ describe("the manual", () => {
   }
 
   it("has an example in its README", () => expect(examplesIn(read("README.md"))).to.not.be.empty);
+
+  it("lists every page and every example in its README", () => {
+    const paths = [...docs.map((name) => `docs/${name}`), ...examples.map((name) => `examples/${name}`)];
+    expect(paths.filter((path) => !read("README.md").includes(`](${path})`))).to.deep.equal([]);
+  });
+
+  it("names the package's version in its README and changelog", () => {
+    const { version } = JSON.parse(read("package.json"));
+    expect(read("README.md")).to.include(`crosslane-${version}.tgz`);
+    expect(read("CHANGELOG.md")).to.include(`\n## ${version}\n`);
+  });
+
+  it("names only source files that exist in its design page", () => {
+    const files = read("docs/design.md").match(/(?<=`)[\w-]+\/[\w-]+\.ts(?=`)/g);
+    expect(files.filter((file) => !existsSync(join(ROOT, "lib", file)) && !existsSync(join(ROOT, file)))).to.deep.equal(
+      [],
+    );
+  });
 
   it("names every export", () => {
     const api = read("docs/api.md");
