@@ -56,7 +56,7 @@ export interface PoolOptions<Api = UntypedApi> {
   name?: string | undefined;
 }
 
-/** The options, checked and with their defaults. */
+/** @internal The options, checked and with their defaults. */
 export interface Settings {
   readonly module: ModuleLocation;
   readonly size: number;
