@@ -83,8 +83,7 @@ export class PendingCall implements Listener, Task, Cancellable {
 
   /** Sends the request, or starts to wait for room. If it throws, nothing was sent. */
   start(value: Request, limits: WaitLimits): void {
-    const { queue, directory } = this;
-    const { arena, heap, index } = directory.member;
+    const { queue } = this;
     let request: RequestMessage;
     try {
       request = this.request = this.encode(value, queue.channel as SharedChannel);
@@ -96,15 +95,12 @@ export class PendingCall implements Listener, Task, Cancellable {
     queue.open();
     if (limits !== WaitLimits.NONE) limits.throwIfAborted();
     if (request.attachments.length > 0) request.checkAttachments();
-    this.stamp = request.stamp = arena.newStamp();
-    this.unit = request.ticket = heap.claim(ownerWord(Owned.AsTicket, index));
-    Atomics.store(arena.words, labelAddress(this.unit), this.stamp);
-    directory.listen(this);
     try {
-      this.opened();
-      if (sendNow(queue, request, false) !== SENT) this.waitForRoom(limits);
+      guarded(PendingCall.send, this, limits);
     } catch (error) {
-      this.cancel(() => error);
+      if (this.listenerIndex < 0) throw error;
+      // The cancellation is stored first, so if the stack has no room for `withdraw`, recovery carries it out.
+      this.withdraw((this.cancellation ??= () => () => error));
     }
   }
 
@@ -228,7 +224,7 @@ export class PendingCall implements Listener, Task, Cancellable {
   protected ended(_isStillRunning: boolean): void {}
 
   protected sleep(ms: number, spins: boolean): void {
-    park(ms, spins);
+    guarded(park, ms, spins);
   }
 
   protected wakeServer(): void {
@@ -239,6 +235,23 @@ export class PendingCall implements Listener, Task, Cancellable {
   private get subject(): string {
     const channel = nameOf(this.queue.channel);
     return `The call of ${describe(this.name)}${channel && ` on${channel}`}`;
+  }
+
+  /** Opens the call's ticket, and sends its request. */
+  private static send(this: void, call: PendingCall, limits: WaitLimits): void {
+    const { directory, queue, request } = call;
+    const { arena, heap, index, self } = directory.member;
+    const ticketWord = ownerWord(Owned.AsTicket, index);
+    call.stamp = request.stamp = arena.newStamp();
+    // The unit is a draft, which is freed if the stack overflows, until the call is listening and can free it itself.
+    call.unit = request.ticket = heap.claim(self);
+    const owner = ownerAddress(call.unit);
+    directory.listen(call);
+    Atomics.store(arena.words, owner, ticketWord);
+    // The label follows the owner word.
+    Atomics.store(arena.words, owner + 1, call.stamp);
+    call.opened();
+    if (sendNow(queue, request, false) !== SENT) call.waitForRoom(limits);
   }
 
   private waitForRoom(limits: WaitLimits): void {

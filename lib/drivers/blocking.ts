@@ -2,7 +2,7 @@
 import { platform } from "#platform";
 import { nameOf } from "../channels/channel.js";
 import { directories, scanArenasIfDue } from "../channels/directory.js";
-import { guarded } from "../channels/overflow.js";
+import { guarded, overflow } from "../channels/overflow.js";
 import { RetryLimit } from "../channels/retry.js";
 import { checkNumber } from "../errors.js";
 import { blockedChecks, runBlockedChecks } from "../platform/blocked-checks.js";
@@ -62,6 +62,8 @@ function expire(operation: Operation): void {
 
 /** Sleeps for at most `ms`, then serves the channels for which the thread was woken. */
 export function park(ms: number, spins: boolean): void {
+  // A stack overflow may have put off the wake-up of the very thread that this one is about to wait for.
+  if (overflow.isPending) overflow.recoverFromOverflow();
   const watched = directories.length > 1 ? directories.filter(({ listenerCount }) => listenerCount > 0) : directories;
   const member = watched.at(0)?.member;
   if (!(spins && member?.waker.spin())) {

@@ -9,12 +9,12 @@ import { endpoints } from "./endpoint.js";
 import { processAllWakeUps } from "./schedule.js";
 
 export function recoverIfPending(): void {
-  if (!overflow.isPending) return;
-  overflow.isPending = false;
-  guarded(recoverFromOverflow);
+  if (overflow.isPending) guarded(recoverFromOverflow);
 }
 
 function recoverFromOverflow(): void {
+  // This is cleared inside `guarded`, which sets it again if the recovery itself overflows the stack.
+  overflow.isPending = false;
   for (const endpoint of [...endpoints]) {
     for (const waiter of endpoint.waiters()) waiter.recoverFromOverflow();
     // The overflow came before the endpoint had a public handle, so nothing else can close it.

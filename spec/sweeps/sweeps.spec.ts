@@ -12,5 +12,5 @@ describe(`operations (SEED=${SEED})`, () => {
   it("work or fail at once, with any number of units free", () => sweep("allocation", { ONE_IN: 5 }));
   it("leave a channel sound, wherever the stack overflows", () => sweep("stack", { STEP: 12 }));
   it("carry on where a counter wraps", () => sweep("wrap"));
-  it("settle each call, whatever it runs out of", () => sweep("calls", { ONE_IN: 4, STEP: 24 }));
+  it("settle each call, whatever it runs out of", () => sweep("calls", { STEP: 12 }));
 });
