@@ -17,7 +17,7 @@ output.write(gzipSync(""));
 
 await pipeline(
   createReadStream(from, { highWaterMark: 2 ** 20 }),
-  (chunks) => workers.map("compress", chunks),
+  (chunks, { signal }) => workers.map("compress", chunks, { signal }),
   output,
 ).catch((error) => fail(error.message));
 await workers.close();

@@ -176,7 +176,7 @@ export class AsyncClient<Api, Options extends Wait = Wait> extends BaseClient {
    *
    * @throws {TypeError | RangeError} At once, if an argument or option is not valid.
    * @throws The first error of a call or of the source, from the iterator.
-   * @example await pipeline(input, (chunks) => client.map("compress", chunks), output);
+   * @example await pipeline(input, (chunks, { signal }) => client.map("zip", chunks, { signal }), output);
    */
   map<Name extends CallName<Api>>(
     name: Name,
