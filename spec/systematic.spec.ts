@@ -7,21 +7,25 @@ const lastLineOf = async (script, ...args) => {
   expect(stderr).to.equal("");
   return stdout.trim().split("\n").at(-1);
 };
+const explore = (...args) => lastLineOf("spec/schedules/run.js", "--schedules", ...args);
 
 describe(`systematic tests (SEED=${SEED})`, () => {
   it("survive a crash at sampled steps of every scenario", async () => {
     expect(await lastLineOf("spec/crash/run.js", "--samples", "1")).to.match(/^\d\d+ crashes survived$/);
   });
 
-  it("pass under seeded schedules, which replay exactly and have no unlisted data race", async () => {
-    const explore = (...args) => lastLineOf("spec/schedules/run.js", "--schedules", ...args);
-    for (const line of await Promise.all([explore("20", "--cores", "1", "--spread"), explore("12", "--races")])) {
+  it("pass under seeded schedules, which replay exactly", async () => {
+    for (const line of await Promise.all([explore("20", "--cores", "1", "--spread"), explore("20", "--cores", "2")])) {
       expect(line).to.match(/^\d{3,} schedules passed/);
     }
     const [first, second] = await Promise.all([explore("10", "two"), explore("10", "two")]);
     expect(first)
       .to.match(/trace -?\d+$/)
       .and.equal(second);
+  });
+
+  it("find no unlisted data race under seeded schedules", async () => {
+    expect(await explore("12", "--races")).to.match(/^\d{3,} schedules passed/);
   });
 
   it("account for every store of a short soak of the locks", async () => {
