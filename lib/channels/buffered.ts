@@ -19,12 +19,13 @@ import { type Message, decoder, openPayload } from "./message.js";
 import { guarded } from "./overflow.js";
 import { LONG_COPY_BYTES, SharedChannel, type SharedMessage } from "./shared.js";
 
+/** The most numbers that one unit of the queue holds. Each takes two words. */
 const NUMBERS_PER_UNIT = MAX_INLINE_WORDS / 2 + 1;
 const BOTH_SIDES = (1 << Side.Send) | (1 << Side.Recv);
 
 /**
- * The buffer in which `sendRun` gathers numbers. The variable is cleared while it is in use, in case a getter sends
- * too.
+ * The buffer in which `sendRun` gathers numbers. The variable is cleared while it is in use, because reading an element
+ * may run a getter that calls `sendRun` again.
  */
 let spareRun: Float64Array | undefined;
 
@@ -60,7 +61,7 @@ export class BufferedChannel extends SharedChannel implements NumberPath {
     if (!this.isClear(Side.Recv)) return NaN;
     const position = queue.front();
     const number = queue.numberAt(position);
-    if (number !== number) return NaN;
+    if (number !== number) return NaN; // `numberAt` gives NaN if the record is not a number.
     queue.popNumber(position);
     if (queue.owesWake) this.wakeAfter(Side.Recv);
     return number;
@@ -148,6 +149,7 @@ export class BufferedChannel extends SharedChannel implements NumberPath {
     return payload === 0 ? decoder.decodeCopy() : openPayload(this.directory, payload);
   }
 
+  /** Decodes straight from the queue, so no lock may be held. Pops the record even if decoding throws. */
   private decodeInPlace(position: number, length: number): unknown {
     try {
       return decoder.decode(this.member.arena, position + RECORD_WORDS);
@@ -201,6 +203,7 @@ export class BufferedChannel extends SharedChannel implements NumberPath {
     return this.queue.seemsAvailable(side) || this.checkAvailable(side);
   }
 
+  /** The slow part of `canProceed`, which may read the other side's words. It first pauses if `BatchDelay` says to. */
   private checkAvailable(side: Side): boolean {
     const { delay, queue } = this;
     if (delay.isDue[side] && this.isHeldElsewhere(opposite(side))) delay.pause(side);
@@ -216,6 +219,10 @@ export class BufferedChannel extends SharedChannel implements NumberPath {
     return this.soleSides & (1 << side) ? undefined : this.enterAmongRivals(side);
   }
 
+  /**
+   * `enter` for a side that may have *rivals*: other threads with handles of that side. It takes the lock unless there
+   * are none, and leaves the last message or free place to a rival that has priority.
+   */
   private enterAmongRivals(side: Side): Miss | undefined {
     const { queue, unit } = this;
     const { arena, index } = this.member;

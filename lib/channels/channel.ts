@@ -43,7 +43,10 @@ export interface Hold {
   readonly slot: number;
 }
 
-/** The fast path for a message that is a number. It returns false or NaN whenever the full step is needed. */
+/**
+ * The fast path for a message that is a number. `sendNumber` returns false, and `recvNumber` NaN, if it did nothing
+ * and the caller must use `send` or `recv`.
+ */
 export interface NumberPath {
   sendNumber(value: number): boolean;
   recvNumber(): number;
@@ -57,12 +60,12 @@ export interface Broadcasting extends Channel {
   readonly current: unknown;
 }
 
-/** The channel's name as an error message shows it, as in `The channel "jobs"`, or "" if it has none. */
+/** The text that follows `The channel` in an error message: a space and the quoted name, or "" if it has none. */
 export const nameOf = ({ name }: Channel): string => (name === "" ? "" : ` ${JSON.stringify(name)}`);
 
 /**
- * Each channel copies this array rather than use a literal. V8 may allocate a literal in the old generation, which
- * would keep short-lived channels alive.
+ * Each channel copies this array rather than use a literal. V8 may allocate a literal in the old generation, where even
+ * a dead array would keep its watchers, and so their short-lived channel, alive until a full collection.
  */
 const NO_WATCHERS: readonly (Watcher | undefined)[] = [undefined, undefined, undefined];
 

@@ -1,6 +1,7 @@
 /**
  * One thread may load the library many times: it may be installed twice, or be loaded afresh for each test. The
- * copies share one set of listeners on the host, so that listeners neither pile up nor compete to run last.
+ * copies share one set of listeners on the *host*, which is Node or the browser, so that listeners neither pile up nor
+ * compete to run last. The listeners report the ends of threads to each copy's *observer*.
  */
 import type { LifetimeObserver } from "./platform.js";
 
@@ -16,7 +17,7 @@ const KEY = Symbol.for("crosslane.commons.1");
 /** This copy's observer. */
 let own: LifetimeObserver | undefined;
 
-/** Returns the state that is stored on `home`, if any copy has stored it yet. */
+/** Returns the state, if any copy has stored it yet. `home` is an object that every copy in the thread can reach. */
 export const findHostState = <C extends HostState>(home: object): C | undefined => (home as { [KEY]?: C })[KEY];
 
 export function storeHostState<C extends HostState>(home: object, hostState: C): C {
