@@ -76,13 +76,14 @@ const POOL_OPTIONS = [
   ...["data", "workerOptions", "onStart", "onDeath", "name"],
 ];
 
-/** The options of piscina, tinypool and `Worker`, and what to write in their place. */
+/** Options that a user may expect, as from piscina, tinypool or `Worker`, and what to write in their place. */
 const COUNTERPARTS: Readonly<Record<string, string>> = {
   minThreads: '"size"',
   maxThreads: '"size", or "maxSize" for a pool that grows',
   maxQueue: '"capacity"',
   concurrentTasksPerWorker: '"concurrency"',
   workerData: '"data", which goes to the default export',
+  timeout: '"timeout" in the options of each call, and "killAfter" to stop a call that runs on',
   filename: "the first argument",
   transferList: '"transfer" in the options of a call',
   ...Object.fromEntries(
@@ -95,9 +96,7 @@ const COUNTERPARTS: Readonly<Record<string, string>> = {
 
 const warnedOf = new Set<string>();
 
-/**
- * Warns if `options` has one of `keys`, which are other libraries' options. It warns once for each key on each thread.
- */
+/** Warns if `options` has one of `keys`, which a pool does not know. It warns once for each key on each thread. */
 export function warnOfForeign(options: object, keys: readonly string[] = Object.keys(COUNTERPARTS)): void {
   for (const key of keys) {
     if (Reflect.get(options, key) === undefined || warnedOf.has(key)) continue;
@@ -107,7 +106,7 @@ export function warnOfForeign(options: object, keys: readonly string[] = Object.
 }
 
 /**
- * Checks the options, and throws an error that names a bad one. `capacity`, `maxBytes` and `name` are left to
+ * @internal Checks the options, and throws an error that names a bad one. `capacity`, `maxBytes` and `name` are left to
  * `bounded`.
  */
 export function settingsOf<Api>(url: URL | string, options: PoolOptions<Api> = {}): Settings {

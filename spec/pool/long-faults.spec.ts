@@ -130,7 +130,9 @@ const TESTS = {
   async "names its own counterpart of another pool's option"() {
     const output = await outputOf(`
       const workers = start({ size: 0, maxSize: 1, maxThreads: 1, maxQueue: 1, workerData: 1, resourceLimits: {} });
-      await workers.call("add", [() => {}], { transferList: [] }).catch(() => {});`);
+      await workers.call("add", [() => {}], { transferList: [] }).catch(() => {});
+      start({ size: 0, maxSize: 1, timeout: 20 });`);
+    expect(output).to.match(/"timeout".*each call.*"killAfter"/);
     const counterparts = { maxThreads: "size", maxQueue: "capacity", workerData: "data", transferList: "transfer" };
     for (const [theirs, ours] of Object.entries({ ...counterparts, resourceLimits: "workerOptions" }))
       expect(output).to.match(new RegExp(`"${theirs}".*"${ours}"`));
