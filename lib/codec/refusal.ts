@@ -7,8 +7,9 @@ const SHOWN_STEPS = 20;
 
 const SHARED_MEMORY = "a SharedArrayBuffer";
 
-/** Returns advice for the things that a port can carry, though a channel cannot. */
+/** Returns advice for a promise, and for the things that a port can carry, though a channel cannot. */
 function adviceFor(what: string): string | undefined {
+  if (what === "a Promise") return "cannot cross threads. Await it, and send its result.";
   const ways = "a channel cannot carry. Pass it in a pool's call, in spawn's data or by postMessage";
   if (what === "a MessagePort") return `${ways}, and list it for transfer. Or send a channel's handle in its place.`;
   if (/^a (Blob|File|KeyObject|CryptoKey)$/.test(what) || what.endsWith(SHARED_MEMORY)) {

@@ -162,7 +162,8 @@ function explained(error: unknown, data: unknown): unknown {
   return new ChannelError(
     error.code,
     `The pool can start no thread, because ${reason}. Make data a function that clones a handle which stays open as ` +
-      "long as the pool: const rx = tx.subscribe(); pool(url, { data: () => rx.clone() }).",
+      "long as the pool: data: () => handle.clone(). For a watch or a broadcast, clone a subscriber: " +
+      "const rx = tx.subscribe(); pool(url, { data: () => rx.clone() }).",
     { cause: error },
   );
 }

@@ -173,6 +173,11 @@ describe("values", () => {
     expect(rx.isEmpty).to.be.true;
   });
 
+  it("are refused with advice when a promise was not awaited", async () => {
+    const error = await failure(() => tx.send({ user: Promise.resolve() }));
+    expect(error.message).to.match(/^value\.user is a Promise.*Await it/);
+  });
+
   it("may be nested 100,000 deep, and no deeper", async () => {
     const nested = (depth) => range(depth).reduce((inner) => ({ inner }), 0);
     expect(JSON.stringify(copy(nested(1000)))).to.equal(JSON.stringify(nested(1000)));
