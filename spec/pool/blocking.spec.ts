@@ -55,9 +55,11 @@ describe("callBlocking", () => {
 
   itOnLinux("sees a thread run out of memory", () => {
     const url = sourceUrl(`
-      export function hoard() { for (const all = []; ; ) all.push(new Array(1000).fill(0)); }
+      export function hoard() { for (const all = []; ; ) all.push(new Array(10_000).fill(0.5)); }
       export const one = () => 1;`);
-    const workers = start({ workerOptions: { execArgv: [], resourceLimits: { maxOldGenerationSizeMb: 16 } } }, url);
+    // With smaller arrays or a larger young generation, Node 24 and 26 may abort the process or collect for ever.
+    const resourceLimits = { maxOldGenerationSizeMb: 24, maxYoungGenerationSizeMb: 4 };
+    const workers = start({ workerOptions: { execArgv: [], resourceLimits } }, url);
     expect(errorOf(() => workers.callBlocking("hoard", [], LIMIT))).to.be.instanceOf(DisconnectedError);
     expect(workers.callBlocking("one", [], LIMIT)).to.equal(1);
   });
