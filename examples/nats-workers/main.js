@@ -22,9 +22,11 @@ const MOST_ATTEMPTS = 5;
 const RETRY_MS = 100;
 
 const size = Number(process.argv[2] ?? availableParallelism());
+const threads = new Set();
 const workers = pool(process.env.TASKS ?? new URL("tasks.js", import.meta.url), {
   size,
   killAfter: 0,
+  onStart: (thread) => threads.add(thread.once("exit", () => threads.delete(thread))),
   onDeath: (death) => console.error(`Replacing a thread: ${death.message}`),
 });
 await workers.ready({ timeout: START_LIMIT_MS });
@@ -96,4 +98,6 @@ console.log(`Working on ${size} threads`);
 await Promise.all(Array.from({ length: size }, () => pullJobs().catch(giveUp)));
 await connection.drain().catch(() => connection.close());
 await workers.close();
+// `close` does not wait for a thread that is in native code. Keep the event loop running, so that `stop`'s timer fires.
+for (const thread of threads) thread.ref();
 console.log("Stopped");
