@@ -68,7 +68,9 @@ export class ByteLimitedChannel extends BufferedChannel {
     if (reserved === 0) return this.fits(queued, size);
     const places = this.queue.available(Side.Send);
     if (places > 1 && this.fits(queued + reserved, size)) return true;
-    return reservation.expire(places > 0 && this.fits(queued, reserved)) && this.fits(queued, size);
+    const isUsable = places > 0 && this.fits(queued, reserved);
+    if (isUsable) reservation.wakeHolder();
+    return reservation.expire(isUsable) && this.fits(queued, size);
   }
 
   /** An empty queue accepts one message of any size. */

@@ -7,10 +7,11 @@ import { platform } from "#platform";
 import type { Arena } from "../memory/arena.js";
 import { startOf } from "../memory/layout.js";
 import { Extent } from "../memory/payload.js";
+import { wakeThread } from "../memory/waker.js";
 import { Commit, Header, Side, SideWord, sideAddress } from "./header.js";
 import { Priority, releasePriority } from "./priority.js";
 import { Queue, RECORD_WORDS, distance } from "./queue.js";
-import { wakeOne } from "./waiters.js";
+import { delist, wakeOne } from "./waiters.js";
 
 export function maxBytesOf(arena: Arena, channel: number): number {
   arena.cover(startOf(channel));
@@ -101,6 +102,16 @@ export class Reservation extends Priority {
     arena.store(this.sizeAt, size);
     arena.store(this.sinceAt, since);
     arena.store(this.address, index + 1);
+  }
+
+  /**
+   * Wakes the thread that has the reservation, if it is waiting. A sender calls this when it leaves room that the holder
+   * could use now, because the wake-up for that room may have gone to this sender instead.
+   */
+  wakeHolder(): void {
+    const { member, channel } = this;
+    const holder = member.arena.load(this.address) - 1;
+    if (holder >= 0 && delist(member, channel, Side.Send, holder)) wakeThread(member.arena, holder, channel);
   }
 
   /**

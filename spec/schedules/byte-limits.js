@@ -33,6 +33,18 @@ export const BYTE_LIMITS = {
     check: ([received]) => assert.deepEqual(received.sort(), [1, 2, 3, 4, 5, LARGE, LARGE]),
   },
 
+  // The reservation passes from thread to thread, so a receive may wake one that no longer has it.
+  "maxBytes, with a reservation that moves": {
+    channel,
+    threads: [
+      receiver(11),
+      ...[[1, 2, 3, 4], [5, 6, 7, 8], Array(3).fill(LARGE)].map((values) =>
+        sender("tx", (tx) => values.forEach((value) => tx.send(value))),
+      ),
+    ],
+    check: ([received]) => assert.deepEqual(received.sort(), [1, 2, 3, 4, 5, 6, 7, 8, LARGE, LARGE, LARGE]),
+  },
+
   "maxBytes, with a large sender that gives up": {
     channel,
     threads: [

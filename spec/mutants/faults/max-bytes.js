@@ -24,6 +24,10 @@ export default {
     "if (releasePriority(member, channel, <Side.Send>, member.index))",
     "if (false)",
   ]),
+  "a sender that leaves room for a reservation keeps the wake-up": fault(
+    schedules("maxBytes, with a reservation that moves", 1000),
+    without("reservation.wakeHolder();"),
+  ),
   "a reservation never expires": fault(limit("too busy"), [
     "this.unusedSince < GRACE_MS",
     "this.unusedSince < Infinity",
