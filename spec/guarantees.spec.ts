@@ -76,6 +76,24 @@ describe("guarantees", () => {
       });
     });
 
+    // The fast path confirms a disconnection by a second attempt. A wait's own attempts are not confirmed.
+    it('is not "disconnected" while a last message is queued, in a wait', async () => {
+      await peer.atEachStep(async (pause) => {
+        const [tx, rx] = bounded(1);
+        peer.hold({ rx: rx.intoBlocking() });
+        pause(({ rx }) => {
+          try {
+            return rx.recvTimeout(0);
+          } catch (error) {
+            return error.name;
+          }
+        });
+        tx.trySend("last");
+        tx.close();
+        expect(peer.finish()).to.be.oneOf(["last", "TimeoutError"]);
+      });
+    });
+
     it('is not "empty" on a rendezvous where one offer or another always stands', async () => {
       const offer = (held) =>
         void held.tx.send(1, { signal: (held.aborter = new AbortController()).signal }).catch(() => {});

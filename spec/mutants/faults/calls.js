@@ -22,7 +22,7 @@ export default {
     "return false;",
   ]),
   "call: a request that is taken back fails its call": fault(
-    protocol("in random"),
+    schedules("calls: two callers and two servers, capacity 1"),
     without("this.directory.member.arena.and(labelAddress(payload), ~<Label.Request>);"),
   ),
   "call: a dead server's calls are not failed": fault(
@@ -46,7 +46,7 @@ export default {
     "$& else return;",
   ]),
   "call: it is passed on twice": fault(protocol("only once"), without("this.checkAttachable(this.directory);")),
-  "call: its end is not repeated after an overflow": fault(sweep("calls", "async call ends, bounded, small"), [
+  "call: its end is not repeated after an overflow": fault(sweep("calls", "overflow"), [
     "if (this.label === 0) {",
     "if (this.label !== 0) return; {",
   ]),

@@ -6,7 +6,7 @@ export default {
     "const QUIET_MS = 1e9;",
   ]),
   "a oneshot's receiver stays open after its disconnection": fault(
-    spec("sync/oneshot-closed", "tryRecv"),
+    spec("sync/oneshot", "tryRecv"),
     without("winner.reportedDisconnection();"),
   ),
   "a batch that is cancelled loses its messages": fault(spec("drivers/linger", "however it is ended"), [
