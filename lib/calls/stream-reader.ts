@@ -1,7 +1,7 @@
 /** The caller's side of a stream: a call, and a channel that carries its values until the call is answered. */
 import type { SharedChannel } from "../channels/shared.js";
 import { recvAsync, recvBlocking } from "../drivers/receive.js";
-import type { WaitLimits } from "../drivers/wait-limits.js";
+import { type WaitLimits, abortReason } from "../drivers/wait-limits.js";
 import { ChannelError, abortError, describe } from "../errors.js";
 import { makePair } from "../handles/create.js";
 import { HandleKind } from "../handles/kind.js";
@@ -133,8 +133,10 @@ export class AsyncReader implements AsyncIterableIterator<unknown> {
         try {
           yielded = (await recvAsync(values, wait)) as Yielded;
         } catch (error) {
-          if (isEnding(error) && !limits.signal?.aborted) break;
-          throw error;
+          if (!isEnding(error)) throw error;
+          // The abort may have come after the receive ended for another reason.
+          if (limits.signal?.aborted) throw abortReason(limits.signal);
+          break;
         }
         // If the stream was cancelled just after this value was taken, the value's external parts are gone.
         if (values.isClosed) {

@@ -426,6 +426,24 @@ describe("serve", () => {
 });
 
 describe("connect", () => {
+  it("gives the abort's reason, or the end, for a stream that is aborted just as it ends", async () => {
+    const { client, served } = servedHere({ *nothing() {} });
+    const outcomes = new Set();
+    for (let microtasks = 0; !outcomes.has("ended"); microtasks++) {
+      const controller = new AbortController();
+      const next = client.stream("nothing", [], { signal: controller.signal }).next();
+      const outcome = next.then(() => "ended", String);
+      // The server is on this thread, so it needs only microtasks, and now and then a turn of the event loop.
+      for (let n = 0; n < microtasks; n++) await undefined;
+      controller.abort("aborted");
+      outcomes.add(await outcome);
+      await nextTurn();
+    }
+    expect([...outcomes]).to.deep.equal(["aborted", "ended"]);
+    client.close();
+    await served;
+  });
+
   it("names a stream's channel after its handler", async () => {
     const { client } = servedHere({ rows: () => range(100).values() });
     const rows = client.stream("rows", []);
