@@ -149,7 +149,7 @@ export class BufferedChannel extends SharedChannel implements NumberPath {
     return payload === 0 ? decoder.decodeCopy() : openPayload(this.directory, payload);
   }
 
-  /** Decodes straight from the queue, so no lock may be held. Pops the record even if decoding throws. */
+  /** Decodes straight from the queue, for a receiver that has no rivals. Pops the record even if decoding throws. */
   private decodeInPlace(position: number, length: number): unknown {
     try {
       return decoder.decode(this.member.arena, position + RECORD_WORDS);

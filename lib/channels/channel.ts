@@ -23,7 +23,7 @@ export const isMessage = (step: unknown): boolean =>
 
 /** A *topic* is what a waiter waits for: that a step of one `Side` becomes possible, or one of these changes. */
 export const enum Change {
-  /** The channel is disconnected, or one of its handles is closed. Its value follows the two of `Side`. */
+  /** The channel is disconnected, or one of its handles is closed. `Side` uses the values 0 and 1. */
   Handles = 2,
 }
 
