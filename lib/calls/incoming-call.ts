@@ -59,10 +59,10 @@ export class IncomingCall implements Listener {
   /** Marks the call as running. Returns false if it was cancelled first, and so must not run. */
   start(): boolean {
     const { stamp } = this;
-    const found = Atomics.compareExchange(this.directory.member.arena.words, labelAddress(this.unit), stamp, ~stamp);
-    if (found === stamp) this.state = ~stamp;
+    const isStarted = this.directory.member.arena.compareAndSet(labelAddress(this.unit), stamp, ~stamp);
+    if (isStarted) this.state = ~stamp;
     else this.cancel();
-    return found === stamp;
+    return isStarted;
   }
 
   /** Starts to listen for a cancellation, so that the event loop calls `cancel` when there is one. */

@@ -81,11 +81,10 @@ export function answerCall(
   from: number,
   answer: Answer,
 ): boolean {
-  const { words } = arena;
   const owner = ownerAddress(ticket);
   // If the `publish` below succeeds, the call was open all along, and so this read returned its caller.
-  const caller = Atomics.load(words, owner) >> Owned.Bits;
-  words[startOf(payload) + Extent.Answer] = answer;
+  const caller = arena.load(owner) >> Owned.Bits;
+  arena.set(startOf(payload) + Extent.Answer, answer);
   if (!journal.publish(payload, from, partOf(ticket), owner + 1, state, outcomeLabel(payload, caller))) return false;
   wakeThread(arena, caller, ticket);
   return true;

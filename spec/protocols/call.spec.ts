@@ -1,10 +1,22 @@
 // The call protocol. Its other tests are the files named calls.js in crash/, schedules/ and sweeps/.
 import { expect } from "chai";
-import { bounded, connect, select, serve } from "crosslane";
+import { bounded, connect, oneshot, select, serve } from "crosslane";
 import { pool } from "crosslane/node";
 import { HANDLERS, occupy } from "../calls/tools.js";
 import { checkCalls } from "../model/calls.js";
-import { SEED, closeAll, codeOf, collect, exposed, failure, range, runNode, usePeers } from "../support/index.js";
+import {
+  SEED,
+  closeAll,
+  codeOf,
+  collect,
+  exposed,
+  failure,
+  inProcess,
+  onThread,
+  range,
+  runNode,
+  usePeers,
+} from "../support/index.js";
 
 describe("the call protocol", () => {
   const peers = usePeers(1);
@@ -17,6 +29,23 @@ describe("the call protocol", () => {
 
   it(`follows its model in random programs (SEED=${SEED})`, async () => {
     for (let round = 0; round < 25; round++) await checkCalls(SEED + round);
+  });
+
+  it("answers a call whose ticket lies in memory that was added after the server last looked", async () => {
+    const answer = await inProcess(async () => {
+      const [tx, rx] = bounded(4);
+      const client = connect(tx);
+      const server = onThread((calls) => serve(calls, { add: (a, b) => a + b }), rx.intoBlocking());
+      await client.call("add", [0, 0]);
+      // Freed units are reused last first, so the ticket gets the last channel's and the request the first's.
+      const ballast = range(3000).map(() => oneshot());
+      closeAll(ballast[0], ballast.at(-1));
+      const sum = await client.call("add", [1, 2]);
+      client.close();
+      await server.join();
+      return sum;
+    });
+    expect(answer).to.equal(3);
   });
 
   it(`survives a cancellation or a death at sampled steps of a transfer (SEED=${SEED})`, async () => {
