@@ -14,7 +14,7 @@
  */
 
 /** Raise this with any change to a layout in memory/, codec/ or protocols/. Arenas of another version are refused. */
-export const LAYOUT_VERSION = 4;
+export const LAYOUT_VERSION = 5;
 
 export const enum Unit {
   /** Six cache lines. An idle channel is at most two units, which keeps it under 1 KiB. */
