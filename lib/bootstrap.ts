@@ -3,12 +3,12 @@
  * module. A failure to load then disconnects their channels, which the parent sees even while it is blocked.
  */
 import { servePool } from "./pool/thread.js";
+import { Deadline } from "./waiting/deadlines.js";
 import type { Endpoint } from "./waiting/endpoint.js";
 import { adopt } from "./handles/adopt.js";
 import type { OneshotTx } from "./handles/oneshot-tx.js";
 import { ENDPOINT, Resource } from "./handles/resource.js";
 import type { TokenData } from "./handles/token.js";
-import { blockedChecks } from "./platform/blocked-checks.js";
 import { builtin } from "./platform/node-builtins.js";
 import { die, exitThread } from "./platform/node-lifetimes.js";
 import { loadModule } from "./threads/load.js";
@@ -59,13 +59,24 @@ function failIfStalled(): void {
   );
 }
 
+const STOP_CHECK_MS = 250;
+
+/** For a runtime that cannot terminate a blocked thread. The parent sets the word `stop`. */
+function exitWhenAsked(stop: Int32Array): void {
+  const check = new Deadline(() => {
+    if (Atomics.load(stop, 0) !== 0) exitThread(1);
+    check.setWithin(STOP_CHECK_MS);
+  });
+  check.setWithin(STOP_CHECK_MS);
+}
+
 // These are saved now, because the program's module may replace them.
 const { setImmediate } = builtin("node:timers");
 const once = process.once.bind(process);
 
 const envelope = builtin("node:worker_threads").workerData as Envelope;
 const { stop } = envelope;
-if (stop) blockedChecks.add(() => Atomics.load(stop, 0) !== 0 && exitThread(1));
+if (stop) exitWhenAsked(stop);
 // If this fails there is no channel to report it through, so Node reports it as an uncaught error.
 const result = adopt<OneshotTx<unknown>>(envelope.tokens[0]);
 let hasFinished = false;

@@ -142,3 +142,8 @@ export function checkInteger(name: string, value: unknown, least: number): numbe
   if (!Number.isSafeInteger(number)) throw new RangeError(`${name} must be a whole number, not ${number}.`);
   return number;
 }
+
+/** Reports an error that has no caller to throw it to, as the host reports any that nobody handles. */
+export function reportUncaught(error: unknown): void {
+  void Promise.reject(error);
+}

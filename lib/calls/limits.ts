@@ -10,11 +10,12 @@ import { type WaitLimits, abortReason } from "../drivers/wait-limits.js";
 export function enforceLimits(wait: Cancellable, limits: WaitLimits, timeOut: () => void): () => void {
   const { signal, deadline } = limits;
   const timer = limits.timer && startTimer(limits.timer);
+  const alarm = deadline === Infinity || !limits.hasTime ? undefined : setAlarm(deadline, false, timeOut);
   const stops = [
     timer?.stop,
     timer && onTimer(wait, timer.promise, timeOut),
     signal && cancelOnAbort(wait, signal),
-    deadline === Infinity || !limits.hasTime ? undefined : setAlarm(deadline, false, timeOut),
+    () => alarm?.cancel(),
   ];
   // The timer function is the program's code, which may have aborted the signal.
   if (signal?.aborted) wait.cancel(() => abortReason(signal));

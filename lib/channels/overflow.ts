@@ -29,3 +29,9 @@ export function guarded<A, B, R>(step: (a: A, b: B) => R, a?: A, b?: B): R {
     throw error;
   }
 }
+
+/** Firefox reports a stack overflow as an `InternalError`. If the stack is still full, this overflows it again. */
+export function isStackOverflow(error: unknown): boolean {
+  const { name, message } = Object(error) as Partial<Error>;
+  return name === "InternalError" || (name === "RangeError" && /call stack/i.test(String(message)));
+}

@@ -3,12 +3,12 @@
  */
 import { guarded } from "../channels/overflow.js";
 import { RetryLimit } from "../channels/retry.js";
-import { sleepAsync } from "../platform/sleep.js";
 import { Side } from "../protocols/header.js";
 import { clock } from "../waiting/clock.js";
 import { RETRY_MS, Status } from "../waiting/wait-queue.js";
 import type { Operation } from "../waiting/operation.js";
-import { setAlarm } from "./alarm.js";
+import { Deadline } from "../waiting/deadlines.js";
+import { type Alarm, setAlarm } from "./alarm.js";
 import { WaitLimits } from "./wait-limits.js";
 import { listen } from "./listen.js";
 import { deferred, paced, pacedRejection } from "./pace.js";
@@ -85,8 +85,10 @@ export function timersKeepAlive({ first }: Operation): boolean {
 
 function enforce(operation: Operation, { signal, deadline, timer }: WaitLimits): void {
   if (signal) operation.whenDone(cancelOnAbort(operation, signal));
-  if (deadline !== Infinity)
-    operation.whenDone(setAlarm(deadline, timersKeepAlive(operation), () => expire(operation)));
+  if (deadline !== Infinity) {
+    const alarm = setAlarm(deadline, timersKeepAlive(operation), () => expire(operation));
+    operation.whenDone(() => alarm.cancel());
+  }
   if (!timer) return;
   const { promise, stop } = startTimer(timer);
   operation.whenDone(stop);
@@ -99,20 +101,20 @@ function enforce(operation: Operation, { signal, deadline, timer }: WaitLimits):
 function expire(operation: Operation, waited = 0): void {
   if (operation.isDone) return;
   if (operation.poll() !== Status.Busy || waited >= (RetryLimit.Short as number)) operation.timeOut();
-  else void sleepAsync(RETRY_MS).then(() => expire(operation, waited + RETRY_MS));
+  else new Deadline(() => expire(operation, waited + RETRY_MS)).setWithin(RETRY_MS);
 }
 
 /** Serves the timer arms when they are due. If another select takes a tick first, this one waits for the next. */
 function serveWhenDue(operation: Operation): Undo {
-  let cancel: Undo | undefined;
+  let alarm: Alarm | undefined;
   const setNext = (): void => {
     const { dueAt } = operation;
     if (operation.isDone || dueAt === Infinity) return;
-    cancel = setAlarm(dueAt, timersKeepAlive(operation), () => {
+    alarm = setAlarm(dueAt, timersKeepAlive(operation), () => {
       clock.asOf(dueAt, () => operation.serveTimers());
       setNext();
     });
   };
   setNext();
-  return () => cancel?.();
+  return () => alarm?.cancel();
 }

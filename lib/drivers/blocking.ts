@@ -5,13 +5,13 @@ import { directories, scanArenasIfDue } from "../channels/directory.js";
 import { guarded, overflow } from "../channels/overflow.js";
 import { RetryLimit } from "../channels/retry.js";
 import { checkNumber } from "../errors.js";
-import { blockedChecks, runBlockedChecks } from "../platform/blocked-checks.js";
 import { checkCanBlock, sleep } from "../platform/sleep.js";
 import { DEATH_SCAN_MS } from "../protocols/dead-threads.js";
 import type { Arm } from "../waiting/arm.js";
+import { nextDeadline, runDeadlines } from "../waiting/deadlines.js";
 import { Status } from "../waiting/wait-queue.js";
 import type { Operation } from "../waiting/operation.js";
-import { processAllWakeUps, drain, recheckIfDue, timeToRecheck } from "../waiting/schedule.js";
+import { processAllWakeUps, drain } from "../waiting/schedule.js";
 import type { WaitLimits } from "./wait-limits.js";
 import { pollUntilKnown } from "./poll.js";
 
@@ -60,22 +60,31 @@ function expire(operation: Operation): void {
   operation.timeOut();
 }
 
-/** Sleeps for at most `ms`, then serves the channels for which the thread was woken. */
+/** Sleeps for at most `ms`, then serves the channels for which the thread was woken, and runs its deadlines. */
 export function park(ms: number, spins: boolean): void {
   // A stack overflow may have put off the wake-up of the very thread that this one is about to wait for.
   if (overflow.isPending) overflow.recoverFromOverflow();
   const watched = directories.length > 1 ? directories.filter(({ listenerCount }) => listenerCount > 0) : directories;
   const member = watched.at(0)?.member;
   if (!(spins && member?.waker.spin())) {
-    let limit = Math.min(ms, timeToRecheck(), watched.length > 1 ? OTHER_ARENA_MS : Infinity);
-    if (member?.canDetectDeaths || blockedChecks.size > 0) limit = Math.min(limit, DEATH_SCAN_MS);
+    let limit = Math.min(ms, timeToDeadline(), watched.length > 1 ? OTHER_ARENA_MS : Infinity);
+    if (member?.canDetectDeaths) limit = Math.min(limit, DEATH_SCAN_MS);
     if (member) member.waker.sleep(limit);
     else sleep(limit);
     scanArenasIfDue();
-    runBlockedChecks();
   }
   processAllWakeUps();
-  recheckIfDue();
+  runDueDeadlines();
+}
+
+/** A thread with no deadline need not read the clock. */
+function timeToDeadline(): number {
+  const at = nextDeadline();
+  return at === Infinity ? at : Math.max(at - platform.now(), 0);
+}
+
+function runDueDeadlines(): void {
+  if (timeToDeadline() === 0) runDeadlines(platform.now(), true);
 }
 
 let hasWarned = false;
@@ -101,7 +110,8 @@ function warnOfDeadlock(operation: Operation): void {
 }
 
 /**
- * Blocks this thread for at least `ms` milliseconds. Its timers and async operations do not run meanwhile.
+ * Blocks this thread for at least `ms` milliseconds. Its timers and promises do not run meanwhile, but it goes on
+ * supervising its pools.
  *
  * @throws `TypeError` or `RangeError` if `ms` is not a number of at least 0.
  * @throws `ChannelError` with `ERR_CHANNEL_UNSUPPORTED` on a thread that may not block, such as a page's main thread.
@@ -110,8 +120,8 @@ export function sleepBlocking(ms: number): void {
   const end = platform.now() + checkNumber("ms", ms, 0);
   checkCanBlock();
   for (let left = ms; left > 0; left = end - platform.now()) {
-    sleep(blockedChecks.size > 0 ? Math.min(left, DEATH_SCAN_MS) : left);
-    runBlockedChecks();
+    sleep(Math.min(left, timeToDeadline()));
+    runDueDeadlines();
   }
   scanArenasIfDue();
 }

@@ -2,10 +2,11 @@
  * The try calls, which do not wait for a peer. They do retry while an attempt is busy, because a result of "full" or
  * "empty" must be true.
  */
+import { platform } from "#platform";
 import { scanArenasIfDue } from "../channels/directory.js";
 import { RetryLimit, retryUntil } from "../channels/retry.js";
-import { runBlockedChecks } from "../platform/blocked-checks.js";
 import type { Arm } from "../waiting/arm.js";
+import { runDeadlines } from "../waiting/deadlines.js";
 import { Status } from "../waiting/wait-queue.js";
 import type { Operation } from "../waiting/operation.js";
 
@@ -23,14 +24,18 @@ export function attemptOnce(operation: Operation): Arm | undefined {
   return operation.isDone ? operation.outcome() : undefined;
 }
 
+/** A deadline that is this late shows that the event loop is not running. */
+const OVERDUE_MS = 100;
+
 let emptyPolls = 0;
 
 /**
  * Call it when a try call finds nothing. A thread that only polls never sleeps, so some of these calls have to scan for
- * dead threads.
+ * dead threads and run its deadlines.
  */
 export function onEmptyPoll(): void {
-  if (++emptyPolls % 64 !== 0) return;
+  emptyPolls = (emptyPolls + 1) % 64;
+  if (emptyPolls !== 0) return;
   scanArenasIfDue();
-  runBlockedChecks();
+  runDeadlines(platform.now() - OVERDUE_MS, true);
 }

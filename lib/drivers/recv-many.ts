@@ -175,6 +175,7 @@ class LingeringOperation extends Operation {
     this.startedAt = platform.now();
     const at = this.dueAt;
     if (this.batches.isBlocking || at === Infinity) return;
-    this.whenDone(setAlarm(at, timersKeepAlive(this), () => this.serveTimers()));
+    const alarm = setAlarm(at, timersKeepAlive(this), () => this.serveTimers());
+    this.whenDone(() => alarm.cancel());
   }
 }

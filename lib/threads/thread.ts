@@ -7,10 +7,10 @@ import { bounded, directoryOfToken } from "../handles/create.js";
 import type { Rx } from "../handles/receivers.js";
 import { ENDPOINT } from "../handles/resource.js";
 import type { TokenData } from "../handles/token.js";
-import { blockedChecks } from "../platform/blocked-checks.js";
 import { builtin } from "../platform/node-builtins.js";
 import { exitEventIsProof, idOf, watchWorker } from "../platform/node-lifetimes.js";
 import { makeAnchor } from "../platform/node.js";
+import { Deadline } from "../waiting/deadlines.js";
 import type { Startup } from "../platform/node-startup.js";
 import type { Death } from "../platform/platform.js";
 import { causeValue } from "../protocols/cause.js";
@@ -84,7 +84,7 @@ export class SpawnedThread<R = unknown> implements Thread<R> {
   /** A local channel that carries nothing, and is disconnected when the thread has exited. */
   readonly #life = bounded<never>(0, { local: true });
   readonly #findDeath: Startup["findDeath"];
-  #nextCheck = platform.now() + STARTUP_CHECK_MS;
+  readonly #startupCheck = new Deadline((isBlocked) => this.#checkStartup(isBlocked));
   #outcome: Outcome | undefined;
   #isTerminated = false;
   /** How many joins are waiting for the outcome, or have reported it. */
@@ -100,7 +100,7 @@ export class SpawnedThread<R = unknown> implements Thread<R> {
     this.#stop = stop;
     this.#findDeath = findDeath;
     holdTokens(tokens);
-    blockedChecks.add(this.#checkStartup);
+    this.#startupCheck.setWithin(STARTUP_CHECK_MS);
     // The error is reported by `join` or by a warning. With no listener, it would be an uncaught exception on this
     // thread.
     worker.on("error", () => undefined);
@@ -179,7 +179,6 @@ export class SpawnedThread<R = unknown> implements Thread<R> {
    */
   poll(): Outcome | undefined {
     if (this.#life[1].isDisconnected) return this.#outcome;
-    this.#checkStartup();
     scanIfDue(this.#member);
     // The result is read first: a thread that is not in the table may also be one that has yet to join it.
     const hasResult = this.#outcome !== undefined || this.#result.isDisconnected || !this.#result.isEmpty;
@@ -216,14 +215,13 @@ export class SpawnedThread<R = unknown> implements Thread<R> {
    * Checks whether the thread has failed before adopting its handles. Until then, it cannot report a failure through
    * them.
    */
-  readonly #checkStartup = (): void => {
-    if (platform.now() < this.#nextCheck) return;
-    this.#nextCheck = platform.now() + STARTUP_CHECK_MS;
+  #checkStartup(isBlocked: boolean): void {
     const isStarting = this.#tokens.some((token) => isOutstanding(directoryOfToken(token).member, token));
-    const death = isStarting ? this.#findDeath() : undefined;
-    if (death || !isStarting) blockedChecks.delete(this.#checkStartup);
+    // A thread whose event loop is running gets the worker's events instead.
+    const death = isStarting && isBlocked ? this.#findDeath() : undefined;
     if (death) releaseTokens(this.#tokens, this.#withThreadId(death));
-  };
+    else if (isStarting) this.#startupCheck.setWithin(STARTUP_CHECK_MS);
+  }
 
   #receive(): Outcome {
     try {
@@ -238,7 +236,7 @@ export class SpawnedThread<R = unknown> implements Thread<R> {
   }
 
   #end(death: Death | undefined): void {
-    blockedChecks.delete(this.#checkStartup);
+    this.#startupCheck.cancel();
     this.#askToStop();
     releaseTokens(this.#tokens, this.#withThreadId(death ?? TERMINATED));
     const isReleased = this.#outcome !== undefined || this.#result.isDisconnected || !this.#result.isEmpty;

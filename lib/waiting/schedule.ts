@@ -5,15 +5,15 @@
  * Serving runs none of the program's code and never nests. If serving one queue affects another, the other is
  * scheduled, and the same `drain` serves it next.
  */
-import { platform } from "#platform";
 import { directories, scanArenasIfDue } from "../channels/directory.js";
-import { guarded } from "../channels/overflow.js";
-import { sleepAsync } from "../platform/sleep.js";
+import { guarded, isStackOverflow } from "../channels/overflow.js";
+import { reportUncaught } from "../errors.js";
 import { DEATH_SCAN_MS } from "../protocols/dead-threads.js";
+import { Deadline } from "./deadlines.js";
 
 export interface Task {
   isDue: boolean;
-  /** Safe to repeat. */
+  /** Safe to repeat. It handles its own failures, so an error other than a stack overflow is reported as a bug. */
   run(): void;
 }
 
@@ -38,10 +38,19 @@ function runDue(): void {
   isDraining = true;
   try {
     for (; done < due.length; done++) {
-      due[done].isDue = false;
-      due[done].run();
+      const task = due[done];
+      task.isDue = false;
+      try {
+        task.run();
+      } catch (error) {
+        // After an overflow, the next `drain` repeats the task. Any other error would only be thrown again.
+        if (isStackOverflow(error)) throw error;
+        reportUncaught(error);
+      }
     }
-    for (done = 0; due.pop(););
+    // Setting the length to 0 would free the array's storage.
+    while (due.length > 0) due.pop();
+    done = 0;
   } finally {
     isDraining = false;
   }
@@ -80,32 +89,19 @@ export function fromEmptyStack(work: () => void): void {
  * The tasks that cannot rely on a wake-up, and so are *rechecked* after a delay. All of them run when the first is due.
  */
 export const rechecks = new Set<Task>();
-let recheckAt = Infinity;
-/** When the earliest pending `sleepAsync` will end. */
-let sleepsUntil = Infinity;
 
-/** How long a blocked thread may sleep before it has to call `recheckIfDue`. */
-export const timeToRecheck = (): number =>
-  recheckAt === Infinity ? Infinity : Math.max(recheckAt - platform.now(), 0);
+const recheckDeadline = new Deadline(() => {
+  for (const task of rechecks) schedule(task);
+  rechecks.clear();
+  // The task may be waiting for a lock whose holder has died.
+  scanArenasIfDue();
+  drain();
+});
 
-/** Runs `task` within `ms`, from the event loop or from the blocking driver. */
-export function recheckWithin(ms: number, task?: Task): void {
-  if (task) rechecks.add(task);
-  const at = platform.now() + ms;
-  recheckAt = Math.min(recheckAt, at);
-  if (at >= sleepsUntil) return;
-  sleepsUntil = at;
-  platform.detached(() => {
-    void sleepAsync(ms).then(() => {
-      if (sleepsUntil !== at) return;
-      sleepsUntil = Infinity;
-      recheck();
-    });
-  });
-}
-
-export function recheckIfDue(): void {
-  if (recheckAt !== Infinity && platform.now() >= recheckAt) recheck();
+/** Runs `task` within `ms`. */
+export function recheckWithin(ms: number, task: Task): void {
+  rechecks.add(task);
+  recheckDeadline.setWithin(ms);
 }
 
 /** How many waits on shared channels need the event loop to process wake-ups and to scan for dead threads. */
@@ -113,19 +109,16 @@ export let asyncWaits = 0;
 
 export function countAsyncWait(change: 1 | -1): void {
   asyncWaits += change;
-  if (change > 0 && sleepsUntil === Infinity) scanWhileWaiting();
+  if (change > 0 && scanDeadline.at === Infinity) scanLater();
 }
 
-function scanWhileWaiting(): void {
-  if (asyncWaits === 0 || sleepsUntil !== Infinity) return;
-  if (directories.some(({ member }) => member.canDetectDeaths)) recheckWithin(DEATH_SCAN_MS);
-}
-
-function recheck(): void {
-  recheckAt = Infinity;
-  for (const task of rechecks) schedule(task);
-  rechecks.clear();
+const scanDeadline = new Deadline(() => {
+  if (asyncWaits === 0) return;
+  scanLater();
   scanArenasIfDue();
   drain();
-  scanWhileWaiting();
+});
+
+function scanLater(): void {
+  if (directories.some(({ member }) => member.canDetectDeaths)) scanDeadline.setWithin(DEATH_SCAN_MS);
 }
