@@ -18,26 +18,26 @@ export type {
   BroadcastTx,
   WatchRx,
   WatchTx,
-} from "./handles/broadcasting.js";
+} from "./broadcast/handles.js";
 export { bounded, unbounded } from "./handles/create.js";
 export type { ChannelOptions, NameOption } from "./handles/create.js";
 export type { Handle } from "./handles/handle.js";
-export { Mutex, Semaphore } from "./handles/locks.js";
+export { Mutex, Semaphore } from "./locks/locks.js";
 export { OneshotTx } from "./handles/oneshot-tx.js";
-export type { MutexGuard, Permit } from "./handles/permits.js";
+export type { MutexGuard, Permit } from "./locks/guards.js";
 export { AsyncRx, Rx } from "./handles/receivers.js";
 export { AsyncTx, Tx } from "./handles/senders.js";
 export type { Sending } from "./handles/senders.js";
 export type { Token } from "./handles/token.js";
-export type { WaitGuard } from "./handles/wait-guard.js";
+export type { WaitGuard } from "./sync/wait-guard.js";
 export { merge } from "./select/merge.js";
 export type { AsyncMerged, MergeOptions, Merged, MessageOf } from "./select/merge.js";
 export { select, selectBlocking, trySelect } from "./select/select.js";
 export type { SelectArm, SelectArms, SelectOptions, Selected } from "./select/select.js";
 export { after, at, tick } from "./select/timers.js";
 export type { TimerArm } from "./select/timers.js";
-export { broadcast, watch } from "./sync/broadcast.js";
-export type { BroadcastOptions } from "./sync/broadcast.js";
+export { broadcast, watch } from "./broadcast/create.js";
+export type { BroadcastOptions } from "./broadcast/create.js";
 export { oneshot } from "./sync/oneshot.js";
 export { WaitGroup } from "./sync/wait-group.js";
 export type { Threshold } from "./sync/wait-group.js";

@@ -1,7 +1,7 @@
 /** Picks the class for a channel in shared memory. */
 import { labelAddress } from "../memory/layout.js";
 import { Flavor, capacityOf, flavorOf } from "../protocols/header.js";
-import { BroadcastChannel } from "./broadcast.js";
+import { BroadcastChannel } from "../broadcast/shared.js";
 import { BufferedChannel } from "./buffered.js";
 import { ByteLimitedChannel } from "./byte-limited.js";
 import type { Directory } from "./directory.js";

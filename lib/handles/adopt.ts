@@ -6,7 +6,7 @@ import { DisconnectedError } from "../errors.js";
 import { redeem } from "../protocols/token.js";
 import { directoryOfToken } from "./create.js";
 import { isLockKind, sideOf } from "./kind.js";
-import { reviveLock } from "./locks.js";
+import { reviveLock } from "../locks/locks.js";
 import { type Token, type TokenData, checkToken, tokenError } from "./token.js";
 
 /** Naming `reviveLock` here keeps the locks in every bundle that can adopt a token. */

@@ -22,14 +22,14 @@ import {
   BroadcastTx,
   WatchRx,
   WatchTx,
-} from "./broadcasting.js";
+} from "../broadcast/handles.js";
 import { HandleKind, endpointOf, isLockKind, sideOf } from "./kind.js";
 import { OneshotTx } from "./oneshot-tx.js";
 import { AsyncRx, Rx } from "./receivers.js";
 import type { Resource } from "./resource.js";
 import { AsyncTx, Tx } from "./senders.js";
 import { type TokenData, otherVersionError } from "./token.js";
-import { WaitGuard } from "./wait-guard.js";
+import { WaitGuard } from "../sync/wait-guard.js";
 
 /** The option that every constructor takes. */
 export interface NameOption {

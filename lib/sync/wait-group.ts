@@ -8,7 +8,7 @@ import { type NameOption, makePair, parseOptions } from "../handles/create.js";
 import { HandleKind } from "../handles/kind.js";
 import { ENDPOINT, INSPECT, refuseByName } from "../handles/resource.js";
 import { UNPOSTABLE } from "../handles/token.js";
-import type { WaitGuard } from "../handles/wait-guard.js";
+import type { WaitGuard } from "./wait-guard.js";
 import { Flavor, Side } from "../protocols/header.js";
 import { DisconnectionArm } from "../waiting/condition.js";
 import type { Endpoint } from "../waiting/endpoint.js";

@@ -1,8 +1,8 @@
 /** `broadcast`, whose subscribers each get every message, and `watch`, whose subscribers get the newest. */
-import { LocalBroadcast } from "../channels/local-broadcast.js";
+import { LocalBroadcast } from "./local.js";
 import { guarded } from "../channels/overflow.js";
 import { checkInteger, describe } from "../errors.js";
-import type { AsyncBroadcastTx, AsyncWatchTx } from "../handles/broadcasting.js";
+import type { AsyncBroadcastTx, AsyncWatchTx } from "./handles.js";
 import { type ChannelOptions, makeHandle, parseOptions, sharedSender } from "../handles/create.js";
 import { HandleKind } from "../handles/kind.js";
 import { Flavor } from "../protocols/header.js";

@@ -6,11 +6,11 @@ import { Side } from "../protocols/header.js";
 import type { Endpoint } from "../waiting/endpoint.js";
 import { Operation } from "../waiting/operation.js";
 import { TransferArm } from "../waiting/transfer.js";
-import { awaitOperation, resultOf } from "./async.js";
-import { block } from "./blocking.js";
-import { paced, pacedRejection } from "./pace.js";
-import { attemptOnce, onEmptyPoll } from "./poll.js";
-import { type BlockingWait, type Wait, WaitLimits } from "./wait-limits.js";
+import { awaitOperation, resultOf } from "../drivers/async.js";
+import { block } from "../drivers/blocking.js";
+import { paced, pacedRejection } from "../drivers/pace.js";
+import { attemptOnce, onEmptyPoll } from "../drivers/poll.js";
+import { type BlockingWait, type Wait, WaitLimits } from "../drivers/wait-limits.js";
 
 /** One attempt to acquire through a handle. It returns the caller's permit or guard. If it throws, nothing is held. */
 export type Take<G extends object> = (endpoint: Endpoint) => G | Miss;

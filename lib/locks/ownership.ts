@@ -1,9 +1,9 @@
 /** A *hold* is this thread's possession of a mutex, from locking until unlocking. A public guard wraps one. */
-import type { MutexChannel } from "../channels/locks.js";
+import type { MutexChannel } from "./channels.js";
 import { guarded } from "../channels/overflow.js";
-import { type Collectable, Tracking, forget } from "./collector.js";
-import { Endpoint } from "./endpoint.js";
-import { drain } from "./schedule.js";
+import { type Collectable, Tracking, forget } from "../waiting/collector.js";
+import { Endpoint } from "../waiting/endpoint.js";
+import { drain } from "../waiting/schedule.js";
 
 /** The endpoint of a mutex's handle. */
 export class MutexEndpoint extends Endpoint {

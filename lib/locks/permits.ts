@@ -9,9 +9,9 @@ import type { Arena } from "../memory/arena.js";
 import { Owned, ownerAddress } from "../memory/layout.js";
 import type { Member } from "../memory/member.js";
 import { spinUntil } from "../platform/spin.js";
-import { Refused, takeSlot, underLock } from "./handle-table.js";
-import { Side, handleCount } from "./header.js";
-import { forEachHandle } from "./slots.js";
+import { Refused, takeSlot, underLock } from "../protocols/handle-table.js";
+import { Side, handleCount } from "../protocols/header.js";
+import { forEachHandle } from "../protocols/slots.js";
 
 /** `takePermit` returns this when every permit is held. */
 export const NONE_FREE = Refused.Gone;

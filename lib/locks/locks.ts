@@ -1,9 +1,9 @@
 /** `Semaphore` and `Mutex`. channels/locks.ts explains how a lock is made of a channel. */
 import type { Directory } from "../channels/directory.js";
-import { type LockChannel, MutexChannel, SemaphoreChannel } from "../channels/locks.js";
+import { type LockChannel, MutexChannel, SemaphoreChannel } from "./channels.js";
 import { openChannel } from "../channels/open.js";
 import { guarded } from "../channels/overflow.js";
-import { acquireAsync, acquireBlocking, tryAcquire } from "../drivers/acquire.js";
+import { acquireAsync, acquireBlocking, tryAcquire } from "./acquire.js";
 import { homeDirectory } from "../drivers/arenas.js";
 import { onEmptyPoll } from "../drivers/poll.js";
 import type { BlockingWait, Wait } from "../drivers/wait-limits.js";
@@ -13,12 +13,12 @@ import { Flavor, Side } from "../protocols/header.js";
 import { createChannel } from "../protocols/lifecycle.js";
 import { inlineSlot } from "../protocols/slots.js";
 import { Endpoint } from "../waiting/endpoint.js";
-import { MutexEndpoint } from "../waiting/mutex-hold.js";
-import { type NameOption, locks, parseOptions, revive } from "./create.js";
-import { Cloneable } from "./handle.js";
-import { HandleKind, endpointOf } from "./kind.js";
-import { type MutexGuard, Permit, takeGuard, takePermit } from "./permits.js";
-import { ENDPOINT, type Resource } from "./resource.js";
+import { MutexEndpoint } from "./ownership.js";
+import { type NameOption, locks, parseOptions, revive } from "../handles/create.js";
+import { Cloneable } from "../handles/handle.js";
+import { HandleKind, endpointOf } from "../handles/kind.js";
+import { type MutexGuard, Permit, takeGuard, takePermit } from "./guards.js";
+import { ENDPOINT, type Resource } from "../handles/resource.js";
 
 /** Makes the endpoint for a lock's slot that this thread holds. */
 function lockEndpoint(directory: Directory, { channel: unit, slot, kind }: HandleRef): Endpoint {

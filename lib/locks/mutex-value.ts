@@ -11,7 +11,7 @@ import type { Words } from "../codec/scratch.js";
 import { Unit, partOf, startOf } from "../memory/layout.js";
 import type { Member } from "../memory/member.js";
 import { Extent, copyWords } from "../memory/payload.js";
-import { Header } from "./header.js";
+import { Header } from "../protocols/header.js";
 
 const enum State {
   /** Which cell is current. */

@@ -9,8 +9,8 @@ import {
   SENT,
   type SendStep,
   type Topic,
-} from "./channel.js";
-import { LocalChannel } from "./local.js";
+} from "../channels/channel.js";
+import { LocalChannel } from "../channels/local.js";
 
 /** The channel as its senders use it. Each subscriber has a `LocalSubscription` instead. */
 export class LocalBroadcast extends LocalChannel implements Broadcasting {

@@ -1,10 +1,10 @@
 /** The handles of broadcasts and watches. Each extends one of the four usual handles with a member or two. */
 import type { Broadcasting } from "../channels/channel.js";
-import { addResource, convert } from "./handle.js";
-import { HandleKind } from "./kind.js";
-import { AsyncRx, Rx } from "./receivers.js";
-import { ENDPOINT, type Resource } from "./resource.js";
-import { AsyncTx, Tx } from "./senders.js";
+import { addResource, convert } from "../handles/handle.js";
+import { HandleKind } from "../handles/kind.js";
+import { AsyncRx, Rx } from "../handles/receivers.js";
+import { ENDPOINT, type Resource } from "../handles/resource.js";
+import { AsyncTx, Tx } from "../handles/senders.js";
 
 const viewOf = (handle: Resource): Broadcasting => handle[ENDPOINT].open() as Broadcasting;
 

@@ -1,4 +1,4 @@
-import { Cloneable } from "./handle.js";
+import { Cloneable } from "../handles/handle.js";
 
 /**
  * Stands for one piece of a `WaitGroup`'s work, which is pending until the guard is closed or its thread ends. A guard

@@ -1,13 +1,13 @@
 /** The objects that stand for a held lock: a semaphore's permit, or a mutex's guard. */
 import { type Miss, nameOf } from "../channels/channel.js";
-import type { SemaphoreChannel } from "../channels/locks.js";
+import type { SemaphoreChannel } from "./channels.js";
 import { guarded } from "../channels/overflow.js";
 import { collectWith } from "../waiting/collector.js";
 import type { Endpoint } from "../waiting/endpoint.js";
-import { type MutexEndpoint, MutexHold } from "../waiting/mutex-hold.js";
-import { HandleKind, endpointOf } from "./kind.js";
-import { DISPOSE, INSPECT, Resource, refuseByName } from "./resource.js";
-import { UNPOSTABLE } from "./token.js";
+import { type MutexEndpoint, MutexHold } from "./ownership.js";
+import { HandleKind, endpointOf } from "../handles/kind.js";
+import { DISPOSE, INSPECT, Resource, refuseByName } from "../handles/resource.js";
+import { UNPOSTABLE } from "../handles/token.js";
 
 /**
  * One of a `Semaphore`'s permits. It is released when it is closed or garbage collected, or when its thread ends.

@@ -21,11 +21,11 @@ import {
 import { Queue } from "../protocols/queue.js";
 import { lock, lockAddress, unlock } from "../protocols/side-lock.js";
 import { NOBODY, nextWaiter, wakeAll } from "../protocols/waiters.js";
-import { BatchDelay } from "./batch-delay.js";
-import { BLOCKED, BUSY, type Broadcasting, DISCONNECTED, SENT, type SendStep } from "./channel.js";
-import { Message, decoder } from "./message.js";
-import { guarded } from "./overflow.js";
-import { LONG_COPY_BYTES, SharedChannel, type SharedMessage } from "./shared.js";
+import { BatchDelay } from "../channels/batch-delay.js";
+import { BLOCKED, BUSY, type Broadcasting, DISCONNECTED, SENT, type SendStep } from "../channels/channel.js";
+import { Message, decoder } from "../channels/message.js";
+import { guarded } from "../channels/overflow.js";
+import { LONG_COPY_BYTES, SharedChannel, type SharedMessage } from "../channels/shared.js";
 
 /**
  * A trim reads every subscriber's cursor, at one cache miss each. So small messages are trimmed in groups of this many.
