@@ -5,7 +5,7 @@ import {
   type Broadcasting,
   type Channel,
   DISCONNECTED,
-  type Hold,
+  type HandleSlot,
   SENT,
   type SendStep,
   type Topic,
@@ -64,7 +64,7 @@ export class LocalBroadcast extends LocalChannel implements Broadcasting {
     this.header.handles[Side.Recv] += change;
   }
 
-  override addHandle(side: Side): Hold {
+  override addHandle(side: Side): HandleSlot {
     if (side === Side.Send) return super.addHandle(side);
     return { channel: new LocalSubscription(this, this.flavor === Flavor.Watch ? this.head : this.tail), slot: 0 };
   }
@@ -126,11 +126,11 @@ class LocalSubscription extends LocalChannel implements Broadcasting {
     return Infinity;
   }
 
-  override served(topic: Topic, isLast: boolean): void {
+  override waiterLeft(topic: Topic, isLast: boolean): void {
     if (isLast && (this.watched &= ~(1 << topic)) === 0) this.broadcast.waiting.delete(this);
   }
 
-  override addHandle(): Hold {
+  override addHandle(): HandleSlot {
     return { channel: new LocalSubscription(this.broadcast, Math.max(this.next, this.broadcast.head)), slot: 0 };
   }
 

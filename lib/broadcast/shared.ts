@@ -131,7 +131,7 @@ export class BroadcastChannel extends SharedChannel implements Broadcasting {
     return step;
   }
 
-  /** Whether the log has at most one free place, counting messages that a trim might drop. */
+  /** Whether the log has room for at most one message, counting messages that a trim might drop. */
   private get seemsFull(): boolean {
     return this.waits && this.queue.heldLength >= this.capacity - 1;
   }
@@ -225,7 +225,7 @@ export class BroadcastChannel extends SharedChannel implements Broadcasting {
   }
 
   /** Does nothing: every wake-up of a broadcast goes to all the waiters, so none needs to be passed on. */
-  protected relay(): void {}
+  protected wakeRival(): void {}
 }
 
 const wakeSubscribers = (channel: BroadcastChannel): void => channel.wakeSubscribers();
@@ -342,5 +342,5 @@ class Subscription extends SharedChannel implements Broadcasting {
   /** The thread stays on the list of waiters, because its other subscribers share that entry. */
   protected override stopWaiting(): void {}
 
-  protected relay(): void {}
+  protected wakeRival(): void {}
 }

@@ -182,7 +182,7 @@ export class BufferedChannel extends SharedChannel implements NumberPath {
     return recheckMs;
   }
 
-  protected relay(side: Side): void {
+  protected wakeRival(side: Side): void {
     const { member, unit, queue } = this;
     if (nextWaiter(member, unit, side, NOBODY) === NOBODY) return;
     if (queue.available(side) <= 0) {
@@ -198,7 +198,7 @@ export class BufferedChannel extends SharedChannel implements NumberPath {
     super.mayGainRivals(side);
   }
 
-  /** Whether `side` has a message to take, or a free place. It takes no lock. */
+  /** Whether `side` has a message to take, or room for one. It takes no lock. */
   private canProceed(side: Side): boolean {
     return this.queue.seemsAvailable(side) || this.checkAvailable(side);
   }
@@ -221,7 +221,7 @@ export class BufferedChannel extends SharedChannel implements NumberPath {
 
   /**
    * `enter` for a side that may have *rivals*: other threads with handles of that side. It takes the lock unless there
-   * are none, and leaves the last message or free place to a rival that has priority.
+   * are none, and leaves the last message, or the last room for one, to a rival that has priority.
    */
   private enterAmongRivals(side: Side): Miss | undefined {
     const { queue, unit } = this;

@@ -44,9 +44,9 @@ export class ByteLimitedChannel extends BufferedChannel {
     return side === Side.Recv && super.spin(side);
   }
 
-  override served(topic: Topic, isLast: boolean): void {
-    if (topic === Side.Send) this.reservation.served();
-    super.served(topic, isLast);
+  override waiterLeft(topic: Topic, isLast: boolean): void {
+    if (topic === Side.Send) this.reservation.release();
+    super.waiterLeft(topic, isLast);
   }
 
   protected override priority(side: Side): Priority {
@@ -66,9 +66,9 @@ export class ByteLimitedChannel extends BufferedChannel {
     const queued = queuedSize(this.member.arena, this.unit);
     const reserved = reservation.rivalSize;
     if (reserved === 0) return this.fits(queued, size);
-    const places = this.queue.available(Side.Send);
-    if (places > 1 && this.fits(queued + reserved, size)) return true;
-    const isUsable = places > 0 && this.fits(queued, reserved);
+    const room = this.queue.available(Side.Send);
+    if (room > 1 && this.fits(queued + reserved, size)) return true;
+    const isUsable = room > 0 && this.fits(queued, reserved);
     if (isUsable) reservation.wakeHolder();
     return reservation.expire(isUsable) && this.fits(queued, size);
   }

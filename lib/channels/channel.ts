@@ -38,7 +38,7 @@ export interface Watcher {
 }
 
 /** A channel, and the slot of one handle in it. */
-export interface Hold {
+export interface HandleSlot {
   readonly channel: Channel;
   readonly slot: number;
 }
@@ -176,7 +176,7 @@ export abstract class Channel {
   /**
    * Called when the first waiter for `topic` has succeeded or given up. `isLast` is true if this thread has no other.
    */
-  served(_topic: Topic, _isLast: boolean): void {}
+  waiterLeft(_topic: Topic, _isLast: boolean): void {}
 
   /** Notifies the watchers of every topic. */
   notifyAll(): void {
@@ -191,7 +191,7 @@ export abstract class Channel {
   abstract countWaiter(slot: number, side: Side, change: 1 | -1): void;
 
   /** Adds a handle, which the caller must `attach`. It may wait for another thread. */
-  abstract addHandle(side: Side): Hold;
+  abstract addHandle(side: Side): HandleSlot;
   /**
    * Removes a handle. `mayWait` lets it wait briefly for another thread, so that the counts are exact when it returns.
    */

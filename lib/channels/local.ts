@@ -1,7 +1,7 @@
 /** Channels within one thread. They hold their values by reference, and use no shared memory. */
 import type { Cause } from "../protocols/cause.js";
 import { Flavor, Side, opposite } from "../protocols/header.js";
-import { BLOCKED, Channel, DISCONNECTED, type Hold, SENT, type SendStep } from "./channel.js";
+import { BLOCKED, Channel, DISCONNECTED, type HandleSlot, SENT, type SendStep } from "./channel.js";
 
 /** The state that a shared channel keeps in its header. A broadcast's senders and subscribers share one. */
 export class LocalHeader {
@@ -46,7 +46,7 @@ export abstract class LocalChannel extends Channel {
     this.header.waiting[side] += change;
   }
 
-  addHandle(side: Side): Hold {
+  addHandle(side: Side): HandleSlot {
     this.header.handles[side]++;
     return { channel: this, slot: 0 };
   }

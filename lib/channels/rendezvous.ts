@@ -90,7 +90,7 @@ export class RendezvousChannel extends SharedChannel {
   }
 
   /** For each offer to send, wakes a receiver on another thread than the one that posted it. */
-  protected relay(): void {
+  protected wakeRival(): void {
     forEachOffer(this.member, this.unit, Side.Send, ({ thread }) => wakeOne(this.member, this.unit, Side.Recv, thread));
   }
 

@@ -25,7 +25,7 @@ import { Refused, addHandle, markShared, removeHandle } from "../protocols/handl
 import { countWaiter, forEachHandle } from "../protocols/slots.js";
 import { Priority } from "../protocols/priority.js";
 import { closeChannel, delist, enlist, observe } from "../protocols/waiters.js";
-import { Change, Channel, type Hold, type Topic } from "./channel.js";
+import { Change, Channel, type HandleSlot, type Topic } from "./channel.js";
 import type { Directory, Listener } from "./directory.js";
 import { Message } from "./message.js";
 import { RetryLimit, retryUntil, retryBriefly } from "./retry.js";
@@ -163,9 +163,9 @@ export abstract class SharedChannel extends Channel implements Listener {
     return Math.min(RECHECK_MS_PER_RIVAL * Math.max(this.handleCount(topic), 2), DEATH_SCAN_MS);
   }
 
-  override served(topic: Topic, isLast: boolean): void {
+  override waiterLeft(topic: Topic, isLast: boolean): void {
     if (!(this.watched & (1 << topic))) return;
-    if (topic !== Change.Handles && this.hasRivals(topic)) this.priority(topic).served();
+    if (topic !== Change.Handles && this.hasRivals(topic)) this.priority(topic).release();
     if (!isLast) return;
     this.watched &= ~(1 << topic);
     if (this.watched === 0) this.directory.stopListening(this);
@@ -178,13 +178,13 @@ export abstract class SharedChannel extends Channel implements Listener {
    */
   protected stopWaiting(side: Side): void {
     delist(this.member, this.unit, side, this.member.index);
-    if (this.hasRivals(side)) this.relay(side);
+    if (this.hasRivals(side)) this.wakeRival(side);
   }
 
   /** Wakes a rival if `side` could take a step. */
-  protected abstract relay(side: Side): void;
+  protected abstract wakeRival(side: Side): void;
 
-  /** Whether another thread may take the message or the place that this one waits for. */
+  /** Whether another thread may take the message or the room that this one waits for. */
   protected hasRivals(side: Side): boolean {
     return this.isHeldElsewhere(side);
   }
@@ -224,7 +224,7 @@ export abstract class SharedChannel extends Channel implements Listener {
     return 0;
   }
 
-  addHandle(side: Side): Hold {
+  addHandle(side: Side): HandleSlot {
     const slot = addHandleWithRetry(this.member, this.unit, this.stamp, side, this.origin);
     return { channel: this.whole.viewFor(slot, side), slot };
   }

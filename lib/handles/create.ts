@@ -1,6 +1,6 @@
 /** Makes handles: those of a new channel, and those that arrive in messages. */
 import { platform } from "#platform";
-import type { Hold } from "../channels/channel.js";
+import type { HandleSlot } from "../channels/channel.js";
 import type { Directory, Revive } from "../channels/directory.js";
 import { LocalQueue } from "../channels/local.js";
 import { openChannel } from "../channels/open.js";
@@ -63,12 +63,12 @@ const BROADCAST_CLASSES: Classes = [AsyncBroadcastTx, AsyncBroadcastRx, Broadcas
 const WATCH_CLASSES: Classes = [AsyncWatchTx, AsyncWatchRx, WatchTx, WatchRx];
 
 /** @internal */
-export function makeHandle(kind: HandleKind, hold: Hold): Resource {
-  const { flavor } = hold.channel;
+export function makeHandle(kind: HandleKind, held: HandleSlot): Resource {
+  const { flavor } = held.channel;
   const classes =
     flavor < Flavor.Broadcast ? QUEUE_CLASSES : flavor === Flavor.Watch ? WATCH_CLASSES : BROADCAST_CLASSES;
   // If the bundler has dropped the locks, a lock becomes a `WaitGuard`, which can still be closed or passed on.
-  return new (classes.at(kind) ?? WaitGuard)(endpointOf(kind, hold));
+  return new (classes.at(kind) ?? WaitGuard)(endpointOf(kind, held));
 }
 
 /** @internal Set by locks.ts when it loads. A bundler drops that file if the program has no use for it. */
@@ -119,7 +119,7 @@ export function sharedSender(
   name: string,
   directory = homeDirectory(revive),
   maxBytes?: number,
-): Hold {
+): HandleSlot {
   const unit = createChannel(directory.member, capacity, flavor, name, maxBytes);
   return { channel: openChannel(directory, unit), slot: inlineSlot(unit, Side.Send) };
 }

@@ -1,4 +1,4 @@
-import type { Hold } from "../channels/channel.js";
+import type { HandleSlot } from "../channels/channel.js";
 import { Side } from "../protocols/header.js";
 import { Endpoint } from "../waiting/endpoint.js";
 import { RecvEndpoint } from "../waiting/receiver.js";
@@ -36,7 +36,7 @@ export const isLockKind = (kind: HandleKind): boolean => kind >= HandleKind.Perm
 export const sideOf = (kind: HandleKind): Side =>
   kind === HandleKind.AsyncRx || kind === HandleKind.Rx || kind === HandleKind.Permit ? Side.Recv : Side.Send;
 
-export function endpointOf(kind: HandleKind, { channel, slot }: Hold): Endpoint {
+export function endpointOf(kind: HandleKind, { channel, slot }: HandleSlot): Endpoint {
   const side = sideOf(kind);
   return side === Side.Recv ? new RecvEndpoint(channel, side, slot, kind) : new Endpoint(channel, side, slot, kind);
 }

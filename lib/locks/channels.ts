@@ -71,9 +71,9 @@ export abstract class LockChannel extends SharedChannel {
   }
 
   /** Gives up priority even if no rival is left, since a later rival could defer to it for a long time. */
-  override served(topic: Topic, isLast: boolean): void {
-    this.lockPriority.served();
-    super.served(topic, isLast);
+  override waiterLeft(topic: Topic, isLast: boolean): void {
+    this.lockPriority.release();
+    super.waiterLeft(topic, isLast);
   }
 
   protected override priority(): Priority {
@@ -81,7 +81,7 @@ export abstract class LockChannel extends SharedChannel {
   }
 
   /** Asks for a wake-up on behalf of the other waiters, and then checks the lock, as a waiter would. */
-  protected relay(): void {
+  protected wakeRival(): void {
     const { member, unit } = this;
     if (nextWaiter(member, unit, Side.Send, NOBODY) === NOBODY) return;
     awaitCommit(member, unit, Side.Recv);

@@ -4,7 +4,7 @@ import type { SemaphoreChannel } from "./channels.js";
 import { guarded } from "../channels/overflow.js";
 import { collectWith } from "../waiting/collector.js";
 import type { Endpoint } from "../waiting/endpoint.js";
-import { type MutexEndpoint, MutexHold } from "./ownership.js";
+import { type MutexEndpoint, Ownership } from "./ownership.js";
 import { HandleKind, endpointOf } from "../handles/kind.js";
 import { DISPOSE, INSPECT, Resource, refuseByName } from "../handles/resource.js";
 import { UNPOSTABLE } from "../handles/token.js";
@@ -44,7 +44,7 @@ export function takeGuard<T>(endpoint: Endpoint): MutexGuard<T> | Miss {
   }
 }
 
-const storeAndUnlock = (hold: MutexHold, guard: MutexGuard<unknown>): void => hold.storeAndUnlock(guard);
+const storeAndUnlock = (ownership: Ownership, guard: MutexGuard<unknown>): void => ownership.storeAndUnlock(guard);
 
 /**
  * Exclusive access to a `Mutex`'s value, until the guard is closed. It does not depend on the handle that locked the
@@ -62,7 +62,7 @@ export class MutexGuard<T> {
   readonly wasAbandoned: boolean;
   /** @internal */
   readonly handle = UNPOSTABLE;
-  readonly #hold: MutexHold;
+  readonly #ownership: Ownership;
 
   /** The same as `close()`, for `using`. */
   declare [Symbol.dispose]: () => void;
@@ -75,10 +75,10 @@ export class MutexGuard<T> {
   constructor(endpoint: MutexEndpoint) {
     const { channel } = endpoint;
     this.value = channel.read() as T;
-    this.#hold = new MutexHold(channel);
-    collectWith(this.#hold, this);
+    this.#ownership = new Ownership(channel);
+    collectWith(this.#ownership, this);
     this.wasAbandoned = channel.value.setGuarded(true);
-    this.#hold.keep(endpoint);
+    this.#ownership.keep(endpoint);
   }
 
   /**
@@ -88,12 +88,12 @@ export class MutexGuard<T> {
    * `ERR_CHANNEL_LIMIT` if shared memory is used up. The mutex is then unlocked, and keeps its old value.
    */
   close(): void {
-    if (this.#hold.isHeld) guarded(storeAndUnlock, this.#hold, this);
+    if (this.#ownership.isHeld) guarded(storeAndUnlock, this.#ownership, this);
   }
 
   /** Describes the guard: the mutex's name, and whether the guard still holds it. */
   toString(): string {
-    const { channel, isHeld } = this.#hold;
+    const { channel, isHeld } = this.#ownership;
     const name = nameOf(channel);
     return `MutexGuard { ${name && `name:${name}, `}${isHeld ? "held" : "closed"} }`;
   }

@@ -1,4 +1,4 @@
-/** A *hold* is this thread's possession of a mutex, from locking until unlocking. A public guard wraps one. */
+/** An `Ownership` lasts from when this thread locks a mutex until it unlocks it. A public guard wraps one. */
 import type { MutexChannel } from "./channels.js";
 import { guarded } from "../channels/overflow.js";
 import { type Collectable, Tracking, forget } from "../waiting/collector.js";
@@ -8,25 +8,25 @@ import { drain } from "../waiting/schedule.js";
 /** The endpoint of a mutex's handle. */
 export class MutexEndpoint extends Endpoint {
   declare readonly channel: MutexChannel;
-  /** The hold that counts as a use of this endpoint, if there is one. */
-  hold: MutexHold | undefined = undefined;
+  /** The ownership that counts as a use of this endpoint, if there is one. */
+  ownership: Ownership | undefined = undefined;
 
   /**
-   * A handle may be moved while its guard exists. The hold then gets a slot of its own, which is released on unlocking.
+   * A handle may be moved while its guard exists. The ownership then gets a slot of its own, which is released on unlocking.
    */
   override checkUnused(): void {
-    const { hold, side, kind } = this;
-    if (hold) {
+    const { ownership, side, kind } = this;
+    if (ownership) {
       const { channel, slot } = this.open().addHandle(side);
-      hold.keep(new MutexEndpoint(channel, side, slot, kind)).close();
-      this.hold = undefined;
+      ownership.keep(new MutexEndpoint(channel, side, slot, kind)).close();
+      this.ownership = undefined;
       this.release();
     }
     super.checkUnused();
   }
 }
 
-export class MutexHold implements Collectable {
+export class Ownership implements Collectable {
   readonly channel: MutexChannel;
   readonly isIdle = true;
   youngIndex: number = Tracking.None;
@@ -43,10 +43,10 @@ export class MutexHold implements Collectable {
     return this.endpoint?.isGone === false;
   }
 
-  /** Keeps the slot of `endpoint` until the hold ends, even if its handle is closed. */
+  /** Keeps the slot of `endpoint` until the ownership ends, even if its handle is closed. */
   keep(endpoint: MutexEndpoint): MutexEndpoint {
     endpoint.use();
-    endpoint.hold = this;
+    endpoint.ownership = this;
     return (this.endpoint = endpoint);
   }
 
@@ -73,7 +73,7 @@ export class MutexHold implements Collectable {
     const { endpoint, channel } = this;
     if (!endpoint || endpoint.isGone) return;
     Atomics.store(channel.member.arena.words, channel.lockAddress, 0);
-    this.endpoint = endpoint.hold = undefined;
+    this.endpoint = endpoint.ownership = undefined;
     try {
       forget(this);
       channel.unlocked();

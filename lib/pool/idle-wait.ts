@@ -91,7 +91,7 @@ export class IdleWait {
     } catch (error) {
       return server.receiveFailed(error);
     } finally {
-      channel.served(Side.Recv, true);
+      channel.waiterLeft(Side.Recv, true);
     }
     noteTurn();
     if (isMessage(step)) server.runCall(step);

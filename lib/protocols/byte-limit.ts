@@ -130,7 +130,7 @@ export class Reservation extends Priority {
   }
 
   /** Gives the reservation up, and wakes a sender that it may have held back. */
-  override served(): void {
+  override release(): void {
     const { member, channel } = this;
     this.since = undefined;
     if (releasePriority(member, channel, Side.Send, member.index)) wakeOne(member, channel, Side.Send);

@@ -1,7 +1,7 @@
 /**
  * Keeps a slow thread from starving. A running thread may take a message before the thread that was woken for it, which
  * is best for throughput but could go on for ever. So a thread that keeps losing claims *priority*, and the others
- * leave it the last message, or the last free place. Wake-ups go in rotation, so every such thread gets to claim it.
+ * leave it the last message, or the last room for one. Wake-ups go in rotation, so every such thread gets to claim it.
  *
  * Safety never depends on priority. If the thread that has it does not use it within `GRACE_MS`, the others cancel its
  * claim.
@@ -43,7 +43,7 @@ export class Priority {
   }
 
   /** Called when this thread's first waiter has succeeded or given up. */
-  served(): void {
+  release(): void {
     this.losses = -1;
     releasePriority(this.member, this.channel, this.side, this.member.index);
   }
@@ -55,7 +55,7 @@ export class Priority {
     if (this.claimFor(thread)) member.arena.set(rotationAddress(channel, side), thread);
   }
 
-  /** Whether to leave the last message or free place to another thread, and retry soon. */
+  /** Whether to leave the last message, or the last room for one, to another thread, and retry soon. */
   shouldDefer(graceMs = 0): boolean {
     const { arena, index } = this.member;
     const claim = arena.get(this.address);

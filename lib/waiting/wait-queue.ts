@@ -107,7 +107,7 @@ export class WaitQueue implements Watcher, Task {
     else this.unlink(waiter);
     const isLast = this.first === undefined || this.front === undefined;
     if (isLast && rechecks.size > 0) rechecks.delete(this);
-    if (wasFront) this.channel.served(this.topic, isLast);
+    if (wasFront) this.channel.waiterLeft(this.topic, isLast);
     if (!isLast) schedule(this);
   }
 

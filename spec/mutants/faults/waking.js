@@ -17,7 +17,10 @@ export default {
       "awaitCommit(this.member, this.unit, opposite(topic)); $&",
     ],
   ),
-  "a wake-up that is not used is not passed on": fault(schedules("one batch for three"), without("this.relay(side);")),
+  "a wake-up that is not used is not passed on": fault(
+    schedules("one batch for three"),
+    without("this.wakeRival(side);"),
+  ),
   "a wake-up is passed on only if a second look finds the message too": fault(
     schedules("three receivers, capacity 2", 3000),
     ["wake(this, side);", "if (queue.available(side) > 0) $&"],
