@@ -1,4 +1,4 @@
-// Runs worker processes against a real nats-server on loopback, and breaks each part in turn:  npm run test:nats
+// Runs worker processes against a real nats-server on loopback, and breaks each part in turn:  npm run test:nats-workers
 import assert from "node:assert/strict";
 import { execFile, spawn } from "node:child_process";
 import { once } from "node:events";

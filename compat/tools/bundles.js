@@ -6,7 +6,7 @@ import { join } from "node:path";
 import { gzipSync } from "node:zlib";
 import { projectFrom, projectWith } from "../project.js";
 import { outputOf, run } from "../shell.js";
-import { commandOf } from "../tools/index.js";
+import { commandOf } from "./index.js";
 import { read, recipe } from "./files.js";
 
 /** The arguments that bundle `entry` into `out`, and the name of the file that they make there. */

@@ -4,7 +4,7 @@ import { symlinkSync } from "node:fs";
 import { join } from "node:path";
 import { projectWith } from "../project.js";
 import { ROOT, installIn, outputOf } from "../shell.js";
-import { TOOLS } from "../tools/index.js";
+import { TOOLS } from "./index.js";
 
 const RUNTIMES = new URL("../runtimes/", import.meta.url);
 const NODES = [process.execPath, join(ROOT, "compat/runtimes/node_modules/node26/bin/node")];

@@ -1,7 +1,7 @@
 // Test runners and the compiler.
 import { projectWith } from "../project.js";
 import { run } from "../shell.js";
-import { commandOf } from "../tools/index.js";
+import { commandOf } from "./index.js";
 import { COMMONJS, fixtures, recipe } from "./files.js";
 
 const THREADS = fixtures("threads.cjs", "worker.cjs", "math.mjs");

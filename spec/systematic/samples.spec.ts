@@ -1,6 +1,6 @@
 // A seeded slice of each long test. docs/design.md says how to run them in full.
 import { expect } from "chai";
-import { SEED, runNode } from "./support/index.js";
+import { SEED, runNode } from "../support/index.js";
 
 const lastLineOf = async (script, ...args) => {
   const { stdout, stderr } = await runNode([script, ...args], { env: { ...process.env, SEED } });

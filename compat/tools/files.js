@@ -9,7 +9,7 @@ export const read = (path) => readFileSync(join(ROOT, path), "utf8");
 export const COMMONJS = { "package.json": "{}" };
 
 export const fixtures = (...names) =>
-  Object.fromEntries(names.map((name) => [name, read(`compat/hosts/fixtures/${name}`)]));
+  Object.fromEntries(names.map((name) => [name, read(`compat/tools/fixtures/${name}`)]));
 
 /** The code blocks of docs/tools.md whose first line names a file in `folder`. */
 export function recipe(folder) {
