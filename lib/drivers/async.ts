@@ -6,7 +6,7 @@ import { RetryLimit } from "../channels/retry.js";
 import { Side } from "../protocols/header.js";
 import { clock } from "../waiting/clock.js";
 import { RETRY_MS, Status } from "../waiting/wait-queue.js";
-import type { Operation } from "../waiting/operation.js";
+import { type Operation, Phase } from "../waiting/operation.js";
 import { Deadline } from "../waiting/deadlines.js";
 import { type Alarm, setAlarm } from "./alarm.js";
 import { WaitLimits } from "./wait-limits.js";
@@ -27,7 +27,7 @@ export function awaitOperation<R>(operation: Operation, limits: WaitLimits, read
   const side = operation.isSelect ? Side.Recv : (operation.first?.endpoint?.side ?? Side.Recv);
   const isLimited = limits !== WaitLimits.NONE;
   if (!isLimited || !limits.hasExpired) {
-    if (!operation.isKnownBlocked) operation.start();
+    operation.start();
   } else if (operation.poll() === Status.Blocked) {
     operation.timeOut();
     onEmptyPoll();
@@ -42,7 +42,7 @@ export function awaitOperation<R>(operation: Operation, limits: WaitLimits, read
     if (!operation.isDone && isLimited) enforce(operation, limits);
   } catch (error) {
     operation.failure = () => error;
-    operation.isAbandoned = true;
+    if (operation.phase !== Phase.Done) operation.phase = Phase.Abandoned;
     try {
       operation.cancel(operation.failure);
     } catch {

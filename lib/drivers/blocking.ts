@@ -10,7 +10,7 @@ import { DEATH_SCAN_MS } from "../protocols/dead-threads.js";
 import type { Arm } from "../waiting/arm.js";
 import { nextDeadline, runDeadlines } from "../waiting/deadlines.js";
 import { Status } from "../waiting/wait-queue.js";
-import type { Operation } from "../waiting/operation.js";
+import { Caller, type Operation, Phase } from "../waiting/operation.js";
 import { processAllWakeUps, drain } from "../waiting/schedule.js";
 import type { WaitLimits } from "./wait-limits.js";
 import { pollUntilKnown } from "./poll.js";
@@ -27,11 +27,11 @@ const SPINS = 3;
 /** Runs an operation to its end. Returns the arm that happened, or throws. */
 export function block(operation: Operation, limits: WaitLimits): Arm {
   checkCanBlock();
-  operation.isSynchronous = true;
+  operation.caller = Caller.Synchronous;
   try {
     guarded(runToEnd, operation, limits);
   } catch (error) {
-    operation.isAbandoned = true;
+    if (operation.phase !== Phase.Done) operation.phase = Phase.Abandoned;
     throw error;
   }
   return operation.outcome();
@@ -39,7 +39,7 @@ export function block(operation: Operation, limits: WaitLimits): Arm {
 
 function runToEnd(operation: Operation, { deadline, hasExpired }: WaitLimits): void {
   if (hasExpired) return expire(operation);
-  if (!operation.isKnownBlocked && operation.start() === Status.Done) return;
+  if (operation.start() === Status.Done) return;
   operation.wait();
   if (deadline === Infinity && !operation.isDone && operation.first?.needsThisThread) warnOfDeadlock(operation);
   // A plain send or receive has already spun on the queue itself.

@@ -8,7 +8,7 @@ import { RetryLimit, retryUntil } from "../channels/retry.js";
 import type { Arm } from "../waiting/arm.js";
 import { runDeadlines } from "../waiting/deadlines.js";
 import { Status } from "../waiting/wait-queue.js";
-import type { Operation } from "../waiting/operation.js";
+import { Caller, type Operation } from "../waiting/operation.js";
 
 /** Polls until it is known whether an arm is ready, or `limit` has passed. */
 export function pollUntilKnown(operation: Operation, limit: RetryLimit): void {
@@ -19,7 +19,7 @@ export function pollUntilKnown(operation: Operation, limit: RetryLimit): void {
 
 /** Makes an arm happen if one is ready, and returns it. */
 export function attemptOnce(operation: Operation): Arm | undefined {
-  operation.isSynchronous = true;
+  operation.caller = Caller.Synchronous;
   pollUntilKnown(operation, RetryLimit.Long);
   return operation.isDone ? operation.outcome() : undefined;
 }

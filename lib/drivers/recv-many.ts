@@ -117,7 +117,7 @@ class LingeringOperation extends Operation {
    * poll.
    */
   override serveTimers(): void {
-    this.start();
+    this.attemptEach();
     this.timeOut();
   }
 

@@ -58,9 +58,7 @@ export function sendNow(endpoint: Endpoint, message: unknown, maySpin: boolean, 
 
 /** Makes the operation for a send whose `sendNow` has just returned `miss`. */
 function sendOperation(endpoint: Endpoint, value: unknown, message: unknown, miss: SendStep): Operation {
-  const operation = new Operation([new SendArm(endpoint, value, message)]);
-  operation.isKnownBlocked = miss === BLOCKED;
-  return operation;
+  return new Operation([new SendArm(endpoint, value, message)], miss);
 }
 
 export function sendBlocking(endpoint: Endpoint, value: unknown, wait: BlockingWait | undefined): void {

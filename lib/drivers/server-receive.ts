@@ -4,7 +4,7 @@
  * An ordinary async receive can take a message while its thread is blocked in another call. The request would then be
  * stuck on that thread, although another one may be idle.
  */
-import { BLOCKED, isMessage } from "../channels/channel.js";
+import { isMessage } from "../channels/channel.js";
 import { Operation } from "../waiting/operation.js";
 import { RecvArm, type RecvEndpoint } from "../waiting/receiver.js";
 import { canRunNext, fromEmptyStack, runNext } from "../waiting/schedule.js";
@@ -62,15 +62,14 @@ export function receiveForServer(
       return onError(error);
     }
     if (isMessage(step)) return onMessage(step);
-    operation = new Operation([new ServerArm(endpoint)]);
-    operation.isKnownBlocked = step === BLOCKED;
+    operation = new Operation([new ServerArm(endpoint)], step);
     operation.whenDone(ended);
     fromEmptyStack(wait);
   };
 
   const wait = (): void => {
     const pending = operation as Operation;
-    if (pending.isKnownBlocked || pending.start() !== Status.Done) startWaiting(pending);
+    if (pending.start() !== Status.Done) startWaiting(pending);
   };
 
   const ended = (): void => {

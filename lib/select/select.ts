@@ -128,6 +128,12 @@ function selected<A>(arm: Arm): Selected<A> {
   return (ok ? { key, ok, value: arm.takeValue() } : { key, ok, reason: "disconnected" }) as Selected<A>;
 }
 
+class SelectOperation extends Operation {
+  override get isSelect(): boolean {
+    return true;
+  }
+}
+
 function operationOf(alternatives: object, options: SelectOptions | undefined): Operation {
   const keys = keysOf(alternatives);
   const biased: unknown = options?.biased ?? false;
@@ -142,7 +148,7 @@ function operationOf(alternatives: object, options: SelectOptions | undefined): 
       arms.push(own[each]);
     }
   }
-  const operation = new Operation(arms, true);
+  const operation = new SelectOperation(arms);
   // A getter in one arm may have closed or moved a handle of another.
   for (let arm = operation.first; arm; arm = arm.sibling) {
     arm.endpoint?.open();

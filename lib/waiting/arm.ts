@@ -22,7 +22,7 @@ export interface ArmOwner {
   readonly isSelect: boolean;
   readonly isSynchronous: boolean;
   readonly isPolling: boolean;
-  readonly isAbandoned: boolean;
+  readonly isOver: boolean;
   offers: PostedOffers | undefined;
   attempt(arm: Arm): Status;
   withdraw(): boolean;
@@ -122,7 +122,8 @@ export abstract class Arm implements Waiter, EndpointWaiter {
     const { endpoint } = this;
     if (!this.hasEntered || !endpoint || endpoint.isLocal) return false;
     endpoint.await(1);
-    return (this.isAwaited = true);
+    this.isAwaited = true;
+    return true;
   }
 
   serve(): Status {
@@ -182,6 +183,6 @@ export abstract class Arm implements Waiter, EndpointWaiter {
   }
 
   recoverFromOverflow(): void {
-    if (this.operation.isDone || this.operation.isAbandoned) this.operation.withdraw();
+    if (this.operation.isOver) this.operation.withdraw();
   }
 }

@@ -6,7 +6,7 @@
  * Only this thread makes an arm happen, so cancelling cannot race with anything. The exception is a rendezvous, where a
  * peer may accept an offer. An operation therefore withdraws its offers before any attempt, and before it is cancelled.
  */
-import { nameOf } from "../channels/channel.js";
+import { BLOCKED, nameOf } from "../channels/channel.js";
 import { guarded } from "../channels/overflow.js";
 import { TimeoutError, timeoutMessage } from "../errors.js";
 import type { Arm, ArmOwner, Failure, PostedOffers } from "./arm.js";
@@ -15,19 +15,31 @@ import { Status } from "./wait-queue.js";
 
 const NAMES_SHOWN = 4;
 
+/** An operation's state only moves down this list, and may skip any step. */
+export const enum Phase {
+  /** No arm has been tried. */
+  New,
+  /** No arm was ready. The operation waits, or is about to. */
+  Blocked,
+  /** The operation is making its last attempt and will not wait, as in a try call or at a timeout. */
+  Polling,
+  /** A stack overflow interrupted the driver, so nobody would read the result. */
+  Abandoned,
+  Done,
+}
+
+export const enum Caller {
+  Async,
+  /** A blocking call or a try call. No promise callback can run until it has returned. */
+  Synchronous,
+}
+
 export class Operation implements ArmOwner {
   /** The arms are a linked list, because V8 may start to allocate a long-lived array in the old generation. */
   readonly first: Arm | undefined = undefined;
-  readonly isSelect: boolean;
-  isDone = false;
-  /** The caller has just found the channel blocked with no waiter ahead, so the driver can skip `start`. */
-  isKnownBlocked = false;
-  /** The caller is a blocking call or a try call, so no promise callback can run until it has returned. */
-  isSynchronous = false;
-  /** The operation is making its last attempt and will not wait, as in a try call or at a timeout. */
-  isPolling = false;
-  /** A stack overflow interrupted the driver, so nobody would read the result. */
-  isAbandoned = false;
+  /** A driver that catches a stack overflow sets `Abandoned` itself, because it cannot call a method then. */
+  phase: Phase;
+  caller = Caller.Async;
   /** Why the operation failed. It is ignored if an arm happened. */
   failure: Failure | undefined = undefined;
   offers: PostedOffers | undefined = undefined;
@@ -37,14 +49,38 @@ export class Operation implements ArmOwner {
   private onDone: (() => void) | undefined = undefined;
   private winner: Arm | undefined = undefined;
 
-  /** Earlier arms are preferred. */
-  constructor(arms: readonly Arm[], isSelect = false) {
-    this.isSelect = isSelect;
+  /**
+   * Earlier arms are preferred. `miss` is the result of the caller's own attempt, if it has just made one with no
+   * waiter ahead of it.
+   */
+  constructor(arms: readonly Arm[], miss?: unknown) {
+    this.phase = miss === BLOCKED ? Phase.Blocked : Phase.New;
     for (let index = arms.length - 1; index >= 0; index--) {
       arms[index].operation = this;
       arms[index].sibling = this.first;
       this.first = arms[index];
     }
+  }
+
+  get isDone(): boolean {
+    return this.phase === Phase.Done;
+  }
+
+  get isPolling(): boolean {
+    return this.phase === Phase.Polling;
+  }
+
+  /** Whether the operation is done or abandoned. No arm may be attempted then. */
+  get isOver(): boolean {
+    return this.phase >= Phase.Abandoned;
+  }
+
+  get isSynchronous(): boolean {
+    return this.caller === Caller.Synchronous;
+  }
+
+  get isSelect(): boolean {
+    return false;
   }
 
   get arms(): Arm[] {
@@ -85,8 +121,15 @@ export class Operation implements ArmOwner {
     return winner;
   }
 
-  /** Tries each arm once, without waiting. */
+  /** Makes the first attempt, unless the caller has already made it. */
   start(): Status {
+    if (this.phase !== Phase.New) return Status.Blocked;
+    this.phase = Phase.Blocked;
+    return this.attemptEach();
+  }
+
+  /** Tries each arm once, without waiting. */
+  protected attemptEach(): Status {
     // Earlier operations go first, even those whose wake-up has not been processed yet.
     for (let arm = this.first; arm; arm = arm.sibling) arm.notify();
     drain();
@@ -106,9 +149,9 @@ export class Operation implements ArmOwner {
    * blocked when it was tried, and no channel's `version` changed from before the first attempt until after the last.
    */
   poll(): Status {
-    this.isPolling = true;
+    if (!this.isOver) this.phase = Phase.Polling;
     for (let before = NaN; ;) {
-      const status = this.start();
+      const status = this.attemptEach();
       if (status !== Status.Blocked || this.isSimple) return status;
       let version = 0;
       for (let arm = this.first; arm; arm = arm.sibling) version += arm.endpoint?.isGone ? 0 : arm.version;
@@ -148,7 +191,7 @@ export class Operation implements ArmOwner {
   /** Withdraws any offers. Returns false if the operation is over, perhaps because a peer had accepted one. */
   withdraw(): boolean {
     this.offers?.withdraw();
-    if (this.isDone || this.isAbandoned) this.end();
+    if (this.isOver) this.end();
     return !this.isDone;
   }
 
@@ -173,8 +216,9 @@ export class Operation implements ArmOwner {
 
   /** Stops with no outcome, because the thread is ending. The thread's reaper removes any offers. */
   drop(): void {
-    this.isDone = true;
-    this.offers = this.onDone = undefined;
+    this.phase = Phase.Done;
+    this.offers = undefined;
+    this.onDone = undefined;
     for (let arm = this.first; arm; arm = arm.sibling) {
       arm.waitQueue?.unlink(arm);
       arm.hasEntered = false;
@@ -198,7 +242,7 @@ export class Operation implements ArmOwner {
    */
   private end(): void {
     const wasDone = this.isDone;
-    this.isDone = true;
+    this.phase = Phase.Done;
     // Leave every queue before any handle is released, because releasing one may free its channel.
     for (let arm = this.first; arm; arm = arm.sibling) arm.leave();
     if (this.winner && !wasDone) {
@@ -211,6 +255,9 @@ export class Operation implements ArmOwner {
   }
 }
 
-const both = (first: () => void, second: () => void) => (): void => (first(), second());
+const both = (first: () => void, second: () => void) => (): void => {
+  first();
+  second();
+};
 const attemptAtFront = (arm: Arm): Status => arm.attempt();
 const attemptInOrder = (arm: Arm): Status => arm.attemptInOrder();

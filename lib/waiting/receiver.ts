@@ -62,9 +62,7 @@ export class RecvEndpoint extends Endpoint implements RecvSource {
   }
 
   operation(miss: unknown): Operation {
-    const operation = new Operation([new RecvArm(this)]);
-    operation.isKnownBlocked = miss === BLOCKED;
-    return operation;
+    return new Operation([new RecvArm(this)], miss);
   }
 
   arms(): RecvArm[] {

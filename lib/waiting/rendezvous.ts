@@ -117,7 +117,7 @@ class OperationTicket extends Ticket implements PostedOffers {
 
   serve(arm: Arm): Status {
     const { operation } = this;
-    if (!operation.isAbandoned && !this.isDecided && !arm.looksReady()) return Status.Blocked;
+    if (!operation.isOver && !this.isDecided && !arm.looksReady()) return Status.Blocked;
     const status = operation.attempt(arm);
     const offering = operation.isDone ? undefined : operation.arms.find(canOffer);
     if (offering && !postOffers(operation, offering.offer)) offering.waitQueue.notify();
