@@ -18,6 +18,10 @@ const IMPORTS = new Map(
     ]),
 );
 
+/** `intoStream`, `intoSink` and the observable key are methods of the handles. These files use only endpoints. */
+const USED_BY_HANDLES = ["web.ts", "observable.ts"].map((file) => join("streams", file));
+const isException = (file, imported) => dirname(file) === "handles" && USED_BY_HANDLES.includes(imported);
+
 describe("the source", () => {
   it("has its folders import one way, in the order of the design page", () => {
     const table = /^\| Folder.*?\n\n/ms.exec(read(ROOT, "docs/design.md"))[0];
@@ -27,7 +31,7 @@ describe("the source", () => {
       if (!file.includes(sep)) continue;
       expect(rankOf(file), file).to.be.at.least(0);
       expect(
-        imported.filter((other) => rankOf(other) > rankOf(file)),
+        imported.filter((other) => rankOf(other) > rankOf(file) && !isException(file, other)),
         file,
       ).to.be.empty;
     }

@@ -5,7 +5,7 @@ import { type BlockingWait, WaitLimits, type Timer, type Wait, required } from "
 import { AsyncLoop, BlockingLoop } from "../drivers/loops.js";
 import { type TryRecvResult, readyMessages, recvAsync, recvBlocking, tryRecv } from "../drivers/receive.js";
 import { Batches, type Linger } from "../drivers/recv-many.js";
-import { streamOf } from "../drivers/web-streams.js";
+import { streamOf } from "../streams/web.js";
 import { type Endpoint, State } from "../waiting/endpoint.js";
 import type { RecvEndpoint, RecvSource } from "../waiting/receiver.js";
 import { AsyncHandle, BlockingHandle, convert } from "./handle.js";

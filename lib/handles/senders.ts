@@ -5,7 +5,7 @@ import { sendAllAsync } from "../drivers/async-batch.js";
 import { sendAllBlocking } from "../drivers/batch.js";
 import { type BlockingWait, WaitLimits, type Timer, type Wait, required } from "../drivers/wait-limits.js";
 import { type TrySendResult, sendAsync, sendBlocking, trySend } from "../drivers/send.js";
-import { sinkOf } from "../drivers/web-streams.js";
+import { sinkOf } from "../streams/web.js";
 import { State } from "../waiting/endpoint.js";
 import { AsyncHandle, BlockingHandle, convert } from "./handle.js";
 import { HandleKind } from "./kind.js";

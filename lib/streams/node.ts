@@ -12,7 +12,7 @@ import { AsyncRx, Rx } from "../handles/receivers.js";
 import { ENDPOINT } from "../handles/resource.js";
 import { AsyncTx, Tx } from "../handles/senders.js";
 import { builtin } from "../platform/node-builtins.js";
-import { cutOff, onDisconnection } from "../drivers/stream-ends.js";
+import { cutOff, onDisconnection } from "./ends.js";
 
 /** Options of {@link toReadable}. `objectMode` is true unless an `encoding` is given. */
 export type ToReadableOptions = Pick<ReadableOptions, "objectMode" | "highWaterMark" | "encoding" | "signal">;

@@ -2,10 +2,10 @@
 import { BLOCKED, isMessage } from "../channels/channel.js";
 import type { Endpoint } from "../waiting/endpoint.js";
 import type { RecvEndpoint } from "../waiting/receiver.js";
-import { AsyncLoop } from "./loops.js";
-import { pacedVoid } from "./pace.js";
-import { sendAsync } from "./send.js";
-import { cutOff, onDisconnection } from "./stream-ends.js";
+import { AsyncLoop } from "../drivers/loops.js";
+import { pacedVoid } from "../drivers/pace.js";
+import { sendAsync } from "../drivers/send.js";
+import { cutOff, onDisconnection } from "./ends.js";
 
 export function streamOf<T>(endpoint: RecvEndpoint): ReadableStream<T> {
   const loop = new AsyncLoop(endpoint);

@@ -1,7 +1,7 @@
 /** What the stream adapters share: a failed stream closes its handle, and a disconnection fails the stream. */
 import { type DisconnectedError, abortError } from "../errors.js";
 import type { Endpoint } from "../waiting/endpoint.js";
-import { afterDisconnection } from "./disconnection.js";
+import { afterDisconnection } from "../drivers/disconnection.js";
 
 /** Closes the handle of a stream that failed. The other side learns `reason` when the channel is disconnected. */
 export function cutOff(endpoint: Endpoint, reason: unknown): void {
