@@ -104,8 +104,8 @@ export class IncomingCall implements Listener {
   fail(error: unknown): void {
     this.closeHandles();
     try {
-      const isMisuse = error instanceof Misuse;
-      this.answerWith(isMisuse ? Answer.Misuse : Answer.Thrown, isMisuse ? error.message : error);
+      if (error instanceof Misuse) this.answerWith(Answer.Misuse, error.message);
+      else this.answerThrown(error);
     } catch (cause) {
       try {
         this.answerWith(Answer.Thrown, new Error(summarize(error), { cause }));
@@ -130,6 +130,10 @@ export class IncomingCall implements Listener {
       const attachment = (handle as { [ATTACHMENT]: Endpoint | Reply })[ATTACHMENT];
       if (attachment !== this.reply) closeEndpoint(attachment as Endpoint);
     }
+  }
+
+  protected answerThrown(error: unknown): void {
+    this.answerWith(Answer.Thrown, error);
   }
 
   protected answerWith(answer: Answer, value: unknown): void {

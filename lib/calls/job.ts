@@ -29,10 +29,12 @@ export interface JobOwner {
 
 /** Carries the parts of values that do not go through the shared memory. See pool/external.ts. */
 export interface ValuePort {
-  /** Throws unless `items` can be transferred. */
-  checkTransfer(items: readonly unknown[]): void;
+  /** Throws unless `items` can be transferred together with the `earlier` ones. */
+  checkTransfer(items: readonly unknown[], earlier: ReadonlySet<unknown> | undefined): void;
   /** Encodes `value`. If parts of it are posted, the message is an `Incomplete`, and has `externalBytes`. */
   send(call: IncomingCall, value: unknown, transfer: readonly unknown[] | undefined): Message;
+  /** Like `send`, for what a handler threw. */
+  sendThrown(call: IncomingCall, error: unknown): Message;
   /** Waits for the missing parts of a request. Resolves to undefined if the call is cancelled first. */
   receive(call: IncomingCall, request: Incomplete): Promise<Request | undefined>;
 }
@@ -43,7 +45,7 @@ export class Job extends IncomingCall {
   readonly server: JobOwner;
   private name = "";
   /** What `this.transfer` was given since the last value was sent. */
-  private transfer: unknown[] | undefined = undefined;
+  private transfer: Set<unknown> | undefined = undefined;
   /** Made only when the handler asks for the signal. */
   private controller: AbortController | undefined = undefined;
 
@@ -76,8 +78,10 @@ export class Job extends IncomingCall {
 
   addTransfer(items: readonly unknown[]): void {
     const { port } = this.server;
-    port?.checkTransfer([...(this.transfer ?? []), ...items]);
-    if (port) (this.transfer ??= []).push(...items);
+    if (!port) return;
+    port.checkTransfer(items, this.transfer);
+    this.transfer ??= new Set();
+    for (const item of items) this.transfer.add(item);
   }
 
   /** Encodes a result or a streamed value. If it cannot be, the handles that were to leave with it are closed. */
@@ -85,7 +89,7 @@ export class Job extends IncomingCall {
     const { transfer, server } = this;
     this.transfer = undefined;
     try {
-      if (server.port) return server.port.send(this, value, transfer);
+      if (server.port) return server.port.send(this, value, transfer && [...transfer]);
       return new Message(encoder.encode(value), undefined, this.directory);
     } catch (error) {
       closeHandlesIn(value);
@@ -102,6 +106,12 @@ export class Job extends IncomingCall {
   refusePromise(promise: unknown): Misuse {
     Promise.resolve(promise).then(closeHandlesIn, () => undefined);
     return this.misuse("is async, but its server blocks. Make it synchronous, or serve an async receiver.");
+  }
+
+  protected override answerThrown(error: unknown): void {
+    const message = this.server.port?.sendThrown(this, error);
+    if (message) this.answer(message.externalBytes > 0 ? Answer.ExternalThrown : Answer.Thrown, message);
+    else super.answerThrown(error);
   }
 
   private resume(request: unknown): Promise<void> | undefined {

@@ -154,8 +154,8 @@ export class PendingCall implements Listener, Task, Cancellable {
     return value;
   }
 
-  /** Decodes a result or a streamed value, some parts of which came by a pool's port. */
-  complete(_incomplete: Incomplete): unknown {
+  /** Decodes a result, a streamed value or an error, some parts of which came by a pool's port. */
+  complete(_incomplete: Incomplete, _isThrown = false): unknown {
     throw new TypeError("Only the calls of a pool can have parts that travel by a port.");
   }
 
@@ -327,7 +327,8 @@ export class PendingCall implements Listener, Task, Cancellable {
 
   private readAnswer(payload: number): void {
     const answer: Answer = this.directory.member.arena.words[startOf(payload) + Extent.Answer];
-    const value = openPayload(this.directory, payload, true);
+    const opened = openPayload(this.directory, payload, true);
+    const value = answer === Answer.ExternalThrown ? this.complete(opened as Incomplete, true) : opened;
     if (answer === Answer.Result) this.value = value;
     else if (answer === Answer.ExternalResult) this.value = this.complete(value as Incomplete);
     else if (answer === Answer.Lost) this.failure = this.lost({ cause: causeValue(value as Cause) });

@@ -5,11 +5,13 @@
  * The encoder sets them aside as it does handles. The rest of the value travels as an `Incomplete` message.
  */
 import type { MessagePort } from "node:worker_threads";
+import type { Directory } from "../channels/directory.js";
 import { decoder, encoder } from "../channels/message.js";
 import type { Incomplete } from "../calls/request.js";
 import { bytesOfBuffer, bytesOfView, copyToBuffer, copyToView, maxLengthOf, viewType } from "../codec/binary.js";
 import type { Encoded } from "../codec/encoder.js";
 import { ATTACHMENT } from "../codec/format.js";
+import { Refusal } from "../codec/refusal.js";
 import { copyOf } from "../codec/scratch.js";
 import { describe, summarize } from "../errors.js";
 import { builtin } from "../platform/node-builtins.js";
@@ -22,7 +24,7 @@ const SHARED_BYTES = 128 * 1024;
 /** A buffer that is shorter than this costs more to post than to copy, whatever else is in its message. */
 const SMALLEST_EXTERNAL = 1024;
 
-const { Buffer } = builtin("node:buffer");
+const { Blob, Buffer } = builtin("node:buffer");
 const threads = builtin("node:worker_threads");
 const { isArrayBuffer, isSharedArrayBuffer } = builtin("node:util").types;
 const { structuredClone } = globalThis;
@@ -53,22 +55,28 @@ const IMMOVABLE = "is a buffer that cannot be transferred. Leave it out.";
 
 const NOTHING: ReadonlySet<object> = new Set();
 
-/** Checks a list of items to transfer, and detaches nothing. Returns those that will move. */
-export function checkTransfer(items: unknown): ReadonlySet<object> {
+/**
+ * Checks a list of items to transfer, and detaches nothing. Returns those that will move. `earlier` is the start of
+ * the list, if that has been checked already.
+ */
+export function checkTransfer(items: unknown, earlier: ReadonlySet<unknown> = NOTHING): ReadonlySet<object> {
   if (items === undefined) return NOTHING;
   if (!Array.isArray(items)) throw new TypeError(`transfer must be an array, not ${describe(items)}.`);
   const moving = new Set<object>();
   for (const [index, item] of (items as unknown[]).entries()) {
-    const refuse = (fault: string): TypeError => new TypeError(`transfer[${index}] ${fault}`);
+    const refuse = (fault: string): TypeError => new TypeError(`transfer[${earlier.size + index}] ${fault}`);
+    if (ArrayBuffer.isView(item) && isSharedArrayBuffer(item.buffer))
+      throw refuse("is a view of a SharedArrayBuffer, which is shared without being listed. Leave it out.");
     if (ArrayBuffer.isView(item)) throw refuse(`is ${describe(item)}, which cannot be transferred. List its buffer.`);
     if (isSharedArrayBuffer(item)) throw refuse("is a SharedArrayBuffer, which is shared without being listed.");
     if (!isArrayBuffer(item) && !(item instanceof threads.MessagePort))
       throw refuse(`is ${describe(item)}. Only an ArrayBuffer or a MessagePort can be transferred.`);
-    if (moving.has(item)) throw refuse("is listed twice.");
+    if (moving.has(item) || earlier.has(item)) throw refuse("is listed twice.");
     if (isArrayBuffer(item) && isDetached(item)) throw refuse("is detached: it has been transferred already.");
     // `isTransferable` is slow on Node 20, so a list of one buffer skips it. If that buffer fails to move, nothing has
     // been detached, and `moveParts` reports the error.
-    if (!isArrayBuffer(item) || (items.length === 1 && !hasSlabSize(item)) || isTransferable(item)) moving.add(item);
+    const isAlone = items.length === 1 && earlier.size === 0;
+    if (!isArrayBuffer(item) || (isAlone && !hasSlabSize(item)) || isTransferable(item)) moving.add(item);
     // Small Buffers share one slab, which is not transferred. Each Buffer's own bytes are copied instead.
     else if (!hasSlabSize(item)) throw refuse(IMMOVABLE);
   }
@@ -76,11 +84,17 @@ export function checkTransfer(items: unknown): ReadonlySet<object> {
 }
 
 /**
- * Whether a buffer may be Node's slab of small Buffers. Later versions of Node make a slab a cache line longer than
- * `poolSize`, so that they can align it.
+ * The sizes that Node's slabs of small Buffers may have. The program may change `Buffer.poolSize`, and older slabs keep
+ * their size. The first two are Node's smallest default, and the size of the slab that is in use.
  */
-const hasSlabSize = ({ byteLength }: ArrayBuffer): boolean =>
-  byteLength >= Buffer.poolSize && byteLength <= Buffer.poolSize + 64;
+const slabSizes = new Set([8192, Buffer.allocUnsafe(1).buffer.byteLength, Buffer.poolSize]);
+/** Later versions of Node make a slab a cache line longer than `poolSize`, so that they can align it. */
+const SLAB_PADDING = 64;
+
+function hasSlabSize({ byteLength }: ArrayBuffer): boolean {
+  slabSizes.add(Buffer.poolSize);
+  return slabSizes.has(byteLength) || slabSizes.has(byteLength - SLAB_PADDING);
+}
 
 function isDetached(buffer: ArrayBuffer): boolean {
   try {
@@ -106,9 +120,13 @@ function isTransferable(buffer: ArrayBuffer): boolean {
 const bufferOf = (value: object): object => (ArrayBuffer.isView(value) ? value.buffer : value);
 
 /** Encodes `value`. Its external parts are among the result's attachments, for `split` to take out. */
-export function encodeSettingAside(value: unknown, moving: ReadonlySet<object>): Encoded {
+export function encodeSettingAside(
+  value: unknown,
+  moving: ReadonlySet<object>,
+  destination?: { directory: Directory },
+): Encoded {
   let sharedBytes = 0;
-  return encoder.encode(value, (part) => {
+  const isExternal = (part: object): boolean => {
     const buffer = bufferOf(part);
     if (moving.has(buffer) || isSharedArrayBuffer(buffer)) return true;
     if (!isArrayBuffer(buffer)) return isHostObject(part);
@@ -116,7 +134,8 @@ export function encodeSettingAside(value: unknown, moving: ReadonlySet<object>):
     if (byteLength >= SMALLEST_EXTERNAL && sharedBytes + byteLength > SHARED_BYTES) return true;
     sharedBytes += byteLength;
     return false;
-  });
+  };
+  return encoder.encode(value, isExternal, destination);
 }
 
 /** Node clones some of its own classes, such as `KeyObject` and `Blob`. Of others it keeps only the fields. */
@@ -124,7 +143,10 @@ function isHostObject(value: object): boolean {
   try {
     return Object.getPrototypeOf(Object.getPrototypeOf(structuredClone(value))) !== null;
   } catch {
-    return false;
+    if (!(value instanceof Blob)) return false;
+    const refusal = new Refusal("a Blob that reads from a file");
+    refusal.verdict = "Node cannot pass to another thread. Pass the file's path, or await blob.arrayBuffer().";
+    throw refusal;
   }
 }
 
@@ -186,7 +208,9 @@ export function join({ words, handles }: Incomplete, { values, areBuffers }: Par
   const attachments = handles.map((handle) => {
     if (handle) return handle;
     const view = values[next] as Uint8Array;
-    return areBuffers[next++] ? Buffer.from(view.buffer, view.byteOffset, view.length) : view;
+    const isBuffer = areBuffers[next];
+    next++;
+    return isBuffer ? Buffer.from(view.buffer, view.byteOffset, view.length) : view;
   });
   decoder.prepare(words.length).set(words);
   return decoder.decodeCopy(attachments);

@@ -6,20 +6,21 @@ const SET_UP_ADVICE = "The module's default export is the set-up of each thread,
 
 export class PoolModule implements HandlerTable {
   /**
-   * The objects to search. A CommonJS module's exports are all in its default export, and Node detects only some of
-   * them as named exports.
+   * The objects to search. A CommonJS module's exports are all on its default export, which may be a function, and Node
+   * detects only some of them as named exports.
    */
   private readonly sources: readonly object[];
   private readonly tables: readonly HandlerTable[];
+  readonly setUp: unknown;
 
   constructor(exports: { readonly default?: unknown }) {
     const { default: inner } = exports;
-    this.sources = typeof inner === "object" && inner !== null ? [inner, exports] : [exports];
+    const isObject = typeof inner === "object" && inner !== null;
+    this.sources = [exports];
+    if (isObject) this.sources = [inner, exports];
+    if (typeof inner === "function") this.sources = [exports, inner];
     this.tables = this.sources.map(tableOf);
-  }
-
-  get setUp(): unknown {
-    return this.tables[0].find("default");
+    this.setUp = this.tables[0].find("default");
   }
 
   find(name: string): unknown {

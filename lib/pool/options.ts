@@ -123,15 +123,21 @@ export function settingsOf<Api>(url: URL | string, options: PoolOptions<Api> = {
   checkCallback("onStart", onStart);
   checkCallback("onDeath", onDeath);
   checkWorkerOptions(workerOptions);
-  if (typeof data !== "function") checkData(data, size === 1 && maxSize === 1, workerOptions);
+  if (typeof data !== "function") checkData(data, size, maxSize, workerOptions);
   const concurrency = checkConcurrency(options.concurrency);
   const module = locateModule(url);
   return { module, size, maxSize, idleTimeout, killAfter, concurrency, data, workerOptions, onStart, onDeath, name };
 }
 
 /** Checks `data` now, because a pool of size 0 starts no thread until its first call. */
-function checkData(data: unknown, isForOneThread: boolean, workerOptions: SpawnOptions | undefined): void {
+function checkData(data: unknown, size: number, maxSize: number, workerOptions: SpawnOptions | undefined): void {
   const handles = new Substitution(data, (value) => value instanceof Resource);
+  const isForOneThread = size === 1 && maxSize === 1;
+  if (maxSize > 1 && [...(workerOptions?.transferList ?? [])].length > 0)
+    throw new TypeError(
+      "The items of workerOptions.transferList can go to only one thread, but the pool may have more. Pass them in a " +
+        'call, with its option "transfer".',
+    );
   if (!isForOneThread && handles.targets.length > 0)
     throw new TypeError("A handle can go to only one thread. Make data a function, as in () => ({ tx: tx.clone() }).");
   handles.checkCloneable(workerOptions?.transferList);

@@ -65,9 +65,10 @@ export class PoolCall extends PendingCall {
     this.wakeServer();
   }
 
-  override complete(incomplete: Incomplete): unknown {
-    if (!this.received?.length) this.owner.readPorts();
-    const parts = this.received?.shift();
+  override complete(incomplete: Incomplete, isThrown = false): unknown {
+    if (isThrown || !this.received?.length) this.owner.readPorts();
+    // An error's parts are the last, behind those of any streamed values that are still unread.
+    const parts = isThrown ? this.received?.pop() : this.received?.shift();
     if (!this.isStream) this.resultParts = parts;
     if (parts) return join(incomplete, parts);
     throw new ChannelError("ERR_CHANNEL_ENCODE", "The buffers or host objects of the result did not arrive.");

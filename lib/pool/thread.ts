@@ -6,6 +6,7 @@ import type { Incomplete, Request } from "../calls/request.js";
 import { AsyncServer, Teardown } from "../calls/server.js";
 import type { CallContext } from "../calls/types.js";
 import { Message, encoder } from "../channels/message.js";
+import type { Encoded } from "../codec/encoder.js";
 import { adopt } from "../handles/adopt.js";
 import { Owned, ownerAddress } from "../memory/layout.js";
 import { wakeThread } from "../memory/waker.js";
@@ -15,7 +16,16 @@ import { Side } from "../protocols/header.js";
 import { holdThread } from "../waiting/keep-alive.js";
 import { processAllWakeUps } from "../waiting/schedule.js";
 import { Balance } from "./balance.js";
-import { type Parts, checkTransfer, discard, encodeSettingAside, join, moveParts, split } from "./external.js";
+import {
+  type Parts,
+  type Split,
+  checkTransfer,
+  discard,
+  encodeSettingAside,
+  join,
+  moveParts,
+  split,
+} from "./external.js";
 import { IdleWait } from "./idle-wait.js";
 import { Loads } from "./loads.js";
 import type { Assignment, FromThread, ToThread } from "./messages.js";
@@ -51,15 +61,24 @@ class ThreadPort implements ValuePort {
     this.port.postMessage(message);
   }
 
-  checkTransfer(items: readonly unknown[]): void {
-    checkTransfer(items);
+  checkTransfer(items: readonly unknown[], earlier: ReadonlySet<unknown> | undefined): void {
+    checkTransfer(items, earlier);
+  }
+
+  send(call: IncomingCall, value: unknown, transfer: readonly unknown[] | undefined): Message {
+    const moving = checkTransfer(transfer);
+    const encoded = encodeSettingAside(value, moving);
+    return this.post(call, encoded, encoded.attachments || transfer ? split(encoded, moving) : undefined);
+  }
+
+  sendThrown(call: IncomingCall, error: unknown): Message {
+    const moving = new Set<object>();
+    const encoded = encodeSettingAside(error, moving, call);
+    return this.post(call, encoded, split(encoded, moving));
   }
 
   /** The parts are posted before the message is sent, so the caller finds them on its port once it has the message. */
-  send({ directory, stamp }: IncomingCall, value: unknown, transfer: readonly unknown[] | undefined): Message {
-    const moving = checkTransfer(transfer);
-    const encoded = encodeSettingAside(value, moving);
-    const external = encoded.attachments || transfer ? split(encoded, moving) : undefined;
+  private post({ directory, stamp }: IncomingCall, encoded: Encoded, external: Split | undefined): Message {
     if (!external) return new Message(encoded, undefined, directory);
     const message = new Message(encoder.encode(external.incomplete), undefined, directory).checkAttachments();
     message.externalBytes = external.bytes;
@@ -145,7 +164,9 @@ class PoolServer extends AsyncServer {
 
 /** Serves the handlers among `exports`, and then ends the thread. It throws if the set-up or the teardown throws. */
 export async function servePool(assignment: Assignment, exports: object): Promise<never> {
-  const [module, teardown, stopping] = [new PoolModule(exports), new Teardown(), new Controller()];
+  const module = new PoolModule(exports);
+  const teardown = new Teardown();
+  const stopping = new Controller();
   let server: PoolServer | undefined = undefined;
   let isRetired = false;
   let abandonSetUp: (() => void) | undefined;
@@ -171,6 +192,9 @@ export async function servePool(assignment: Assignment, exports: object): Promis
     onClose: (step) => teardown.add(step),
   };
 
+  // The set-up may wait for something that keeps no thread alive, such as an unref'd timer. So does a server that is
+  // leaving the next call to another thread.
+  holdThread(1);
   const { setUp } = module;
   try {
     const settingUp: unknown = typeof setUp === "function" ? setUp.call(context, assignment.data) : undefined;
@@ -185,8 +209,6 @@ export async function servePool(assignment: Assignment, exports: object): Promis
     server = new PoolServer(assignment, module, teardown, port);
     port.tell("ready");
     if (isRetired) server.retire();
-    // A server that is leaving the next call to another thread waits on nothing that keeps this one alive.
-    holdThread(1);
     await server.serve();
     server.retire();
   }

@@ -31,6 +31,8 @@ export const enum Answer {
   ExternalResult,
   /** What the handler threw. */
   Thrown,
+  /** The same, with parts that travel by a pool's port. */
+  ExternalThrown,
   /** Why the request does not fit the handlers. The caller makes the error, so that its stack shows the faulty line. */
   Misuse,
   /** The `Cause` for which the request was dropped. */
