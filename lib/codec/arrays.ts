@@ -12,6 +12,8 @@ export const enum Length {
   Listed = 128,
   /** The longest array whose values are counted with `Object.values`, which makes a temporary copy of it. */
   Counted = 2 ** 17,
+  /** No message has room for more elements than this, if each is written with its index as a key. */
+  Keyed = 18_000_000,
 }
 
 /**
@@ -25,10 +27,24 @@ export const read = (array: readonly unknown[], key: number | "length"): unknown
 export function isLongList(array: readonly unknown[], length: number, isCountable: boolean): boolean {
   if (!platform.inspection.hasOnlyElements(array)) return false;
   if (isCountable && length <= Length.Counted) return Object.values(array).length === length;
-  // A sample is enough, since a wrong answer only makes the message larger.
-  let balance = 0;
-  for (let i = 0; i < 17; i++) balance += Math.floor(((i * 0.618) % 1) * length) in array ? 1 : -1;
-  return balance > 0;
+  // A sample is enough, since a wrong answer only makes the message larger. A hole takes a word, and a key up to three.
+  return sampleDensity(array, length, 64) >= 1 / 4;
+}
+
+/** Whether an array has too many elements to be written with their keys. Listing so many could use up the heap. */
+export function hasTooManyKeys(array: readonly unknown[]): boolean {
+  const { length } = array;
+  if (length <= Length.Keyed || sampleDensity(array, length, 1024) * length < Length.Keyed / 2) return false;
+  let count = 0;
+  for (let i = 0; i < length && count <= Length.Keyed; i++) if (i in array) count++;
+  return count > Length.Keyed;
+}
+
+/** Estimates the share of an array's indexes that are not holes. Steps of the golden ratio follow no regular pattern. */
+function sampleDensity(array: readonly unknown[], length: number, samples: number): number {
+  let found = 0;
+  for (let i = 0; i < samples; i++) if (Math.floor(((i * 0.618_033_988_75) % 1) * length) in array) found++;
+  return found / samples;
 }
 
 /** Holds the numbers at the start of an array, until it is known whether the array has anything else. */

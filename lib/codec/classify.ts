@@ -78,7 +78,8 @@ export function classify(value: object): Builtin {
   if (name !== undefined) return suggested.sort === Sort.Error ? suggested : named(name);
   if (suggested !== PLAIN) return confirms(suggested, value) ? suggested : PLAIN;
   if (prototype !== null) return prototype === Object.prototype ? PLAIN : classifyByClone(value, prototype);
-  // A module namespace has no prototype by which to recognize it.
+  // Raw JSON and a module namespace have no prototype by which to recognize them.
+  if ((JSON as { isRawJSON?(value: object): boolean }).isRawJSON?.(value)) return named("raw JSON object");
   return Reflect.get(value, Symbol.toStringTag) === "Module" && !Object.isExtensible(value) ? named("Module") : PLAIN;
 }
 

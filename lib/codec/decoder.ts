@@ -148,7 +148,7 @@ export class Decoder extends Reader implements ValueSource {
       case Tag.RegExp:
         return new RegExp(this.string(), this.string());
       case Tag.Error:
-        return blankError(operand, () => this.string());
+        return blankError(operand, () => this.value());
       case Tag.ArrayBuffer:
         return copyToBuffer(this.value() as number, this.blob());
       case Tag.View:

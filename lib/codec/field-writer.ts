@@ -7,6 +7,7 @@
  * such as a socket. So no handle moves from it, and the work spent on it is limited.
  */
 import { platform } from "#platform";
+import { hasTooManyKeys } from "./arrays.js";
 import { Sort, classify } from "./classify.js";
 import { fieldsOf } from "./error-values.js";
 import { ATTACHMENT, Tag } from "./format.js";
@@ -41,10 +42,16 @@ const isObject = (value: unknown): value is object => typeof value === "object" 
 
 function sortOf(value: unknown): Sort {
   if (!isObject(value) || platform.inspection.isProxy(value) || ArrayBuffer.isView(value)) return Sort.Opaque;
-  return Array.isArray(value) ? Sort.Plain : ATTACHMENT in value ? Sort.Opaque : classify(value).sort;
+  if (Array.isArray(value)) return hasTooManyKeys(value) ? Sort.Opaque : Sort.Plain;
+  return ATTACHMENT in value ? Sort.Opaque : classify(value).sort;
 }
 
 const isContainer = (value: unknown): boolean => sortOf(value) <= Sort.Set;
+
+function emptyTagOf(sort: Sort): Tag {
+  if (sort === Sort.Map) return Tag.Map;
+  return sort === Sort.Set ? Tag.Set : Tag.Dictionary;
+}
 
 /** Lists the fields of `holder`. It leaves out functions, symbols, and each property whose getter throws. */
 function fieldsIn(holder: Unfinished): Field[] {
@@ -96,7 +103,8 @@ export class FieldWriter extends ValueWriter {
   }
 
   private salvage(allowance: number): void {
-    for (let level = 1, holders; (holders = this.holders); level++) {
+    for (let level = 1; this.holders; level++) {
+      const { holders } = this;
       this.holders = undefined;
       for (const holder of holders) {
         for (const field of fieldsIn(holder)) {
@@ -112,8 +120,11 @@ export class FieldWriter extends ValueWriter {
   /** Writes a field, with its container left empty if `isSalvaged`. If that fails, no trace of the field is left. */
   private tryField({ holder, key, isEnumerable, value }: Field, isSalvaged = false): boolean {
     const { at, size, shapeCount, runs, identities } = this;
-    const [runsAt, run, longWords] = [runs.at, this.open.run, this.longTexts?.length ?? 0];
-    const [attachments, holders] = [this.attachments?.length ?? 0, this.holders?.length ?? 0];
+    const runsAt = runs.at;
+    const { run } = this.open;
+    const longWords = this.longTexts?.length ?? 0;
+    const attachments = this.attachments?.length ?? 0;
+    const holders = this.holders?.length ?? 0;
     const count = identities.mark();
     try {
       this.descendFrom(isObject(value) ? holder.depth + 1 : 0);
@@ -151,9 +162,9 @@ export class FieldWriter extends ValueWriter {
       this.tag(Tag.KeyedArray, 0);
       this.number(value.length);
     } else {
-      const sort = sortOf(value);
-      this.tag(sort === Sort.Map ? Tag.Map : sort === Sort.Set ? Tag.Set : Tag.Dictionary, 0);
+      this.tag(emptyTagOf(sortOf(value)), 0);
     }
-    (this.holders ??= []).push({ value, number: this.identities.count - 1, depth });
+    this.holders ??= [];
+    this.holders.push({ value, number: this.identities.count - 1, depth });
   }
 }

@@ -52,7 +52,7 @@ export const enum Tag {
   Boxed,
   /** Source and flags follow. */
   RegExp,
-  /** Operand: an index into `ERROR_TYPES`. A `DOMException`'s message and name follow. */
+  /** Operand: an index into `ERROR_TYPES`. For a `DOMException`, its constructor's arguments follow. */
   Error,
   /** The maximum length follows, or -1 if it is fixed. Then bytes. */
   ArrayBuffer,
@@ -93,7 +93,9 @@ export const ERROR_TYPES = [
   "TypeError",
   "URIError",
   "AggregateError",
+  "SuppressedError",
   "DOMException",
+  "QuotaExceededError",
   "ChannelError",
   "DisconnectedError",
   "TimeoutError",
@@ -121,6 +123,8 @@ export const enum Limit {
   Stride = 32,
   /** The deepest nesting that is allowed. It stops a getter that makes new levels for ever. */
   Depth = 100_000,
+  /** The most objects in a message, which is the most entries that V8 allows a set. */
+  Objects = 2 ** 24,
   Bytes = 2 ** 28,
   /** This includes the two words that start a view, so that a view of exactly `Bytes` fits. It fits in an operand. */
   Words = Bytes / 4 + 2,

@@ -1,11 +1,9 @@
 /** Numbers the objects of a message in order of first appearance, so that one met again is written as a reference. */
-import { tooLarge } from "./refusal.js";
+import { Limit } from "./format.js";
+import { tooManyObjects } from "./refusal.js";
 
 /** Up to this many objects, searching a list is faster than hashing. */
 const FEW = 48;
-
-/** The most entries that V8 allows a set. */
-const MOST = 2 ** 24;
 
 export class Identities {
   count = 0;
@@ -28,20 +26,24 @@ export class Identities {
     const { few, count } = this;
     if (count >= FEW) return this.findOrAddAmongMany(value);
     for (let i = 0; i < count; i++) if (few[i] === value) return i;
-    few[this.count++] = value;
+    few[count] = value;
+    this.count = count + 1;
     return -1;
   }
 
   private findOrAddAmongMany(value: object): number {
-    const many = (this.many ??= new Set(this.few));
-    if (this.count === MOST) throw tooLarge();
+    this.many ??= new Set(this.few);
+    const { many } = this;
+    if (this.count === Limit.Objects && !many.has(value)) throw tooManyObjects();
     if (many.add(value).size > this.count) {
       this.recent?.push(value);
       this.count++;
       return -1;
     }
-    const numbers = (this.numbers ??= new Map<unknown, number>());
-    while (!numbers.has(value)) numbers.set((this.unnumbered ??= many.values()).next().value, numbers.size);
+    this.numbers ??= new Map<unknown, number>();
+    this.unnumbered ??= many.values();
+    const { numbers, unnumbered } = this;
+    while (!numbers.has(value)) numbers.set(unnumbered.next().value, numbers.size);
     return numbers.get(value) as number;
   }
 
@@ -54,8 +56,10 @@ export class Identities {
   /** Forgets the objects that were added since the last `mark`, or all of them if `count` is 0. */
   rollBack(count: number): void {
     if (count < FEW) {
-      for (let i = Math.min(this.count, FEW); i > count;) this.few[--i] = undefined;
-      this.many = this.numbers = this.unnumbered = undefined;
+      for (let i = count; i < this.count && i < FEW; i++) this.few[i] = undefined;
+      this.many = undefined;
+      this.numbers = undefined;
+      this.unnumbered = undefined;
     } else {
       for (const value of this.recent ?? []) for (const table of [this.many, this.numbers]) table?.delete(value);
     }

@@ -63,6 +63,9 @@ export const itemStep = (index: number, isMap: boolean): string =>
 export const tooLarge = (): ChannelError =>
   new ChannelError("ERR_CHANNEL_LIMIT", "The message is larger than 256 MiB. Send it in parts.");
 
+export const tooManyObjects = (): ChannelError =>
+  new ChannelError("ERR_CHANNEL_LIMIT", `The value has more than ${Limit.Objects} objects. Send it in parts.`);
+
 export const tooDeep = (): ChannelError =>
   new ChannelError("ERR_CHANNEL_LIMIT", `The value is nested more than ${Limit.Depth} levels deep. Flatten it.`);
 

@@ -82,6 +82,8 @@ export class StringWriter extends Writer {
   protected wholeString(text: string): void {
     if (text.length < TextLength.Long) return this.text(text, this.longTexts?.length);
     const { size } = this;
+    // This comes before any character is read, since that makes the engine copy a string that was built from parts.
+    if (size + 2 + text.length / 4 > Limit.Words) throw tooLarge();
     const mayBeUtf8 = size * 4 + text.length * 2 > UTF8_FROM;
     // Ask the engine first. The regular expression reads the whole of a string that is stored wide but has only narrow
     // characters.
@@ -91,7 +93,8 @@ export class StringWriter extends Writer {
     if (size + 2 + bytes / 4 > Limit.Words) throw tooLarge();
     this.word(0);
     this.word(isWide ? -bytes : bytes);
-    (this.longTexts ??= new LongTexts()).add(text, isWide, this.at - 2);
+    this.longTexts ??= new LongTexts();
+    this.longTexts.add(text, isWide, this.at - 2);
   }
 
   /** Moves the complete runs to the end of the message. */

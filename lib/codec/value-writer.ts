@@ -1,13 +1,13 @@
 /** Writes one value and what is nested in it, by the rules of `structuredClone`. The format is in format.ts. */
 import { platform } from "#platform";
 import { withArticle } from "../errors.js";
-import { LeadingNumbers, Length, isLongList, read } from "./arrays.js";
+import { LeadingNumbers, Length, hasTooManyKeys, isLongList, read } from "./arrays.js";
 import { bytesOfBuffer, bytesOfView, maxLengthOf, viewType } from "./binary.js";
 import { type Builtin, Sort, classify } from "./classify.js";
-import { errorType } from "./error-values.js";
+import { constructorArguments, errorType } from "./error-values.js";
 import { ATTACHMENT, type Fields, Limit, Tag, TagWord } from "./format.js";
 import { Identities } from "./identities.js";
-import { Refusal, itemStep, tooDeep } from "./refusal.js";
+import { Refusal, itemStep, tooDeep, tooLarge } from "./refusal.js";
 import { shapeOf } from "./shapes.js";
 import { StringWriter } from "./string-writer.js";
 
@@ -150,16 +150,14 @@ export class ValueWriter extends StringWriter {
       const isList = keys.length === length && (length === 0 || keys[length - 1] === `${length - 1}`);
       if (!isList) return this.pairs(Tag.KeyedArray, array, keys);
     } else if (length > Limit.Words) {
-      return this.pairs(Tag.KeyedArray, array, Object.keys(array));
+      return this.longKeyedArray(array);
     }
     const { numbers } = this;
     const next = numbers.gather(array, length);
     const { count, doubles } = numbers;
     const isBlock = count === length && length > 0;
     // Counting the values would box every fraction, and a block has no holes to find.
-    if (!isShort && !isLongList(array, length, !isBlock || numbers.areIntegers)) {
-      return this.pairs(Tag.KeyedArray, array, Object.keys(array));
-    }
+    if (!isShort && !isLongList(array, length, !isBlock || numbers.areIntegers)) return this.longKeyedArray(array);
     if (isBlock) return numbers.writeBlock(this);
     if (this.at >= this.words.length) this.reserve(1);
     this.words[this.at++] = (length << TagWord.Bits) | Tag.Array;
@@ -176,6 +174,11 @@ export class ValueWriter extends StringWriter {
     } catch (error) {
       throw Refusal.within(error, `[${i}]`);
     }
+  }
+
+  private longKeyedArray(array: readonly unknown[]): void {
+    if (hasTooManyKeys(array)) throw tooLarge();
+    this.pairs(Tag.KeyedArray, array, Object.keys(array));
   }
 
   private collection(tag: Tag.Map | Tag.Set, collection: object, size: number): void {
@@ -196,7 +199,11 @@ export class ValueWriter extends StringWriter {
     this.tag(tag, size);
     try {
       if (!isMap) Set.prototype.forEach.call(collection, visit);
-      else Map.prototype.forEach.call(collection, (value, key) => (visit(key), visit(value)));
+      else
+        Map.prototype.forEach.call(collection, (value, key) => {
+          visit(key);
+          visit(value);
+        });
       rest.forEach(write);
     } catch (error) {
       throw Refusal.within(error, itemStep(index, isMap));
@@ -211,7 +218,9 @@ export class ValueWriter extends StringWriter {
   }
 
   private attach(value: object): void {
-    this.tag(Tag.Attachment, (this.attachments ??= []).push(value) - 1);
+    this.attachments ??= [];
+    this.tag(Tag.Attachment, this.attachments.length);
+    this.attachments.push(value);
   }
 
   private instance(value: object): void {
@@ -255,9 +264,11 @@ export class ValueWriter extends StringWriter {
   }
 
   private error(error: Error, builtin: string): void {
-    this.tag(Tag.Error, errorType(error, builtin));
-    if (builtin === "DOMException") for (const part of [error.message, error.name]) this.string(String(part));
-    (this.holders ??= []).push(this.unfinished(error));
+    const type = errorType(error, builtin);
+    this.tag(Tag.Error, type);
+    for (const part of constructorArguments(error, type)) this.value(part);
+    this.holders ??= [];
+    this.holders.push(this.unfinished(error));
   }
 
   /** Writes an empty container in place of one that is nested too deeply, and leaves its contents to a patch. */
@@ -265,7 +276,8 @@ export class ValueWriter extends StringWriter {
     this.tag(Tag.Shell, tag);
     const shell = this.unfinished(value);
     if (shell.number === this.retraced?.number) throw this.retraced.refusal;
-    (this.shells ??= []).push(shell);
+    this.shells ??= [];
+    this.shells.push(shell);
   }
 
   /** Describes `value`, which must be the object that was numbered last. */

@@ -4,7 +4,7 @@
  */
 import { Decoder } from "../codec/decoder.js";
 import { type Encoded, Encoder } from "../codec/encoder.js";
-import { ChannelError, summarize } from "../errors.js";
+import { ChannelError, describe, summarize } from "../errors.js";
 import { partOf, startOf } from "../memory/layout.js";
 import type { Member } from "../memory/member.js";
 import type { Death } from "../platform/platform.js";
@@ -64,7 +64,10 @@ function tryEncode(value: unknown): Encoded | undefined {
 
 /** An error with those fields of `value` that can be copied. */
 function reduce(value: unknown): Error {
+  // The text and the keys of an array that is too long for a message could use up the heap.
+  if (Array.isArray(value) || ArrayBuffer.isView(value)) return new Error(`The cause was ${describe(value)}.`);
   const error = new Error(summarize(value));
+  if (typeof value === "string") return error;
   const fields = Object(value) as object;
   for (const key of new Set(["name", "message", "stack", "code", "cause", ...ownKeysOf(fields)])) {
     try {
