@@ -1,5 +1,5 @@
 // The streams that the workers and their clients share. JetStream keeps them on disk.
-import { AckPolicy, RetentionPolicy, jetstreamManager } from "@nats-io/jetstream";
+import { AckPolicy, JetStreamApiCodes, RetentionPolicy, jetstreamManager } from "@nats-io/jetstream";
 import { connect, nanos } from "@nats-io/transport-node";
 
 /** A job goes to another worker if its own has been silent for this long. */
@@ -20,17 +20,32 @@ const CONSUMER = {
   max_deliver: -1,
 };
 
-/** Connects, and makes the streams unless they exist. Without a server, it ends the process. */
+const STREAMS = [
+  { name: "JOBS", subjects: ["jobs"], retention: RetentionPolicy.Workqueue },
+  { name: "OUTCOMES", subjects: ["done", "failed"] },
+];
+
+const ifMissing = (make) => (error) => {
+  if (error.code !== JetStreamApiCodes.StreamNotFound && error.code !== JetStreamApiCodes.ConsumerNotFound) throw error;
+  return make();
+};
+
+/** Makes the streams and the consumer that do not exist. The others keep whatever settings an operator gave them. */
+export async function makeMissing({ streams, consumers }) {
+  for (const stream of STREAMS) await streams.info(stream.name).catch(ifMissing(() => streams.add(stream)));
+  await consumers.info("JOBS", CONSUMER.durable_name).catch(ifMissing(() => consumers.add("JOBS", CONSUMER)));
+}
+
+/** Connects, and makes what is missing. Without a server, it ends the process. */
 export async function openBroker(servers = process.env.NATS_URL ?? "127.0.0.1:4222") {
+  let connection, manager;
   try {
-    const connection = await connect({ servers, maxReconnectAttempts: -1, reconnectTimeWait: 250 });
-    const manager = await jetstreamManager(connection);
-    await manager.streams.add({ name: "JOBS", subjects: ["jobs"], retention: RetentionPolicy.Workqueue });
-    await manager.streams.add({ name: "OUTCOMES", subjects: ["done", "failed"] });
-    await manager.consumers.add("JOBS", CONSUMER);
-    return { connection, jetstream: manager.jetstream() };
+    connection = await connect({ servers, maxReconnectAttempts: -1, reconnectTimeWait: 250 });
+    manager = await jetstreamManager(connection);
   } catch (error) {
     console.error(`nats-workers: no JetStream at ${servers} (${error.message}). Start one with: nats-server -js`);
     process.exit(1);
   }
+  await makeMissing(manager);
+  return { connection, manager, jetstream: manager.jetstream() };
 }

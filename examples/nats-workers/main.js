@@ -12,7 +12,7 @@ import { availableParallelism } from "node:os";
 import { setTimeout as delay } from "node:timers/promises";
 import { inspect } from "node:util";
 import { pool } from "../../dist/node.js"; // in your own project: "crosslane/node"
-import { ACK_WAIT_MS, openBroker } from "./broker.js";
+import { ACK_WAIT_MS, makeMissing, openBroker } from "./broker.js";
 
 const JOB_LIMIT_MS = Number(process.env.JOB_LIMIT_MS ?? 20_000);
 const START_LIMIT_MS = 30_000;
@@ -30,16 +30,23 @@ const workers = pool(process.env.TASKS ?? new URL("tasks.js", import.meta.url), 
   onDeath: (death) => console.error(`Replacing a thread: ${death.message}`),
 });
 await workers.ready({ timeout: START_LIMIT_MS });
-const { connection, jetstream } = await openBroker();
+const { connection, manager, jetstream } = await openBroker();
 const consumer = await jetstream.consumers.get("JOBS", "workers");
 
 /** Requests and errors are cut short, so that the record of a failure always fits in a message. */
 const brief = (value) => (typeof value === "string" ? value : inspect(value)).slice(0, 1000);
 
-/** The id lets the broker drop a second outcome of the same job. */
+/** The id lets the broker drop a second outcome of the same job. It has the time, as a new stream counts from 1 again. */
 function store(job, subject, fields) {
   const record = JSON.stringify({ job: job.seq, request: brief(job.string()), ...fields });
-  return jetstream.publish(subject, record, { msgID: String(job.seq) });
+  return jetstream.publish(subject, record, { msgID: `${job.seq}@${job.info.timestampNanos}` });
+}
+
+/** An acknowledgement names its job by number alone, so in a stream that was made again it would remove another job. */
+async function acknowledge(job) {
+  const stored = await manager.streams.getMessage("JOBS", { seq: job.seq });
+  // The two times are rounded differently.
+  if (stored && Math.abs(stored.time - job.time) <= 1) job.ack();
 }
 
 /** An outcome is stored before its job is acknowledged, so none is lost. A result that cannot be stored is a failure. */
@@ -61,7 +68,7 @@ async function handle(job) {
   } finally {
     clearInterval(heartbeat);
   }
-  job.ack();
+  await acknowledge(job);
 }
 
 let isStopping = false;
@@ -69,8 +76,14 @@ for (const signal of ["SIGINT", "SIGTERM"]) process.once(signal, stop);
 
 function stop() {
   isStopping = true;
-  // Even process.exit() waits for a thread that is in native code, such as pbkdf2Sync. Only a signal does not.
-  setTimeout(() => process.kill(process.pid, "SIGKILL"), STOP_LIMIT_MS).unref();
+  setTimeout(killProcess, STOP_LIMIT_MS).unref();
+}
+
+/** Even process.exit() waits for a thread that is in native code, such as pbkdf2Sync. Only a signal does not. */
+function killProcess() {
+  process.kill(process.pid, "SIGKILL");
+  // Process 1, as in a container with no init, ignores its own SIGKILL.
+  process.abort();
 }
 
 function giveUp(error) {
@@ -81,14 +94,18 @@ function giveUp(error) {
 
 /** One for each thread, so a job is pulled only when the pool can run it, and the rest are left to other processes. */
 async function pullJobs() {
+  let hasFailed = false;
   while (!isStopping) {
     await workers.ready({ timeout: START_LIMIT_MS });
     try {
+      if (hasFailed) await makeMissing(manager);
+      hasFailed = false;
       const job = await consumer.next({ expires: PULL_MS });
       if (job) await handle(job);
     } catch (error) {
       // A job that was not acknowledged comes again.
       console.error(`Waiting for the broker: ${error.message}`);
+      hasFailed = true;
       await delay(PULL_MS);
     }
   }

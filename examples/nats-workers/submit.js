@@ -12,8 +12,9 @@ const outcomes = await jetstream.consumers.get("OUTCOMES", {
   opt_start_seq: state.last_seq + 1,
 });
 for await (const outcome of await outcomes.consume()) {
-  const { job, result, error } = outcome.json();
-  if (job !== seq) continue;
+  const { job, request: start, result, error } = outcome.json();
+  // A job from before the stream was made again may have the same number.
+  if (job !== seq || !request.startsWith(start)) continue;
   console.log(`${outcome.subject}: ${error ?? result}`);
   break;
 }

@@ -9,7 +9,7 @@ import { after, afterEach, test } from "node:test";
 import { fileURLToPath } from "node:url";
 import { promisify } from "node:util";
 import { failure, range, until } from "../../spec/support/tools.js";
-import { openBroker } from "./broker.js";
+import { makeMissing, openBroker } from "./broker.js";
 import { stretch } from "./tasks.js";
 
 const ROUNDS = 200_000;
@@ -60,7 +60,7 @@ async function setUp(context) {
   const startWorker = (more, ready = "Working") =>
     start(process.execPath, ["--import", THREAD_KILLER, "main.js", "1"], ready, { ...env, ...more });
 
-  const { connection, jetstream } = await openBroker(address);
+  const { connection, manager, jetstream } = await openBroker(address);
   context.after(() => connection.close());
   const [jobs, outcomes] = await Promise.all(["JOBS", "OUTCOMES"].map((name) => jetstream.streams.get(name)));
   const consumer = await jetstream.consumers.get("JOBS", "workers");
@@ -75,7 +75,7 @@ async function setUp(context) {
   }
 
   const restartServer = () => startServer(port);
-  return { server, restartServer, run, startWorker, jetstream, jobs, outcomes, consumer, queue, finished };
+  return { server, restartServer, run, startWorker, manager, jetstream, jobs, outcomes, consumer, queue, finished };
 }
 
 test("every job is done, through the death of a thread, of a process and of the server", async (context) => {
@@ -205,6 +205,56 @@ test("the process goes on, and can be stopped, while a thread is stuck in native
   assert.equal(quick, `done: ${stretch("quick", 1)}`);
   await stop(worker, "SIGTERM");
   assert.equal(worker.signalCode, "SIGKILL");
+});
+
+test("a process that ignores its own SIGKILL, as process 1 does, still stops", async (context) => {
+  const { startWorker, queue, finished } = await setUp(context);
+  const NODE_OPTIONS = "--import=data:text/javascript,process.kill=()=>true";
+  const worker = await startWorker({ JOB_LIMIT_MS: "700", NODE_OPTIONS });
+  await queue("stretch", "for minutes", 2 ** 31 - 1);
+  await finished();
+  await stop(worker, "SIGTERM");
+  assert.equal(worker.signalCode, "SIGABRT");
+});
+
+test("no job is lost when the stream of jobs is deleted and made again", async (context) => {
+  const { startWorker, manager, jobs, consumer, queue, finished } = await setUp(context);
+  const gate = join(folder, "gate");
+  const source = `
+    import { existsSync } from "node:fs";
+    export const echo = (text) => text;
+    export const wait = (gate) => { while (!existsSync(gate)); return "late"; };`;
+  await startWorker(tasksOf("gated.mjs", source));
+  await queue("echo", "old");
+  await finished();
+
+  // This job is still running when a job of the new stream gets its number.
+  await queue("wait", gate);
+  await until(async () => (await consumer.info()).num_ack_pending === 1);
+  await manager.streams.delete("JOBS");
+  await makeMissing(manager);
+  for (const n of range(3)) await queue("echo", `new ${n}`);
+  writeFileSync(gate, "");
+  const expected = ["late", "new 0", "new 1", "new 2", "old"].map((result) => `done: ${result}`);
+  assert.deepEqual((await finished()).sort(), expected);
+
+  // A running worker makes the stream again by itself.
+  await manager.streams.delete("JOBS");
+  await until(() => jobs.info().catch(() => false));
+  await queue("echo", "newest");
+  assert((await finished()).includes("done: newest"));
+});
+
+test("a worker uses the streams and the consumer as an operator has set them", async (context) => {
+  const { startWorker, manager, outcomes, consumer, queue, finished } = await setUp(context);
+  const DAY_NS = 86_400e9;
+  await manager.streams.update("OUTCOMES", { max_age: DAY_NS });
+  await manager.consumers.update("JOBS", "workers", { max_ack_pending: 50 });
+  await startWorker();
+  await queue("stretch", "one", 1);
+  assert.deepEqual(await finished(), [`done: ${stretch("one", 1)}`]);
+  assert.equal((await outcomes.info()).config.max_age, DAY_NS);
+  assert.equal((await consumer.info()).config.max_ack_pending, 50);
 });
 
 test("the consumer serves more threads than the server's defaults allow", async (context) => {
