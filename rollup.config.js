@@ -2,9 +2,11 @@
 // that it has to load costs it about a millisecond.
 import { readFileSync } from "node:fs";
 import { resolve } from "node:path";
+import { checked } from "./scripts/checked/plugin.js";
 import { compact } from "./scripts/compact.js";
 import { shakeable } from "./scripts/shakeable.js";
 import { shorten } from "./scripts/shorten.js";
+import { stripAssertions } from "./scripts/strip-assertions.js";
 import { typeEntries } from "./scripts/type-entries.js";
 
 const ENTRIES = { index: "build/index.js", node: "build/node.js" };
@@ -48,11 +50,11 @@ function manualChunks(id, { getModuleInfo }) {
   return users.length > 1 ? "core" : undefined;
 }
 
-const forNode = (input, extension, output) => ({
+const forNode = (input, extension, output, rewrite = stripAssertions) => ({
   input,
   external: /^node:/,
   treeshake: false,
-  plugins: [platform("node"), compiled],
+  plugins: [platform("node"), rewrite, compiled],
   output: {
     dir: "dist",
     entryFileNames: `[name].${extension}`,
@@ -66,6 +68,8 @@ const forNode = (input, extension, output) => ({
 });
 
 const BUILDS = [
+  // The tests run on this one. It is outside dist/, and so is not published.
+  forNode({ ...ENTRIES, bootstrap: BOOTSTRAP }, "js", { dir: "build/checked" }, checked),
   forNode({ ...ENTRIES, bootstrap: BOOTSTRAP }, "js", {
     plugins: [compact, shakeable(({ name }) => name === "bootstrap"), typeEntries(Object.keys(ENTRIES))],
   }),
@@ -74,10 +78,13 @@ const BUILDS = [
   {
     input: ENTRIES.index,
     treeshake: false,
-    plugins: [platform("browser"), compiled],
+    plugins: [platform("browser"), compiled, stripAssertions],
     output: { file: "dist/browser.js", ...SOURCE_MAPS, plugins: [compact, shorten, shakeable()] },
   },
 ];
 
-// The build for browsers takes longest. `--environment NO_BROWSER` leaves it out, and `ONLY_NODE` the CommonJS one too.
-export default BUILDS.slice(0, process.env.ONLY_NODE ? 1 : process.env.NO_BROWSER ? 2 : 3);
+// The build for browsers takes longest. `--environment NO_BROWSER` leaves it out, `ONLY_NODE` the CommonJS one too, and
+// `ONLY_CHECKED` all that is published.
+const LAST = ["ONLY_CHECKED", "ONLY_NODE", "NO_BROWSER"].findIndex((name) => process.env[name]);
+
+export default LAST < 0 ? BUILDS : BUILDS.slice(0, LAST + 1);

@@ -2,7 +2,7 @@ import { join } from "node:path";
 import { expect } from "chai";
 import { DisconnectedError, bounded, unbounded } from "crosslane";
 import { pool } from "crosslane/node";
-import { soak } from "../calls/soak.js";
+import { soak } from "../soak/calls.js";
 import { HANDLERS, occupy, started } from "../calls/tools.js";
 import { SEED, collect, drained, failure, folderWith, range, runNode, until, warningsOf } from "../support/index.js";
 

@@ -27,12 +27,16 @@ export const exitOf = (worker) => new Promise((resolve) => worker.on("error", ()
 export const runNode = (args, options) =>
   promisify(execFile)(process.execPath, args, { cwd: ROOT, timeout: 55_000, ...options });
 
-/** In a process of its own, with fresh shared memory. Gives the function's result, through JSON. */
+/** The environment of a process whose test depends on which units are taken; see scripts/checked/restless.js. */
+export const CALM = { ...process.env, CALM_ALLOCATOR: "1" };
+
+/**
+ * In a process of its own, with fresh shared memory. Gives the function's result, through JSON. A function that
+ * measures the size of that memory gets the calm allocator.
+ */
 export async function inProcess(task, data) {
-  const { stdout } = await runNode([
-    "--expose-gc",
-    fileURLToPath(ENTRY),
-    JSON.stringify({ source: String(task), data }),
-  ]);
+  const source = String(task);
+  const env = /\bbytes(Committed|Free)\(/.test(source) ? CALM : process.env;
+  const { stdout } = await runNode(["--expose-gc", fileURLToPath(ENTRY), JSON.stringify({ source, data })], { env });
   return JSON.parse(stdout).result;
 }

@@ -90,8 +90,12 @@ export function instrumentedCopy(isScope) {
   const root = fileURLToPath(new URL("../../../", import.meta.url));
   const copy = mkdtempSync(join(tmpdir(), "crosslane-races-"));
   process.on("exit", () => rmSync(copy, { recursive: true }));
-  for (const name of ["package.json", "spec/schedules", "spec/support"])
+  for (const name of ["spec/schedules", "spec/support"])
     cpSync(join(root, name), join(copy, name), { recursive: true });
+  // The copy has no checked build, whose checks would count as accesses.
+  const withoutChecked = (key, value) => (key === "crosslane-checked" ? undefined : value);
+  const manifest = JSON.parse(readFileSync(join(root, "package.json"), "utf8"), withoutChecked);
+  writeFileSync(join(copy, "package.json"), JSON.stringify(manifest));
   for (const name of ["build", "node_modules"]) symlinkSync(join(root, name), join(copy, name), "junction");
   const sites = new Map();
   const siteOf = (name) => sites.get(name) ?? sites.set(name, sites.size).get(name);

@@ -24,7 +24,7 @@ class Counted {
   pending = new Set();
 
   constructor(options) {
-    this.pool = pool(new URL("./soak-worker.js", import.meta.url), { ...OPTIONS, ...options });
+    this.pool = pool(new URL("./calls-worker.js", import.meta.url), { ...OPTIONS, ...options });
   }
 
   /** `make` must make exactly one call. */
