@@ -10,6 +10,8 @@ const HANG_MS = 10_000;
 
 const word = () => new Int32Array(new SharedArrayBuffer(4));
 
+// Every trial of a scenario must take the same steps, or the trials would not cover them all.
+process.env.CALM_ALLOCATOR = "1";
 prepare();
 
 /** Whatever the victim holds or has left half done, a snapshot must come, and make sense. */
