@@ -12,18 +12,19 @@ import type { TokenData } from "./handles/token.js";
 import { builtin } from "./platform/node-builtins.js";
 import { die, exitThread } from "./platform/node-lifetimes.js";
 import { loadModule } from "./threads/load.js";
-import type { Envelope } from "./threads/start.js";
+import { OUTPUTS, warnIfStalled, writeDirectly } from "./threads/output.js";
+import type { Envelope, WritableData } from "./threads/start.js";
 import { Substitution } from "./threads/substitute.js";
 
 /**
  * Finds the module's main function. If the module was compiled to CommonJS, that is `default.default` or the exports
  * object itself.
  */
-function mainOf(exports: object, url: string): (data: unknown) => unknown {
+function mainOf(exports: object, url: string): (...args: unknown[]) => unknown {
   const defaultOf = (module: unknown): unknown => (module as { default?: unknown } | undefined)?.default;
   const main = [defaultOf(exports), defaultOf(defaultOf(exports)), exports].find((each) => typeof each === "function");
   if (!main) throw new TypeError(`${url} has no function as its default export, so spawn has nothing to run.`);
-  return main as (data: unknown) => unknown;
+  return main as (...args: unknown[]) => unknown;
 }
 
 /** Follows `intoBlocking` and `intoAsync` to the endpoint that now owns the handle. */
@@ -36,10 +37,16 @@ async function run(envelope: Envelope, result: OneshotTx<unknown>): Promise<void
   );
   const handles = swap.targets.map((token) => adopt<Resource>(token));
   const data = tokens.size > 0 ? swap.apply(handles) : envelope.data;
+  const writable = envelope.role === "writable" ? (data as WritableData) : undefined;
+  for (const name of OUTPUTS) {
+    if (writable?.directOutputs.includes(name)) writeDirectly(name);
+    else warnIfStalled(name);
+  }
   const { exports } = await loadModule(envelope.module);
+  const args = writable ? [writable.chunks, writable.data] : [data];
   const value = await (envelope.role === "pool"
     ? servePool(data as never, exports)
-    : mainOf(exports, envelope.module.url)(data));
+    : mainOf(exports, envelope.module.url)(...args));
   // Close the handles that are not part of the result first, so that they are closed by the time the parent has the
   // result.
   const returned = new Substitution(value, (each) => each instanceof Resource).targets;

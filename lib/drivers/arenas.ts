@@ -93,7 +93,7 @@ export function directoryOf(buffer: SharedArrayBuffer, revive: Revive): Director
 
 /** Leaves every arena. The endpoints are shut first, so that later exit listeners cannot reach freed memory. */
 function leaveAll(death: Death | undefined): void {
-  while (endpoints.length > 0) endpoints[0].shut();
+  while (endpoints.length > 0) endpoints[0].shut(death !== undefined);
   byArenaId.clear();
   for (const directory of directories.splice(0)) {
     directory.isJoined = false;

@@ -5,6 +5,7 @@ import { type BlockingWait, WaitLimits, type Timer, type Wait, required } from "
 import { AsyncLoop, BlockingLoop } from "../drivers/loops.js";
 import { type TryRecvResult, readyMessages, recvAsync, recvBlocking, tryRecv } from "../drivers/receive.js";
 import { Batches, type Linger } from "../drivers/recv-many.js";
+import { Messages, defineInterop } from "../streams/observable.js";
 import { streamOf } from "../streams/web.js";
 import { type Endpoint, State } from "../waiting/endpoint.js";
 import type { RecvEndpoint, RecvSource } from "../waiting/receiver.js";
@@ -19,6 +20,10 @@ export const SOURCE = Symbol("crosslane.source");
 export class AsyncRx<T> extends AsyncHandle {
   /** @internal */
   readonly [SOURCE]: RecvSource;
+
+  static {
+    defineInterop(this.prototype, (rx) => new Messages(rx[ENDPOINT] as RecvEndpoint, rx));
+  }
 
   /** @internal */
   constructor(endpoint: Endpoint) {
@@ -140,10 +145,10 @@ export class AsyncRx<T> extends AsyncHandle {
     return new AsyncLoop(this[SOURCE], this, wait) as AsyncIterableIterator<T>;
   }
 
-  /** @internal Throws a more helpful error than the engine's "is not iterable". */
-  [Symbol.iterator](): never {
+  /** @internal A handle has a `length`, so `Array.from` would otherwise make an array of undefined without an error. */
+  get 0(): never {
     throw new TypeError(
-      "An async receiver needs `for await (… of rx)`. For a plain loop, use rx.intoBlocking() or rx.tryIter().",
+      "An async receiver is not a list. Use `for await (… of rx)`, rx.intoBlocking() or rx.tryIter().",
     );
   }
 
@@ -173,6 +178,10 @@ export class AsyncRx<T> extends AsyncHandle {
 export class Rx<T> extends BlockingHandle {
   /** @internal */
   readonly [SOURCE]: RecvSource;
+
+  static {
+    defineInterop(this.prototype, (rx) => new Messages(rx[ENDPOINT] as RecvEndpoint, rx));
+  }
 
   /** @internal */
   constructor(endpoint: Endpoint) {

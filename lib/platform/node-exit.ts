@@ -1,14 +1,25 @@
-/** Runs one listener after all of a thread's other exit listeners, which may still use their handles. */
+/** Runs the library's listeners after all of a thread's other exit listeners, which may still use their handles. */
 
 type Listener = (...args: unknown[]) => void;
 type Adder = (event: unknown, listener: Listener) => unknown;
+
+const lastListeners: ((code: number) => void)[] = [];
+
+/** The newest of these listeners runs first, since it may need what an older one releases. */
+export function onLastExit(listener: (code: number) => void): void {
+  lastListeners.unshift(listener);
+  if (lastListeners.length > 1) return;
+  keepLast((code) => {
+    for (const each of lastListeners) each(code);
+  });
+}
 
 /**
  * The thread may exit in the same tick in which the program adds an exit listener, so ours must move behind the new
  * one within that call. The "newListener" event comes too early for that, so the methods that add listeners are
  * wrapped. Wrapping `emit` would not work: Bun does not call it, and signal-exit removes other wrappers of it.
  */
-export function onLastExit(listener: (code: number) => void): void {
+function keepLast(listener: (code: number) => void): void {
   const emitter = process as NodeJS.EventEmitter;
   const append = emitter.on.bind(emitter);
 

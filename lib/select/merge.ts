@@ -72,7 +72,7 @@ function mergeClass(receiver: object, methods: readonly PropertyKey[]): typeof M
   return Merged;
 }
 
-const AsyncMerge = mergeClass(AsyncRx.prototype, ["recvWithTimer", Symbol.asyncIterator, Symbol.iterator]);
+const AsyncMerge = mergeClass(AsyncRx.prototype, ["recvWithTimer", Symbol.asyncIterator]);
 const BlockingMerge = mergeClass(Rx.prototype, [Symbol.iterator]);
 
 /**

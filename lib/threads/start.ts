@@ -11,6 +11,7 @@ import { scanForDeadThreads } from "../protocols/dead-threads.js";
 import { isOutstanding } from "../protocols/token.js";
 import { oneshot } from "../sync/oneshot.js";
 import { type ModuleLocation, bootstrapFile } from "./locate.js";
+import type { OutputName } from "./output.js";
 import { Substitution } from "./substitute.js";
 import { SpawnedThread } from "./thread.js";
 
@@ -19,11 +20,24 @@ export type SpawnOptions = Omit<WorkerOptions, "workerData" | "eval">;
 
 /** @internal What a new thread is to run. */
 export interface ThreadPlan {
-  /** Once the module has loaded, "spawn" calls its default export with `data`, and "pool" calls `servePool`. */
-  readonly role: "spawn" | "pool";
+  /**
+   * Once the module has loaded, "spawn" calls its default export with `data`, "writable" calls it with the parts of a
+   * {@link WritableData}, and "pool" calls `servePool`.
+   */
+  readonly role: "spawn" | "writable" | "pool";
   readonly module: ModuleLocation;
   readonly data: unknown;
   readonly workerOptions: SpawnOptions | undefined;
+}
+
+/** @internal The `data` of a thread that `spawnWritable` starts. */
+export interface WritableData {
+  readonly chunks: Resource;
+  readonly data: unknown;
+  /** Nothing is sent on it. It closes when the function has finished, as every handle in a thread's data does. */
+  readonly running: Resource;
+  /** The streams that are to write without the parent, which may be blocked or exiting. */
+  readonly directOutputs: readonly OutputName[];
 }
 
 /** @internal The `workerData` of a thread. Its `data` has a token in place of each handle. */

@@ -19,7 +19,7 @@ import { overflow } from "../channels/overflow.js";
 import type { SharedChannel } from "../channels/shared.js";
 import { ChannelError, DisconnectedError } from "../errors.js";
 import type { HandleRef } from "../protocols/attachments.js";
-import { type Cause, causeValue } from "../protocols/cause.js";
+import { type Cause, causeValue, encodeCause, recordLoss } from "../protocols/cause.js";
 import { Side } from "../protocols/header.js";
 import { type Collectable, Tracking, collectWith, forget, reviewSoon } from "./collector.js";
 import { holdThread } from "./keep-alive.js";
@@ -83,6 +83,8 @@ export class Endpoint implements Attachment, Collectable {
   youngIndex: number = Tracking.None;
   age = 0;
   isRefed = true;
+  /** Makes the cause to give the other side if the program never closes the handle. By default there is none. */
+  causeIfDropped: (() => Cause) | undefined = undefined;
 
   private uses = 0;
   /** The newest of the arms that wait on this handle. */
@@ -233,13 +235,19 @@ export class Endpoint implements Attachment, Collectable {
    */
   collected(): void {
     if (this.isShared || this.state > State.Reserved) return;
+    this.cause = this.causeIfDropped?.();
     this.state = State.Closed;
     this.releaseIfUnused();
     drain();
   }
 
-  /** Closes the handle because the thread is ending. The thread's reaper releases the slot. */
-  shut(): void {
+  /** Closes the handle because the thread is ending. The thread's reaper releases the slot, and reports a death. */
+  shut(hasDied: boolean): void {
+    const cause = this.state === State.Open && !hasDied ? this.causeIfDropped?.() : this.cause;
+    if (cause && !this.isGone) {
+      const { member, unit } = this.channel as SharedChannel;
+      recordLoss(member, unit, this.side, encodeCause(cause));
+    }
     if (this.state <= State.Reserved) this.state = State.Closed;
     for (const waiter of this.waiters()) waiter.drop();
     this.slot = NO_SLOT;

@@ -48,9 +48,10 @@ describe("an error", () => {
     });
   }
 
-  it("says what to write for a plain loop over an async receiver", () => {
-    for (const rx of [bounded(1)[1], merge([bounded(1)[1]]), watch(0).subscribe()])
-      expect(() => [...rx]).to.throw(TypeError, "for await");
+  it("says what to write for an array of an async receiver", () => {
+    const [tx, rx] = bounded(1);
+    tx.trySend(1);
+    expect(() => Array.from(rx)).to.throw(TypeError, "for await");
   });
 
   it("says to send a handle itself rather than its token", async () => {
