@@ -8,7 +8,7 @@ export type { TryRecvResult } from "./drivers/receive.js";
 export type { TrySendResult } from "./drivers/send.js";
 export { ChannelError, DisconnectedError, TimeoutError } from "./errors.js";
 export type { ChannelErrorCode } from "./errors.js";
-export { adopt } from "./handles/adopt.js";
+export { adopt } from "./kinds/adopt.js";
 export type {
   AsyncBroadcastRx,
   AsyncBroadcastTx,
@@ -19,8 +19,8 @@ export type {
   WatchRx,
   WatchTx,
 } from "./broadcast/handles.js";
-export { bounded, unbounded } from "./handles/create.js";
-export type { ChannelOptions, NameOption } from "./handles/create.js";
+export { bounded, unbounded } from "./kinds/queues.js";
+export type { ChannelOptions, NameOption } from "./handles/classes.js";
 export type { Handle } from "./handles/handle.js";
 export { Mutex, Semaphore } from "./locks/locks.js";
 export { OneshotTx } from "./handles/oneshot-tx.js";
@@ -38,7 +38,7 @@ export { after, at, tick } from "./select/timers.js";
 export type { TimerArm } from "./select/timers.js";
 export { broadcast, watch } from "./broadcast/create.js";
 export type { BroadcastOptions } from "./broadcast/create.js";
-export { oneshot } from "./sync/oneshot.js";
+export { oneshot } from "./kinds/oneshot.js";
 export { WaitGroup } from "./sync/wait-group.js";
 export type { Threshold } from "./sync/wait-group.js";
 export { connect } from "./calls/client.js";

@@ -1,11 +1,28 @@
 /** `broadcast`, whose subscribers each get every message, and `watch`, whose subscribers get the newest. */
-import { LocalBroadcast } from "./local.js";
 import { guarded } from "../channels/overflow.js";
 import { checkInteger, describe } from "../errors.js";
-import type { AsyncBroadcastTx, AsyncWatchTx } from "./handles.js";
-import { type ChannelOptions, makeHandle, parseOptions, sharedSender } from "../handles/create.js";
+import {
+  type ChannelOptions,
+  type Classes,
+  type Settings,
+  createShared,
+  makeHandle,
+  parseOptions,
+} from "../handles/classes.js";
 import { HandleKind } from "../handles/kind.js";
 import { Flavor } from "../protocols/header.js";
+import {
+  AsyncBroadcastRx,
+  AsyncBroadcastTx,
+  AsyncWatchRx,
+  AsyncWatchTx,
+  BroadcastRx,
+  BroadcastTx,
+  WatchRx,
+  WatchTx,
+} from "./handles.js";
+import { LocalBroadcast } from "./local.js";
+import { BroadcastChannel } from "./shared.js";
 
 /** Options of {@link broadcast}. */
 export interface BroadcastOptions extends ChannelOptions {
@@ -18,13 +35,35 @@ export interface BroadcastOptions extends ChannelOptions {
 
 const BROADCAST_OPTIONS = ["lag", "local", "name"];
 
-function makeSender(capacity: number, flavor: Flavor, { local, name }: ReturnType<typeof parseOptions>): unknown {
-  return guarded(() =>
-    makeHandle(
-      HandleKind.AsyncTx,
-      local ? { channel: new LocalBroadcast(capacity, flavor, name), slot: 0 } : sharedSender(capacity, flavor, name),
-    ),
-  );
+/** @internal */
+export const BROADCAST: Classes = {
+  Channel: BroadcastChannel,
+  handles: {
+    [HandleKind.AsyncTx]: AsyncBroadcastTx,
+    [HandleKind.AsyncRx]: AsyncBroadcastRx,
+    [HandleKind.Tx]: BroadcastTx,
+    [HandleKind.Rx]: BroadcastRx,
+  },
+};
+
+/** @internal */
+export const WATCH: Classes = {
+  Channel: BroadcastChannel,
+  handles: {
+    [HandleKind.AsyncTx]: AsyncWatchTx,
+    [HandleKind.AsyncRx]: AsyncWatchRx,
+    [HandleKind.Tx]: WatchTx,
+    [HandleKind.Rx]: WatchRx,
+  },
+};
+
+function makeSender(classes: Classes, flavor: Flavor, capacity: number, settings: Settings): unknown {
+  return guarded(() => {
+    const sender = settings.local
+      ? { channel: new LocalBroadcast(capacity, flavor, settings.name), slot: 0 }
+      : createShared(classes, flavor, capacity, settings);
+    return makeHandle(classes, HandleKind.AsyncTx, sender);
+  });
 }
 
 /**
@@ -45,10 +84,11 @@ function makeSender(capacity: number, flavor: Flavor, { local, name }: ReturnTyp
  */
 export function broadcast<T>(capacity: number, options?: BroadcastOptions): AsyncBroadcastTx<T> {
   checkInteger("capacity", capacity, 1);
-  const parsed = parseOptions(options, BROADCAST_OPTIONS);
+  const settings = parseOptions(options, BROADCAST_OPTIONS);
   const lag: unknown = options?.lag ?? "wait";
   if (lag !== "wait" && lag !== "skip") throw new TypeError(`lag must be "wait" or "skip", not ${describe(lag)}.`);
-  return makeSender(capacity, lag === "wait" ? Flavor.Broadcast : Flavor.Skipping, parsed) as AsyncBroadcastTx<T>;
+  const flavor = lag === "wait" ? Flavor.Broadcast : Flavor.Skipping;
+  return makeSender(BROADCAST, flavor, capacity, settings) as AsyncBroadcastTx<T>;
 }
 
 /**
@@ -66,7 +106,7 @@ export function broadcast<T>(capacity: number, options?: BroadcastOptions): Asyn
  * await config.send({ level: "debug" });
  */
 export function watch<T>(initial: T, options?: ChannelOptions): AsyncWatchTx<T> {
-  const tx = makeSender(1, Flavor.Watch, parseOptions(options)) as AsyncWatchTx<T>;
+  const tx = makeSender(WATCH, Flavor.Watch, 1, parseOptions(options)) as AsyncWatchTx<T>;
   try {
     tx.trySend(initial);
   } catch (error) {

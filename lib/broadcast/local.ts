@@ -1,5 +1,5 @@
 /** A broadcast within one thread. Each message counts the subscribers that have yet to read it. */
-import { Flavor, Side } from "../protocols/header.js";
+import { type Flavor, Side } from "../protocols/header.js";
 import {
   BLOCKED,
   type Broadcasting,
@@ -35,7 +35,7 @@ export class LocalBroadcast extends LocalChannel implements Broadcasting {
   send(value: unknown): SendStep {
     if (this.isDisconnected) return DISCONNECTED;
     if (!this.looksReady(Side.Send)) return BLOCKED;
-    if (this.flavor === Flavor.Watch) this.current = value;
+    if (this.traits.keepsNewest) this.current = value;
     this.messages.set(this.tail++, { value, unread: this.handleCount(Side.Recv) });
     this.trim();
     this.notifyAll();
@@ -48,7 +48,7 @@ export class LocalBroadcast extends LocalChannel implements Broadcasting {
 
   /** Drops the messages that every subscriber has read or has lost. A watch keeps its newest. */
   trim(): void {
-    const kept = this.flavor === Flavor.Watch ? 1 : 0;
+    const kept = this.traits.keepsNewest ? 1 : 0;
     for (let left; (left = this.tail - this.head) > kept && (left > this.capacity || this.length === 0);) {
       this.messages.delete(this.head++);
     }
@@ -66,7 +66,7 @@ export class LocalBroadcast extends LocalChannel implements Broadcasting {
 
   override addHandle(side: Side): HandleSlot {
     if (side === Side.Send) return super.addHandle(side);
-    return { channel: new LocalSubscription(this, this.flavor === Flavor.Watch ? this.head : this.tail), slot: 0 };
+    return { channel: new LocalSubscription(this, this.traits.keepsNewest ? this.head : this.tail), slot: 0 };
   }
 
   override notifyAll(): void {

@@ -1,7 +1,7 @@
 /** A shared channel on which every receiver gets every message. See protocols/log.ts. */
 import { ChannelError } from "../errors.js";
 import type { Cause } from "../protocols/cause.js";
-import { Flavor, Side } from "../protocols/header.js";
+import { Side } from "../protocols/header.js";
 import {
   type Cursor,
   Found,
@@ -170,7 +170,7 @@ export class BroadcastChannel extends SharedChannel implements Broadcasting {
   /** Drops the messages that every subscriber has read. The caller holds the lock. */
   private trim(): void {
     this.sinceTrim = 0;
-    if (this.flavor !== Flavor.Watch) this.queue.drop(this.queue.heldLength - backlog(this.member.arena, this.unit));
+    if (!this.traits.keepsNewest) this.queue.drop(this.queue.heldLength - backlog(this.member.arena, this.unit));
   }
 
   /**
@@ -198,7 +198,7 @@ export class BroadcastChannel extends SharedChannel implements Broadcasting {
 
   /** Whether a send waits for the slowest subscriber. */
   get waits(): boolean {
-    return this.flavor === Flavor.Broadcast;
+    return !this.traits.overwrites;
   }
 
   looksReady(): boolean {

@@ -4,7 +4,7 @@
  * `Watcher`.
  */
 import type { Cause } from "../protocols/cause.js";
-import type { Flavor, Side } from "../protocols/header.js";
+import { type Flavor, type Side, TRAITS, type Traits } from "../protocols/header.js";
 
 /** The channel was full, or empty, at some instant during the step. */
 export const BLOCKED = Symbol("blocked");
@@ -72,6 +72,7 @@ const NO_WATCHERS: readonly (Watcher | undefined)[] = [undefined, undefined, und
 export abstract class Channel {
   readonly capacity: number;
   readonly flavor: Flavor;
+  readonly traits: Traits;
   readonly name: string;
   /** Indexed by `Topic`. */
   readonly watchers = NO_WATCHERS.slice();
@@ -79,6 +80,7 @@ export abstract class Channel {
   constructor(capacity: number, flavor: Flavor, name: string) {
     this.capacity = capacity;
     this.flavor = flavor;
+    this.traits = TRAITS[flavor];
     this.name = name;
   }
 

@@ -2,6 +2,7 @@
  * A *directory* holds this thread's channel objects in one arena. It finds them by their unit, and by the mark that a
  * wake-up sets for them.
  */
+import { assert } from "../assert.js";
 import { MARKS, markOf } from "../memory/waker.js";
 import { Region } from "../memory/layout.js";
 import type { Member } from "../memory/member.js";
@@ -26,7 +27,8 @@ export const directories: Directory[] = [];
 
 export class Directory {
   readonly member: Member;
-  readonly revive: Revive;
+  /** Given by kinds/, through which every channel that carries handles is made or adopted. */
+  reviver: Revive | undefined = undefined;
   listenerCount = 0;
   /** How many calls this thread has received and has yet to answer. */
   heldRequests = 0;
@@ -41,9 +43,14 @@ export class Directory {
   private readonly channels: (Channel | undefined)[][] = [];
   private readonly listeners = new Array<Listener[] | undefined>(MARKS).fill(undefined);
 
-  constructor(member: Member, revive: Revive) {
+  constructor(member: Member) {
     this.member = member;
-    this.revive = revive;
+  }
+
+  /** Makes the public handle for a slot that has arrived in a message. */
+  revive(_directory: Directory, handle: HandleRef): { close(): void } {
+    assert(this.reviver !== undefined, "a channel that carries handles comes from kinds/");
+    return this.reviver(this, handle);
   }
 
   /** There is one object for each channel, so that all of this thread's handles share its watchers. */

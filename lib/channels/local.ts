@@ -1,6 +1,6 @@
 /** Channels within one thread. They hold their values by reference, and use no shared memory. */
 import type { Cause } from "../protocols/cause.js";
-import { Flavor, Side, opposite } from "../protocols/header.js";
+import { type Flavor, Side, opposite } from "../protocols/header.js";
 import { BLOCKED, Channel, DISCONNECTED, type HandleSlot, SENT, type SendStep } from "./channel.js";
 
 /** The state that a shared channel keeps in its header. A broadcast's senders and subscribers share one. */
@@ -30,7 +30,7 @@ export abstract class LocalChannel extends Channel {
   looksReady(side: Side): boolean {
     return (
       this.header.isClosed ||
-      (side === Side.Send ? this.length < this.capacity || this.flavor > Flavor.Broadcast : this.length > 0)
+      (side === Side.Send ? this.length < this.capacity || this.traits.overwrites : this.length > 0)
     );
   }
 

@@ -12,7 +12,7 @@ import { Extent } from "../memory/payload.js";
 import { ThreadTable } from "../memory/thread-table.js";
 import { maxBytesOf, queuedSize } from "../protocols/byte-limit.js";
 import { isRequest, serverOf } from "../protocols/call.js";
-import { Flavor, Side, capacityOf, flavorOf, isClosed, sideAddress } from "../protocols/header.js";
+import { Flavor, Side, TRAITS, capacityOf, flavorOf, isClosed, sideAddress } from "../protocols/header.js";
 import { readName } from "../protocols/lifecycle.js";
 import { backlog } from "../protocols/log.js";
 import { distance } from "../protocols/queue.js";
@@ -150,7 +150,10 @@ function describeChannel(arena: Arena, threads: ThreadTable, unit: number): Chan
     Atomics.store(fence, 0, 0);
     return arena.load(labelAddress(unit)) === stamp;
   };
-  const [flavor, capacity] = [flavorOf(arena, unit), capacityOf(arena, unit)];
+  const flavor = flavorOf(arena, unit);
+  const capacity = capacityOf(arena, unit);
+  if (!isIntact()) return undefined;
+  const traits = TRAITS[flavor];
   const handlesOf = (side: Side): HandleSnapshot[] => {
     const handles: HandleSnapshot[] = [];
     const visit = (slot: number, holder: number, waiting: number): void => {
@@ -165,20 +168,19 @@ function describeChannel(arena: Arena, threads: ThreadTable, unit: number): Chan
     return handles;
   };
   const head = arena.load(sideAddress(unit, Side.Recv));
-  const length =
-    flavor >= Flavor.Broadcast
-      ? backlog(arena, unit, isIntact)
-      : distance(arena.load(sideAddress(unit, Side.Send)), head);
+  const length = traits.hasCursors
+    ? backlog(arena, unit, isIntact)
+    : distance(arena.load(sideAddress(unit, Side.Send)), head);
   const channel: ChannelSnapshot = {
     name: readName(arena, unit, isIntact) || undefined,
     length: Math.min(length, capacity),
     capacity,
     ...(flavor === Flavor.ByteLimited && { bytes: 4 * queuedSize(arena, unit), maxBytes: maxBytesOf(arena, unit) }),
-    isDisconnected: flavor !== Flavor.Group && isClosed(arena, unit),
+    isDisconnected: isClosed(arena, unit),
     senders: handlesOf(Side.Send),
     receivers: handlesOf(Side.Recv),
   };
-  if (flavor === Flavor.Lock) {
+  if (traits.isLock) {
     const holders = channel.receivers.map(({ threadId }) => threadId);
     const mutexHolder = arena.load(lockAddress(unit, Side.Recv));
     if (mutexHolder !== 0 && isIntact()) holders.push(threadIdAt(threads, mutexHolder - 1));

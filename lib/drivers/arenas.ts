@@ -1,6 +1,6 @@
 /** Joins an arena when this thread first needs it, and reacts to the end of this thread or of others that share it. */
 import { platform } from "#platform";
-import { Directory, type Revive, directories } from "../channels/directory.js";
+import { Directory, directories } from "../channels/directory.js";
 import { overflow } from "../channels/overflow.js";
 import { RetryLimit, retryUntil } from "../channels/retry.js";
 import { ChannelError, checkNumber, describe } from "../errors.js";
@@ -63,21 +63,21 @@ export const memoryCap = (): number =>
   Math.floor(Math.min(maxMemory ?? Math.max(platform.addressSpace(), MIN_MEMORY), MAX_MEMORY));
 
 /** The directory of the arena in which this thread makes its channels. */
-export function homeDirectory(revive: Revive): Directory {
+export function homeDirectory(): Directory {
   if (directories.length > 0) return directories[0];
   const inherited = platform.inheritedArena();
-  const directory = inherited && directoryOf(inherited, revive);
-  return directory ?? (directoryOf(createArenaBuffer(memoryCap()), revive) as Directory);
+  const directory = inherited && directoryOf(inherited);
+  return directory ?? (directoryOf(createArenaBuffer(memoryCap())) as Directory);
 }
 
 /** Joins the arena, unless this thread already has. Returns undefined if the arena's layout is of another version. */
-export function directoryOf(buffer: SharedArrayBuffer, revive: Revive): Directory | undefined {
+export function directoryOf(buffer: SharedArrayBuffer): Directory | undefined {
   const id = arenaId(buffer);
   if (id === undefined) return undefined;
   let directory = byArenaId.get(id);
   if (!directory) {
     if (directories.length === 0) platform.retireOtherCopies();
-    directory = new Directory(new Member(new Arena(buffer)), revive);
+    directory = new Directory(new Member(new Arena(buffer)));
     byArenaId.set(id, directory);
     if (directories.push(directory) === 1) {
       platform.passArenaToChildren(buffer);

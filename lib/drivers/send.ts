@@ -48,7 +48,7 @@ const sendStep = (channel: Channel, message: unknown): SendStep => channel.send(
  */
 export function sendNow(endpoint: Endpoint, message: unknown, maySpin: boolean, own?: Waiter): SendStep {
   const { channel, waitQueue, isLocal } = endpoint;
-  if (channel.capacity === 0 || (waitQueue.first !== undefined && waitQueue.first !== own)) return BUSY;
+  if (channel.traits.isRendezvous || (waitQueue.first !== undefined && waitQueue.first !== own)) return BUSY;
   let step = isLocal ? channel.send(message) : guarded(sendStep, channel, message);
   if (step === BLOCKED && maySpin && !isLocal && !skipsSpin() && channel.spin(Side.Send))
     step = guarded(sendStep, channel, message);

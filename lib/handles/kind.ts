@@ -31,8 +31,6 @@ export const KIND_NAMES = [
   "Mutex",
 ] as const;
 
-export const isLockKind = (kind: HandleKind): boolean => kind >= HandleKind.Permit;
-
 export const sideOf = (kind: HandleKind): Side =>
   kind === HandleKind.AsyncRx || kind === HandleKind.Rx || kind === HandleKind.Permit ? Side.Recv : Side.Send;
 

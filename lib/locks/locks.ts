@@ -1,58 +1,40 @@
-/** `Semaphore` and `Mutex`. channels/locks.ts explains how a lock is made of a channel. */
-import type { Directory } from "../channels/directory.js";
-import { type LockChannel, MutexChannel, SemaphoreChannel } from "./channels.js";
-import { openChannel } from "../channels/open.js";
+/** `Semaphore` and `Mutex`. channels.ts explains how a lock is made of a channel. */
+import type { HandleSlot } from "../channels/channel.js";
 import { guarded } from "../channels/overflow.js";
-import { acquireAsync, acquireBlocking, tryAcquire } from "./acquire.js";
-import { homeDirectory } from "../drivers/arenas.js";
 import { onEmptyPoll } from "../drivers/poll.js";
 import type { BlockingWait, Wait } from "../drivers/wait-limits.js";
 import { checkInteger } from "../errors.js";
-import type { HandleRef } from "../protocols/attachments.js";
-import { Flavor, Side } from "../protocols/header.js";
-import { createChannel } from "../protocols/lifecycle.js";
-import { inlineSlot } from "../protocols/slots.js";
-import { Endpoint } from "../waiting/endpoint.js";
-import { MutexEndpoint } from "./ownership.js";
-import { type NameOption, locks, parseOptions, revive } from "../handles/create.js";
+import { type Classes, type NameOption, createShared, makeHandle, parseOptions } from "../handles/classes.js";
 import { Cloneable } from "../handles/handle.js";
 import { HandleKind, endpointOf } from "../handles/kind.js";
+import { ENDPOINT } from "../handles/resource.js";
+import { Flavor, Side } from "../protocols/header.js";
+import { Endpoint } from "../waiting/endpoint.js";
+import { acquireAsync, acquireBlocking, tryAcquire } from "./acquire.js";
+import { MutexChannel, SemaphoreChannel } from "./channels.js";
 import { type MutexGuard, Permit, takeGuard, takePermit } from "./guards.js";
-import { ENDPOINT, type Resource } from "../handles/resource.js";
+import { MutexEndpoint } from "./ownership.js";
 
-/** Makes the endpoint for a lock's slot that this thread holds. */
-function lockEndpoint(directory: Directory, { channel: unit, slot, kind }: HandleRef): Endpoint {
-  const isMutex = kind === (HandleKind.Mutex as number);
-  const channel = openChannel(directory, unit, isMutex ? MutexChannel : SemaphoreChannel);
-  return isMutex ? new MutexEndpoint(channel, Side.Send, slot, kind) : endpointOf(kind, { channel, slot });
+const LOCK_OPTIONS = ["name"];
+
+const mutexEndpoint = (kind: HandleKind, { channel, slot }: HandleSlot): Endpoint =>
+  new MutexEndpoint(channel, Side.Send, slot, kind);
+
+/** Returns the endpoint of the first handle. */
+function createSemaphore(permits: number, options: NameOption | undefined): Endpoint {
+  checkInteger("permits", permits, 1);
+  const settings = parseOptions(options, LOCK_OPTIONS);
+  return guarded(() => endpointOf(HandleKind.Semaphore, createShared(SEMAPHORE, Flavor.Semaphore, permits, settings)));
 }
 
-/** Makes a lock in shared memory, and returns the endpoint of its first handle. */
-function createLock(kind: HandleKind, permits: number, options: NameOption | undefined): Endpoint {
-  const { name } = parseOptions(options, ["name"]);
-  return guarded(() => {
-    const directory = homeDirectory(revive);
-    const channel = createChannel(directory.member, permits, Flavor.Lock, name);
-    return lockEndpoint(directory, { channel, slot: inlineSlot(channel, Side.Send), kind });
-  });
-}
-
-/**
- * @internal
- * Makes the public object for a slot of a lock. The constructors also take an endpoint, as those of all handles do.
- */
-export function reviveLock(directory: Directory, handle: HandleRef): Resource {
-  const kind: HandleKind = handle.kind;
-  const Class = kind === HandleKind.Permit ? Permit : kind === HandleKind.Mutex ? Mutex : Semaphore;
-  return new Class(lockEndpoint(directory, handle) as never);
+/** Returns the endpoint of the first handle. The mutex has no value yet. */
+function createMutex(options: NameOption | undefined): Endpoint {
+  const settings = parseOptions(options, LOCK_OPTIONS);
+  return guarded(() => mutexEndpoint(HandleKind.Mutex, createShared(MUTEX, Flavor.Mutex, 1, settings)));
 }
 
 /** What a `Semaphore` and a `Mutex` have in common. */
 export abstract class Lock extends Cloneable {
-  static {
-    locks.revive = reviveLock;
-  }
-
   /**
    * Makes another handle of the same lock. The clone is a plain `Semaphore` or `Mutex`, even if this is an instance of
    * a subclass, whose constructor would make a new lock.
@@ -64,10 +46,9 @@ export abstract class Lock extends Cloneable {
    */
   override clone(): this {
     const { kind } = this[ENDPOINT];
-    const lock = this[ENDPOINT].open() as LockChannel;
-    return guarded(() =>
-      reviveLock(lock.directory, { channel: lock.unit, slot: lock.addHandle(Side.Send).slot, kind }),
-    ) as this;
+    const lock = this[ENDPOINT].open();
+    const classes = lock.flavor === Flavor.Mutex ? MUTEX : SEMAPHORE;
+    return guarded(() => makeHandle(classes, kind, lock.addHandle(Side.Send))) as this;
   }
 }
 
@@ -91,10 +72,9 @@ export class Semaphore extends Lock {
    *   without cross-origin isolation.
    */
   constructor(permits: number, options?: NameOption) {
+    // `makeHandle` passes an endpoint, as it does to the constructor of every handle.
     const given: unknown = permits;
-    super(
-      given instanceof Endpoint ? given : createLock(HandleKind.Semaphore, checkInteger("permits", given, 1), options),
-    );
+    super(given instanceof Endpoint ? given : createSemaphore(permits, options));
   }
 
   /**
@@ -170,7 +150,7 @@ export class Mutex<T> extends Lock {
    *   shared memory is used up, or `ERR_CHANNEL_UNSUPPORTED` on a page without cross-origin isolation.
    */
   constructor(value: T, options?: NameOption) {
-    super(value instanceof Endpoint ? value : createLock(HandleKind.Mutex, 1, options));
+    super(value instanceof Endpoint ? value : createMutex(options));
     if (value instanceof Endpoint) return;
     // No other thread has a handle yet, so this need not lock.
     const { channel } = this[ENDPOINT];
@@ -218,3 +198,16 @@ export class Mutex<T> extends Lock {
     return this[ENDPOINT].channel.length === 0 ? "unlocked" : "locked";
   }
 }
+
+/** @internal */
+export const SEMAPHORE: Classes = {
+  Channel: SemaphoreChannel,
+  handles: { [HandleKind.Semaphore]: Semaphore, [HandleKind.Permit]: Permit },
+};
+
+/** @internal */
+export const MUTEX: Classes = {
+  Channel: MutexChannel,
+  handles: { [HandleKind.Mutex]: Mutex },
+  endpointOf: mutexEndpoint,
+};

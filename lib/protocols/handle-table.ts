@@ -13,7 +13,7 @@ import { spinUntil } from "../platform/spin.js";
 import type { HandleRef } from "./attachments.js";
 import { REQUEST_KIND, dropRequest } from "./call.js";
 import { type EncodedCause, encodeCause, readCause, recordLoss } from "./cause.js";
-import { Flavor, Header, SHARED, SIDES, Side, capacityOf, countAddress, flavorOf, handleCount } from "./header.js";
+import { Header, SHARED, SIDES, Side, countAddress, handleCount, traitsOf } from "./header.js";
 import { destroyChannel } from "./lifecycle.js";
 import { finishSubscribing, prepareCursor } from "./log.js";
 import { Queue } from "./queue.js";
@@ -162,23 +162,22 @@ function applyCounts(member: Member, channel: number, dropped: NonNullable<typeo
   const { arena } = member;
   const hasSenders = handleCount(arena, channel, Side.Send) > 0;
   const hasReceivers = handleCount(arena, channel, Side.Recv) > 0;
-  const flavor = flavorOf(arena, channel);
-  const isBroadcast = flavor >= Flavor.Broadcast;
-  if (flavor === Flavor.Lock && (hasSenders || hasReceivers)) {
+  const traits = traitsOf(arena, channel);
+  if (traits.isLock && (hasSenders || hasReceivers)) {
     // A permit may have been released, perhaps because the message that held it was dropped.
     wakeAfterRelease(member, channel, true);
     return true;
   }
-  if (hasSenders && (hasReceivers || isBroadcast)) {
+  if (hasSenders && (hasReceivers || traits.opensWithoutReceivers)) {
     wakeObservers(member, channel);
     // The slowest subscriber may be the one that was removed, which would make room.
-    if (isBroadcast) wakeAll(member, channel, Side.Send);
+    if (traits.hasCursors) wakeAll(member, channel, Side.Send);
     return true;
   }
   closeChannel(member, channel);
   if (hasReceivers) return true;
   // No receiver is left, so the holder of this lock can safely act as one, and drop the messages.
-  const handles = capacityOf(arena, channel) === 0 ? [] : new Queue(member, channel, Infinity).drop(Infinity);
+  const handles = traits.isRendezvous ? [] : new Queue(member, channel, Infinity).drop(Infinity);
   // A reply channel inside a dropped message is disconnected with the same cause as this channel.
   const cause = handles.length > 0 ? readCause(member, channel, Side.Send) : undefined;
   const encoded = cause && encodeCause(cause);
@@ -190,11 +189,10 @@ function applyCounts(member: Member, channel: number, dropped: NonNullable<typeo
 /** Gives this thread a new slot. The caller holds the slots lock. */
 export function takeSlot(member: Member, channel: number, side: Side, origin: number): number {
   const { arena, self } = member;
-  const flavor = flavorOf(arena, channel);
-  const subscribes = side === Side.Recv && flavor >= Flavor.Broadcast;
-  // The senders of a lock or a broadcast keep both its sides open.
+  const traits = traitsOf(arena, channel);
+  const subscribes = side === Side.Recv && traits.hasCursors;
   const keepers =
-    handleCount(arena, channel, side) || (flavor >= Flavor.Lock ? handleCount(arena, channel, Side.Send) : 0);
+    handleCount(arena, channel, side) || (traits.opensWithoutReceivers ? handleCount(arena, channel, Side.Send) : 0);
   if (keepers === 0) return Refused.Gone;
   const first = startOf(channel) + Header.FreeSlot;
   if (arena.get(first) === 0) addSlots(member, channel);

@@ -14,24 +14,66 @@ export const SIDES = [Side.Send, Side.Recv] as const;
 
 export const opposite = (side: Side): Side => side ^ 1;
 
-/** What kind of channel it is. A `Queue` with a capacity of 0 is a rendezvous. */
+/** What kind of channel it is. Code that serves several flavors tells them apart by their `Traits`. */
 export const enum Flavor {
   Queue,
   /** A queue with `maxBytes`; see byte-limit.ts. */
   ByteLimited,
-  /** A queue for one message, whose ends close themselves after use. */
+  Rendezvous,
   Oneshot,
-  /** A `WaitGroup`, which carries nothing: its senders are the guards. */
+  /** A `WaitGroup`. Its senders are the guards. */
   Group,
-  /** A `Semaphore` or a `Mutex`. Its senders are the handles; see channels/locks.ts. */
-  Lock,
-  /** In this flavor and those after it, every receiver gets every message. Here, senders wait for the slowest. */
+  Semaphore,
+  Mutex,
+  Lock = Mutex,
+  /** A broadcast whose senders wait for the slowest subscriber. */
   Broadcast,
-  /** Senders never wait, and a slow receiver loses its oldest messages. */
+  /** A broadcast whose slow subscribers lose their oldest messages. */
   Skipping,
-  /** The same as `Skipping`, and the newest message is kept for future subscribers. */
   Watch,
 }
+
+const NO_TRAITS = {
+  /** A message may hold handles, because it reaches exactly one receiver. */
+  carriesHandles: false,
+  /** A client can send its calls on the channel. */
+  carriesCalls: false,
+  /** The channel has offers and no queue, so a send needs a receive that is waiting; see offers.ts. */
+  isRendezvous: false,
+  /** The channel carries one message, and each handle closes itself after use. */
+  closesAfterUse: false,
+  /** Each receiver has a cursor, and gets every message; see log.ts. */
+  hasCursors: false,
+  /** A send never waits. It replaces the oldest message if the channel is full. */
+  overwrites: false,
+  /** The newest message is kept for receivers that are added later. */
+  keepsNewest: false,
+  /** The channel starts with no receiver, and is open for as long as it has a sender. */
+  opensWithoutReceivers: false,
+  /** Removing a handle may release a lock, for which the senders wait. */
+  isLock: false,
+  /** The death of a thread that had a handle is recorded as the cause of the disconnection; see cause.ts. */
+  reportsDeaths: false,
+};
+
+export type Traits = Readonly<typeof NO_TRAITS>;
+
+const QUEUE: Traits = { ...NO_TRAITS, carriesHandles: true, carriesCalls: true, reportsDeaths: true };
+const LOCK: Traits = { ...NO_TRAITS, opensWithoutReceivers: true, isLock: true };
+const BROADCAST: Traits = { ...NO_TRAITS, opensWithoutReceivers: true, hasCursors: true, reportsDeaths: true };
+
+export const TRAITS: Readonly<Record<Flavor, Traits>> = {
+  [Flavor.Queue]: QUEUE,
+  [Flavor.ByteLimited]: QUEUE,
+  [Flavor.Rendezvous]: { ...QUEUE, isRendezvous: true },
+  [Flavor.Oneshot]: { ...QUEUE, carriesCalls: false, closesAfterUse: true },
+  [Flavor.Group]: { ...NO_TRAITS, opensWithoutReceivers: true },
+  [Flavor.Semaphore]: LOCK,
+  [Flavor.Mutex]: LOCK,
+  [Flavor.Broadcast]: BROADCAST,
+  [Flavor.Skipping]: { ...BROADCAST, overwrites: true },
+  [Flavor.Watch]: { ...BROADCAST, overwrites: true, keepsNewest: true },
+};
 
 /**
  * One side's words. The first four are advanced only by the *holder* of the side: the thread that has its lock, or all
@@ -50,7 +92,7 @@ export const enum SideWord {
   /** In a broadcast's receiving side: how many lost messages senders should leave in the log; see log.ts. */
   Slack = 5,
   /**
-   * In a lock's sending side: how many milliseconds to wait for the thread that has priority; see channels/locks.ts.
+   * In a lock's sending side: how many milliseconds to wait for the thread that has priority; see locks/waking.ts.
    */
   Grace = 5,
   /** In a broadcast's receiving side: the slot of the subscriber that was last found to be the slowest; see log.ts. */
@@ -102,7 +144,7 @@ export const enum Header {
   Name = 78,
   /** How many subscribers a broadcast has ever had; see log.ts. */
   Joins = 79,
-  /** Which of a mutex's `Values` is current; see mutex-value.ts. */
+  /** Which of a mutex's `Values` is current; see locks/mutex-value.ts. */
   MutexState = 79,
   /** A queue's first records, or a rendezvous's first offers, so that a channel with little traffic needs one unit. */
   Storage = 80,
@@ -119,6 +161,8 @@ export const SHARED = 1 << 30;
 export const sideAddress = (channel: number, side: Side): number => channel * Unit.Words + side * SideWord.Size;
 
 export const flavorOf = (arena: Arena, channel: number): Flavor => arena.get(startOf(channel) + Header.Flavor);
+
+export const traitsOf = (arena: Arena, channel: number): Traits => TRAITS[flavorOf(arena, channel)];
 
 export function capacityOf(arena: Arena, channel: number): number {
   arena.cover(startOf(channel));

@@ -3,7 +3,7 @@ import type { Arena } from "../memory/arena.js";
 import { Owned, Unit, labelAddress, ownerAddress, partOf, startOf, unitAt } from "../memory/layout.js";
 import type { Member } from "../memory/member.js";
 import { freeCause } from "./cause.js";
-import { Flavor, Header, SideWord, SIDES, Side, capacityOf, countAddress, flavorOf, sideAddress } from "./header.js";
+import { Flavor, Header, SIDES, Side, SideWord, TRAITS, countAddress, sideAddress, traitsOf } from "./header.js";
 import { offersLink } from "./offers.js";
 import { Queue } from "./queue.js";
 import { INLINE_SLOTS, Slot, forEachSlot, inlineSlot } from "./slots.js";
@@ -13,7 +13,7 @@ export const MAX_NAME_LENGTH = 128;
 
 /**
  * Creates a channel, and returns its header's unit. This thread holds one handle of each side, in the header's slot
- * with that side's number. A lock or a broadcast starts with only the sender.
+ * with that side's number. A channel that `opensWithoutReceivers` starts with only the sender.
  */
 export function createChannel(
   { arena, heap, self }: Member,
@@ -32,14 +32,15 @@ export function createChannel(
   }
   const at = startOf(channel);
   const { words } = arena;
-  for (let word = at + (capacity === 0 ? Unit.Words : Header.Storage) - 1; word >= at; word--) words[word] = 0;
+  for (let word = at + (TRAITS[flavor].isRendezvous ? Unit.Words : Header.Storage) - 1; word >= at; word--)
+    words[word] = 0;
   arena.doubles[(at + Header.Capacity) >> 1] = capacity;
   words[at + Header.Flavor] = flavor;
   words[at + Header.Name] = nameUnit;
   if (maxBytes > 0) arena.doubles[(at + Header.MaxBytes) >> 1] = maxBytes;
   const firstRecord = at + (maxBytes > 0 ? Header.StorageAfterLimit : Header.Storage);
   for (const side of SIDES) words[sideAddress(channel, side) + SideWord.Position] = firstRecord;
-  const handles = flavor >= Flavor.Lock ? 1 : 2;
+  const handles = TRAITS[flavor].opensWithoutReceivers ? 1 : 2;
   for (let index = INLINE_SLOTS - 1; index >= 0; index--) {
     const slot = inlineSlot(channel, index);
     if (index < handles) {
@@ -80,6 +81,7 @@ export function readName(arena: Arena, channel: number, isIntact?: () => boolean
 /** Frees a channel that has no messages and no handles. This thread holds its slots lock, which is freed with it. */
 export function destroyChannel(member: Member, channel: number): void {
   const { arena, heap, self } = member;
+  const traits = traitsOf(arena, channel);
   const queue = new Queue(member, channel, Infinity);
   const free = (unit: number): void => void (unit !== 0 && heap.free(unit));
   const freeList = (link: number): void => {
@@ -97,12 +99,11 @@ export function destroyChannel(member: Member, channel: number): void {
   const tail = unitAt(queue.position(Side.Send));
   if (head !== channel) heap.free(head);
   if (tail !== head) heap.free(tail);
-  if (flavorOf(arena, channel) >= Flavor.Broadcast)
-    forEachSlot(arena, channel, (slot) => free(arena.get(slot + Slot.Cursor)));
+  if (traits.hasCursors) forEachSlot(arena, channel, (slot) => free(arena.get(slot + Slot.Cursor)));
   freeList(startOf(channel) + Header.MoreSlots);
   free(arena.get(startOf(channel) + Header.Name));
   for (const side of SIDES) {
-    if (capacityOf(arena, channel) === 0) freeList(offersLink(channel, side));
+    if (traits.isRendezvous) freeList(offersLink(channel, side));
     freeCause(member, channel, side);
   }
   heap.free(channel);

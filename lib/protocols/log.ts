@@ -14,7 +14,7 @@ import type { Arena } from "../memory/arena.js";
 import { ThreadWord, partOf, startOf, threadAddress } from "../memory/layout.js";
 import type { Member } from "../memory/member.js";
 import { copyWords } from "../memory/payload.js";
-import { Commit, Flavor, Header, SideWord, Side, capacityOf, flavorOf, sideAddress } from "./header.js";
+import { Commit, Header, Side, SideWord, capacityOf, sideAddress, traitsOf } from "./header.js";
 import { Queue, RECORD_WORDS, distance, inlineSize } from "./queue.js";
 import { Slot, forEachHandle, inlineSlot, isOpen, nextSlot } from "./slots.js";
 import { wakeAll } from "./waiters.js";
@@ -98,7 +98,7 @@ const positionOf = (arena: Arena, side: number, commit: number): number =>
 
 function cursorAtTail(arena: Arena, channel: number): Cursor {
   // A watch's new subscriber counts as having missed every value but the current one.
-  if (flavorOf(arena, channel) === Flavor.Watch) return { next: 0, position: 0, missed: 0 };
+  if (traitsOf(arena, channel).keepsNewest) return { next: 0, position: 0, missed: 0 };
   const tail = sideAddress(channel, Side.Send);
   for (;;) {
     const next = totalSent(arena, channel);
@@ -220,7 +220,7 @@ export class LogReader {
     this.channel = channel;
     this.queue = new Queue(member, channel, capacity);
     this.capacity = capacity;
-    this.isOverwritten = flavorOf(member.arena, channel) !== Flavor.Broadcast;
+    this.isOverwritten = traitsOf(member.arena, channel).overwrites;
   }
 
   /** Reads the oldest message that `cursor` has neither read nor lost, and advances the cursor. */

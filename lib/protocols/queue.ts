@@ -14,7 +14,7 @@ import { Unit, partOf, startOf, unitAt } from "../memory/layout.js";
 import type { Member } from "../memory/member.js";
 import { copyWords } from "../memory/payload.js";
 import { type HandleRef, NO_HANDLES, discard } from "./attachments.js";
-import { Commit, Flavor, SideWord, Side, flavorOf, sideAddress } from "./header.js";
+import { Commit, Side, SideWord, sideAddress, traitsOf } from "./header.js";
 
 /** The high word of a record that is not a number. Its low word is the operand. */
 const enum RecordKind {
@@ -77,7 +77,7 @@ export class Queue {
     this.tail = sideAddress(channel, Side.Send);
     this.head = sideAddress(channel, Side.Recv);
     this.capacity = Math.min(capacity, MAX_LENGTH) | 0;
-    this.hasSubscribers = flavorOf(member.arena, channel) >= Flavor.Broadcast;
+    this.hasSubscribers = traitsOf(member.arena, channel).hasCursors;
   }
 
   // For any thread.

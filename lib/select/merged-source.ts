@@ -75,7 +75,7 @@ export class MergedSource implements RecvSource {
   took(input: MergeInput): void {
     if (input !== this.inputs[this.current]) this.moveTo(this.inputs.indexOf(input));
     if (++this.takenInARow >= input.weight) this.moveTo(this.current + 1);
-    if (input.endpoint.channel.flavor === Flavor.Oneshot) this.end(input, undefined);
+    if (input.endpoint.channel.traits.closesAfterUse) this.end(input, undefined);
   }
 
   end(input: MergeInput, cause: Cause | undefined): void {

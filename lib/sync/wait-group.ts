@@ -1,24 +1,29 @@
 /** A wait group is a channel that carries no messages. Its guards are the senders, and a wait watches their number. */
 import { nameOf } from "../channels/channel.js";
+import { BufferedChannel } from "../channels/buffered.js";
+import { guarded } from "../channels/overflow.js";
 import { awaitOperation, rejecting, resultOf } from "../drivers/async.js";
 import { block } from "../drivers/blocking.js";
 import { type BlockingWait, WaitLimits, type Wait } from "../drivers/wait-limits.js";
 import { checkInteger } from "../errors.js";
-import { type NameOption, makePair, parseOptions } from "../handles/create.js";
+import { type Classes, type NameOption, createShared, makeHandle, parseOptions } from "../handles/classes.js";
 import { HandleKind } from "../handles/kind.js";
 import { ENDPOINT, INSPECT, refuseByName } from "../handles/resource.js";
 import { UNPOSTABLE } from "../handles/token.js";
-import type { WaitGuard } from "./wait-guard.js";
 import { Flavor, Side } from "../protocols/header.js";
 import { DisconnectionArm } from "../waiting/condition.js";
 import type { Endpoint } from "../waiting/endpoint.js";
 import { Operation } from "../waiting/operation.js";
+import { WaitGuard } from "./wait-guard.js";
 
 /** The option that lets a wait on a {@link WaitGroup} end while some work is still pending. */
 export interface Threshold {
   /** The wait ends when at most this many guards are pending. The default is 0. */
   threshold?: number | undefined;
 }
+
+/** @internal */
+export const GROUP: Classes = { Channel: BufferedChannel, handles: { [HandleKind.Guard]: WaitGuard } };
 
 class ThresholdArm extends DisconnectionArm {
   private readonly threshold: number;
@@ -69,9 +74,8 @@ export class WaitGroup {
    *   without cross-origin isolation.
    */
   constructor(options?: NameOption) {
-    const { name } = parseOptions(options, ["name"]);
-    const [template, receiver] = makePair(1, Flavor.Group, HandleKind.Guard, { local: false, name });
-    receiver.close();
+    const settings = parseOptions(options, ["name"]);
+    const template = guarded(() => makeHandle(GROUP, HandleKind.Guard, createShared(GROUP, Flavor.Group, 1, settings)));
     this.#template = template as WaitGuard;
   }
 

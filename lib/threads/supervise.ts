@@ -2,7 +2,7 @@ import type { Worker } from "node:worker_threads";
 import { processAllWakeUps } from "../waiting/schedule.js";
 import { retryBriefly } from "../channels/retry.js";
 import { describe } from "../errors.js";
-import { directoryOfToken } from "../handles/create.js";
+import { directoryOfToken } from "../kinds/adopt.js";
 import { type Token, type TokenData, checkToken } from "../handles/token.js";
 import { builtin } from "../platform/node-builtins.js";
 import { watchWorker } from "../platform/node-lifetimes.js";

@@ -92,7 +92,7 @@ export class Operation implements ArmOwner {
   /** Whether the operation has one arm, which is not on a rendezvous. One attempt then shows whether it is ready. */
   get isSimple(): boolean {
     const { first } = this;
-    return first?.sibling === undefined && first?.endpoint?.channel.capacity !== 0;
+    return first?.sibling === undefined && !first?.endpoint?.channel.traits.isRendezvous;
   }
 
   get hasSucceeded(): boolean {

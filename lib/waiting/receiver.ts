@@ -47,7 +47,13 @@ export class RecvEndpoint extends Endpoint implements RecvSource {
   takeMore(values: unknown[], most: number): void {
     const { channel, waitQueue } = this;
     try {
-      while (values.length < most && !waitQueue.first && channel.capacity !== 0 && !this.isGone && !this.failure) {
+      while (
+        values.length < most &&
+        !waitQueue.first &&
+        !channel.traits.isRendezvous &&
+        !this.isGone &&
+        !this.failure
+      ) {
         if (channel.flavor === Flavor.Queue && channel.recvRun(values, most - values.length) > 0) {
           drain();
           continue;
@@ -71,13 +77,13 @@ export class RecvEndpoint extends Endpoint implements RecvSource {
   }
 
   closeIfOneshot(): void {
-    if (this.channel.flavor === Flavor.Oneshot) this.close(undefined, State.Used);
+    if (this.channel.traits.closesAfterUse) this.close(undefined, State.Used);
   }
 
   private takeAny(maySpin: boolean): unknown {
     const channel = this.open();
     if (this.waitQueue.first !== undefined) return BUSY;
-    if (channel.capacity === 0) {
+    if (channel.traits.isRendezvous) {
       // If a sender's offer comes within a moment, this thread need not post one of its own.
       if (maySpin) channel.spin(Side.Recv);
       return BUSY;

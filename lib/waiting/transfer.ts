@@ -23,7 +23,7 @@ export abstract class TransferArm extends Arm implements Party {
   constructor(endpoint: Endpoint) {
     super(endpoint, endpoint.waitQueue);
     const channel = (this.channel = endpoint.channel);
-    this.peers = channel.capacity === 0 ? WaitQueue.of(channel, opposite(endpoint.side)) : undefined;
+    this.peers = channel.traits.isRendezvous ? WaitQueue.of(channel, opposite(endpoint.side)) : undefined;
   }
 
   /** Makes one attempt on the channel. Returns the message, `SENT`, or a `Miss`. */
