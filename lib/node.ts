@@ -1,5 +1,7 @@
 export { toReadable, toWritable } from "./streams/node.js";
 export type { ToReadableOptions, ToWritableOptions } from "./streams/node.js";
+export { spawnWritable } from "./streams/spawn-writable.js";
+export type { SpawnWritableOptions, SpawnedWritable } from "./streams/spawn-writable.js";
 export { spawn } from "./threads/spawn.js";
 export type { SpawnOptions, ThreadModule } from "./threads/spawn.js";
 export { supervise } from "./threads/supervise.js";

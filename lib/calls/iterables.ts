@@ -1,4 +1,5 @@
 /** Reads any iterable object or web stream, and releases it even while a read is waiting. */
+import { Iteration, ignoringErrors } from "../drivers/iteration.js";
 import { ENDPOINT, Resource } from "../handles/resource.js";
 import { closeEndpoint } from "./handles.js";
 
@@ -43,8 +44,9 @@ export function itemsOf(source: object): Items {
   const iterator = hasMethod(source, Symbol.asyncIterator)
     ? (source as AsyncIterable<unknown>)[Symbol.asyncIterator]()
     : (source as Iterable<unknown>)[Symbol.iterator]();
+  const iteration = new Iteration(iterator);
   return {
-    next: () => iterator.next(),
+    next: () => iteration.next(),
     release() {
       if (source instanceof Resource) closeEndpoint(source[ENDPOINT]);
       if (isNodeStream(source)) {
@@ -52,7 +54,7 @@ export function itemsOf(source: object): Items {
         source.on("error", () => undefined);
         source.destroy();
       }
-      return iterator.return?.();
+      return iteration.leave();
     },
   };
 }
@@ -62,5 +64,5 @@ export function itemsOf(source: object): Items {
  * report.
  */
 export function abandon(items: Items): PromiseLike<unknown> {
-  return new Promise((resolve) => resolve(items.release())).catch(() => undefined);
+  return ignoringErrors(() => items.release());
 }

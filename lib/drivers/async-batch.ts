@@ -1,7 +1,7 @@
 /** `sendAll` on an async handle, which also takes async iterables. */
 import { platform } from "#platform";
 import { SENT } from "../channels/channel.js";
-import { ChannelError, TimeoutError } from "../errors.js";
+import { TimeoutError } from "../errors.js";
 import { Arm } from "../waiting/arm.js";
 import type { Endpoint } from "../waiting/endpoint.js";
 import { Status } from "../waiting/wait-queue.js";
@@ -10,7 +10,9 @@ import { awaitOperation, resultOf } from "./async.js";
 import { Batch, checkIterable, has } from "./batch.js";
 import type { WaitLimits } from "./wait-limits.js";
 import { afterDisconnection } from "./disconnection.js";
+import { Iteration, ignoringErrors } from "./iteration.js";
 import { AsyncLoop } from "./loops.js";
+import { isOwnError } from "./own-errors.js";
 import { owedTurn } from "./pace.js";
 import { sendNow } from "./send.js";
 import { startTimer } from "./signals.js";
@@ -87,15 +89,17 @@ class AsyncBatch extends Batch {
 
   /** Unlike a list, an async iterable keeps no place in the wait queue, because it may stall for any length of time. */
   private async sendAsyncIterable(values: AsyncIterable<unknown>): Promise<void> {
-    const iterator = values[Symbol.asyncIterator]();
+    const source = new Iteration(values[Symbol.asyncIterator]());
     const stopWatching = afterDisconnection(this.endpoint, this.stopPulling);
     try {
-      for (let item; !(item = await this.pull(iterator)).done;) {
+      for (;;) {
+        const item = await this.pull(source);
+        if (item.done) return;
         for (const operation of this.sendOne(item.value)) await (operation ? this.run(operation) : owedTurn());
       }
     } catch (error) {
       // This is not awaited, because a stalled generator does not return until its pending `next` has finished.
-      Promise.resolve(iterator.return?.()).catch(() => undefined);
+      void ignoringErrors(() => source.leave());
       throw error;
     } finally {
       stopWatching();
@@ -103,19 +107,22 @@ class AsyncBatch extends Batch {
   }
 
   /** Asks the source for its next value, unless the wait limits have already ended the batch. */
-  private async pull(iterator: AsyncIterator<unknown>): Promise<Item> {
+  private async pull(source: Iteration): Promise<Item> {
     const { endpoint, limits } = this;
     limits.throwIfAborted();
     if (limits.hasExpired) throw new TimeoutError();
     if (endpoint.channel.isDisconnected) void platform.nextTurn().then(this.stopPulling);
-    const next = Promise.resolve(iterator.next());
+    const next = Promise.resolve(source.next());
+    this.pulling = new Operation([new PromiseArm(endpoint, next)]);
     try {
-      return (await this.run((this.pulling = new Operation([new PromiseArm(endpoint, next)])))) as Item;
+      return (await this.run(this.pulling)) as Item;
     } catch (error) {
       // If the source is another channel's receive loop, it can be stopped at once. A message that it had just taken is
       // then sent or attached to the error, rather than lost.
-      if (iterator instanceof AsyncLoop)
-        await iterator.return().then(async () => this.sendTakenValue(await next, error));
+      if (source.iterator instanceof AsyncLoop) {
+        source.leave();
+        this.sendTakenValue(await next, error);
+      }
       throw error;
     }
   }
@@ -129,7 +136,7 @@ class AsyncBatch extends Batch {
   private sendTakenValue(item: Item, error: unknown): void {
     if (item.done) return;
     if (sendNow(this.endpoint, this.channel.pack(item.value), false) === SENT) this.sent++;
-    else if (error instanceof ChannelError) Object.assign(error, { value: item.value });
+    else if (isOwnError(error)) Object.assign(error, { value: item.value });
   }
 
   private run(operation: Operation): Promise<unknown> {

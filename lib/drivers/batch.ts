@@ -1,12 +1,13 @@
 /** `sendAll`. Each value is one send, and the wait limits apply to all of them together. */
 import { SENT } from "../channels/channel.js";
 import { guarded } from "../channels/overflow.js";
-import { ChannelError, describe } from "../errors.js";
+import { describe } from "../errors.js";
 import type { Endpoint } from "../waiting/endpoint.js";
 import { Operation } from "../waiting/operation.js";
 import { drain } from "../waiting/schedule.js";
 import { SendArm } from "../waiting/transfer.js";
 import { block } from "./blocking.js";
+import { isOwnError } from "./own-errors.js";
 import type { WaitLimits } from "./wait-limits.js";
 import { sendNow } from "./send.js";
 
@@ -67,9 +68,10 @@ export class Batch extends SendArm {
     this.notify();
   }
 
-  /** Records in a `ChannelError` how many values were sent. */
+  /** Records in an error of the library how many values were sent. */
   withCount(error: unknown): unknown {
-    if (error instanceof ChannelError) error.sent = this.sent;
+    // A source may throw the signal's reason itself.
+    if (isOwnError(error) && error !== this.limits.signal?.reason) error.sent = this.sent;
     return error;
   }
 

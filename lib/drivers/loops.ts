@@ -3,24 +3,27 @@
  * message.
  */
 import { isMessage } from "../channels/channel.js";
-import { ChannelError } from "../errors.js";
 import type { Arm } from "../waiting/arm.js";
 import type { Operation } from "../waiting/operation.js";
 import type { Receivable, RecvArm } from "../waiting/receiver.js";
 import { awaitOperation } from "./async.js";
 import { block } from "./blocking.js";
 import { type BlockingWait, WaitLimits, type Wait } from "./wait-limits.js";
+import { isOwnError } from "./own-errors.js";
 import { paced, pacedRejection } from "./pace.js";
 
 /** Write `value` first. V8 recognizes that shape as an iterator result, and does not look for a `then` method on it. */
 type Step = IteratorResult<unknown, undefined>;
+
+/** The failure of a `next` that `return` cancelled. */
+const RETURNED = Symbol("returned");
 
 const finished = (): Step => ({ value: undefined, done: true });
 
 /**
  * A normal disconnection ends a loop. One with a cause throws, so that an interrupted stream does not look complete.
  */
-function stepOf(arm: Arm): Step {
+export function stepOf(arm: Arm): Step {
   return arm.ok || (arm as RecvArm).cause ? { value: arm.result(), done: false } : finished();
 }
 
@@ -58,7 +61,9 @@ export class AsyncLoop implements AsyncIterableIterator<unknown> {
   readonly owner: object | undefined;
   /** These limits apply to each message separately. */
   private readonly wait: Wait | undefined;
-  private readonly waiting: Operation[] = [];
+  /** The receive of the oldest pending `next`. Most loops have no other, and so make no set. */
+  private oldest: Operation | undefined = undefined;
+  private others: Set<Operation> | undefined = undefined;
   private hasReturned = false;
 
   constructor(source: Receivable, owner?: object, wait?: Wait) {
@@ -76,7 +81,7 @@ export class AsyncLoop implements AsyncIterableIterator<unknown> {
       const value = source.take(limits.hasTime);
       if (isMessage(value)) return paced({ value, done: false });
       const operation = source.operation(value);
-      this.waiting.push(operation);
+      this.remember(operation);
       return awaitOperation(operation, limits, this.read);
     } catch (error) {
       return pacedRejection(error);
@@ -86,9 +91,8 @@ export class AsyncLoop implements AsyncIterableIterator<unknown> {
   /** Leaves the handle open, and cancels a `next` that is waiting so that it takes no message. */
   return(): Promise<Step> {
     this.hasReturned = true;
-    for (const operation of [...this.waiting].reverse()) {
-      operation.cancel(() => new ChannelError("ERR_CHANNEL_HANDLE_CLOSED", "The loop has ended."));
-    }
+    // Newest first, so that no receive gets to the front of the wait queue and takes a message.
+    for (const operation of [this.oldest, ...(this.others ?? [])].reverse()) operation?.cancel(() => RETURNED);
     return Promise.resolve(finished());
   }
 
@@ -96,14 +100,20 @@ export class AsyncLoop implements AsyncIterableIterator<unknown> {
     return this;
   }
 
+  private remember(operation: Operation): void {
+    if (this.others?.size) this.others.add(operation);
+    else if (this.oldest) this.others = new Set([operation]);
+    else this.oldest = operation;
+  }
+
   private readonly read = (operation: Operation): Step => {
-    const { waiting } = this;
-    if (waiting.at(-1) === operation) waiting.pop();
-    else waiting.splice(waiting.indexOf(operation), 1);
+    if (operation === this.oldest) this.oldest = undefined;
+    else this.others?.delete(operation);
     try {
       return stepOf(operation.outcome());
     } catch (error) {
-      if (error instanceof ChannelError && error.code === "ERR_CHANNEL_HANDLE_CLOSED") return finished();
+      const wasClosed = isOwnError(error) && error.code === "ERR_CHANNEL_HANDLE_CLOSED";
+      if (wasClosed || error === RETURNED) return finished();
       throw error;
     }
   };

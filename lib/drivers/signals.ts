@@ -4,6 +4,7 @@
  */
 import { platform } from "#platform";
 import { describe } from "../errors.js";
+import { fromProgram } from "./own-errors.js";
 import { type AbortSignalLike, type Timer, abortReason, isThenable } from "./wait-limits.js";
 
 type Undo = () => void;
@@ -24,7 +25,7 @@ export function cancelOnAbort(operation: Cancellable, signal: AbortSignalLike): 
   if (!watch) {
     const operations = new Set<Cancellable>();
     const stopListening = platform.onAbort(signal, () => {
-      const reason = abortReason(signal);
+      const reason = fromProgram(abortReason(signal));
       // Newest first. Otherwise the front operation would leave its queue, and the next, also aborted, would be served.
       for (const each of [...operations].reverse()) each.cancel(() => reason);
     });
@@ -61,7 +62,7 @@ function watchPromise(promise: PromiseLike<unknown>): Map<Cancellable, () => voi
   byPromise.set(promise, operations);
   Promise.resolve(promise).then(
     () => endAll((_, expire) => expire()),
-    (error: unknown) => endAll((operation) => operation.cancel(() => error)),
+    (error: unknown) => endAll((operation) => operation.cancel(() => fromProgram(error))),
   );
   return operations;
 }

@@ -1,23 +1,56 @@
-/** What the stream adapters share: a failed stream closes its handle, and a disconnection fails the stream. */
-import { type DisconnectedError, abortError } from "../errors.js";
-import type { Endpoint } from "../waiting/endpoint.js";
+/** What the web and Node streams share: what the other side of the channel learns when a stream stops. */
 import { afterDisconnection } from "../drivers/disconnection.js";
+import { DisconnectedError, abortError } from "../errors.js";
+import type { Cause } from "../protocols/cause.js";
+import type { Endpoint } from "../waiting/endpoint.js";
 
-/** Closes the handle of a stream that failed. The other side learns `reason` when the channel is disconnected. */
+/** Whether `error` reports a channel that ended normally. */
+export const isPlainDisconnection = (error: unknown): boolean =>
+  error instanceof DisconnectedError && !("cause" in error);
+
+/**
+ * Node's codes for a stream that was left by `break` or `take`, or whose destination closed. If a signal aborted, the
+ * error also has a `cause`.
+ */
+const EARLY_EXIT_CODES: unknown[] = ["ABORT_ERR", "ERR_STREAM_PREMATURE_CLOSE"];
+
+/** Whether a readable stream was stopped only because its consumer, or a later stage's, wants no more. */
+function isEarlyExit(reason: unknown): boolean {
+  if (reason === undefined || reason === null || isPlainDisconnection(reason)) return true;
+  const error = Object(reason) as { code?: unknown };
+  return EARLY_EXIT_CODES.includes(error.code) && !("cause" in error);
+}
+
+/** Closes the handle of a readable stream. Senders get `reason` as a cause only if it is a failure. */
+export function stopReading(endpoint: Endpoint, reason: unknown): void {
+  endpoint.close(isEarlyExit(reason) ? undefined : { given: reason });
+}
+
+/** Closes the handle of a writable stream that was not ended. Receivers always get a cause. */
 export function cutOff(endpoint: Endpoint, reason: unknown): void {
   endpoint.close({ given: reason ?? abortError() });
 }
 
+const neverEnded = (): Cause => ({
+  given: Object.assign(abortError(), {
+    message: "A writable stream was garbage collected, or its thread exited, before it was ended.",
+  }),
+});
+
 /**
- * Reports a disconnection to an idle writer, so that a pipe into it ends without waiting for another chunk. This holds
- * `writer` weakly and keeps no thread alive. `report` must not refer to `writer`.
+ * Makes `writer` the owner of a sender. If it is dropped before it is ended, the channel is cut off.
+ *
+ * A disconnection is reported to an idle writer, so that a pipe into it ends without waiting for another chunk. This
+ * holds `writer` weakly and keeps no thread alive. `report` must not refer to `writer`.
  */
-export function onDisconnection<W extends object>(
+export function startWriting<W extends object>(
   endpoint: Endpoint,
   writer: W,
   report: (writer: W, error: DisconnectedError) => void,
 ): void {
   const reference = new WeakRef(writer);
+  endpoint.causeIfDropped = neverEnded;
+  endpoint.belongTo(writer);
   afterDisconnection(endpoint, () => {
     const target = reference.deref();
     // A send that is under way reports the disconnection itself, with its value.

@@ -12,7 +12,7 @@ import { AsyncRx, Rx } from "../handles/receivers.js";
 import { ENDPOINT } from "../handles/resource.js";
 import { AsyncTx, Tx } from "../handles/senders.js";
 import { builtin } from "../platform/node-builtins.js";
-import { cutOff, onDisconnection } from "./ends.js";
+import { cutOff, startWriting, stopReading } from "./ends.js";
 
 /** Options of {@link toReadable}. `objectMode` is true unless an `encoding` is given. */
 export type ToReadableOptions = Pick<ReadableOptions, "objectMode" | "highWaterMark" | "encoding" | "signal">;
@@ -23,7 +23,8 @@ export type ToWritableOptions = Pick<
   "objectMode" | "highWaterMark" | "decodeStrings" | "defaultEncoding" | "signal"
 >;
 
-type Callback = (error?: Error | null) => void;
+/** @internal */
+export type Callback = (error?: Error | null) => void;
 
 const streams = builtin("node:stream");
 
@@ -45,7 +46,7 @@ class ChannelReadable extends streams.Readable {
     this.#loop.next().then(
       ({ done, value }) => {
         if (done) this.push(null);
-        else if (this.#canCarry(value)) this.#supply(value);
+        else if (this.#canCarry(value)) this.#supply(this.readableObjectMode ? value : asBytes(value));
         else this.#fail(uncarriable(value));
       },
       (error: unknown) => this.#fail(error as Error),
@@ -55,13 +56,13 @@ class ChannelReadable extends streams.Readable {
   override read(size?: number): unknown {
     // After a failure no more data will come, so a reader that asks for more than is buffered gets what is buffered.
     const isShort = this.#failure && size !== undefined && size > this.readableLength;
-    const chunk: unknown = super.read(isShort ? undefined : size);
+    const chunk: unknown = super.read(isShort ? this.readableLength : size);
     if (this.#failure && this.readableLength === 0) this.destroy(this.#failure);
     return chunk;
   }
 
   override _destroy(error: Error | null, callback: Callback): void {
-    this.#endpoint.close(error ? { given: error } : undefined);
+    stopReading(this.#endpoint, error);
     callback(error);
   }
 
@@ -74,7 +75,9 @@ class ChannelReadable extends streams.Readable {
   }
 
   #canCarry(value: unknown): boolean {
-    return this.readableObjectMode ? value !== null : typeof value === "string" || ArrayBuffer.isView(value);
+    // A stream with an encoding decodes every chunk, even in object mode.
+    if (this.readableObjectMode && !this.readableEncoding) return value !== null;
+    return typeof value === "string" || ArrayBuffer.isView(value);
   }
 
   #fail(error: Error): void {
@@ -85,16 +88,25 @@ class ChannelReadable extends streams.Readable {
   }
 }
 
+/** Before version 22, the only view that a Node stream takes is a `Uint8Array`. */
+function asBytes(chunk: unknown): unknown {
+  if (!ArrayBuffer.isView(chunk) || chunk instanceof Uint8Array) return chunk;
+  return new Uint8Array(chunk.buffer, chunk.byteOffset, chunk.byteLength);
+}
+
 function uncarriable(value: unknown): ChannelError {
   const advice =
-    value === null ? "Wrap it in an object, or use intoStream()" : "Send strings or bytes, or use objectMode";
+    value === null
+      ? "Wrap it in an object, or use intoStream()"
+      : "Send strings or bytes, or use objectMode with no encoding";
   return new ChannelError(
     "ERR_CHANNEL_UNSUPPORTED",
     `A message was ${describe(value)}, which this Node stream cannot carry. ${advice}.`,
   );
 }
 
-class ChannelWritable extends streams.Writable {
+/** @internal */
+export class ChannelWritable extends streams.Writable {
   readonly #endpoint: Endpoint;
   readonly #isBlocking: boolean;
   readonly #sending = new AbortController();
@@ -103,8 +115,7 @@ class ChannelWritable extends streams.Writable {
     super({ ...options, objectMode: options.objectMode ?? true, signal: undefined });
     this.#isBlocking = isBlocking;
     this.#endpoint = take();
-    this.#endpoint.belongTo(this);
-    onDisconnection(this.#endpoint, this, destroyWith);
+    startWriting(this.#endpoint, this, destroyWith);
   }
 
   /**
@@ -122,7 +133,7 @@ class ChannelWritable extends streams.Writable {
       return;
     }
     try {
-      sendBlocking(this.#endpoint, message, undefined);
+      this.sendBlocking(this.#endpoint, message);
     } catch (error) {
       return callback(error as Error);
     }
@@ -140,6 +151,10 @@ class ChannelWritable extends streams.Writable {
     this.#sending.abort(error ?? undefined);
     cutOff(this.#endpoint, error);
     callback(error);
+  }
+
+  protected sendBlocking(endpoint: Endpoint, message: unknown): void {
+    sendBlocking(endpoint, message, undefined);
   }
 }
 
@@ -178,8 +193,8 @@ export function toReadable<T>(rx: AsyncRx<T> | Rx<T>, options: ToReadableOptions
 }
 
 /**
- * Moves a sender into a Node `Writable`. Ending the stream closes the handle. If the stream is destroyed first,
- * receivers get an error after the last message, not a normal end. The stream fails when the channel is disconnected.
+ * Moves a sender into a Node `Writable`. Ending the stream closes the handle. If the stream is destroyed or
+ * dropped first, receivers get an error after the last message. The stream fails when the channel is disconnected.
  *
  * With an `AsyncTx`, writes are buffered while the channel is full. With a blocking `Tx`, `write` blocks the thread
  * until the message is in the channel, and `cork` does nothing. No write is then lost when the process exits.

@@ -1,49 +1,118 @@
 /** Web streams that read from a receiver's endpoint or write to a sender's. */
-import { BLOCKED, isMessage } from "../channels/channel.js";
-import type { Endpoint } from "../waiting/endpoint.js";
-import type { RecvEndpoint } from "../waiting/receiver.js";
-import { AsyncLoop } from "../drivers/loops.js";
+import { isMessage } from "../channels/channel.js";
+import { awaitOperation } from "../drivers/async.js";
+import { stepOf } from "../drivers/loops.js";
 import { pacedVoid } from "../drivers/pace.js";
 import { sendAsync } from "../drivers/send.js";
-import { cutOff, onDisconnection } from "./ends.js";
+import { WaitLimits } from "../drivers/wait-limits.js";
+import type { Endpoint } from "../waiting/endpoint.js";
+import type { Operation } from "../waiting/operation.js";
+import type { RecvEndpoint } from "../waiting/receiver.js";
+import { cutOff, startWriting, stopReading } from "./ends.js";
+
+const WITHDRAWN = Symbol("withdrawn");
+
+/** Pacing delays only the next pull, so that no event runs between taking a message and giving it to its reader. */
+class ChannelSource implements UnderlyingDefaultSource<unknown> {
+  readonly #endpoint: RecvEndpoint;
+  #controller!: ReadableStreamDefaultController<unknown>;
+  /** The receive whose outcome the stream has not been given yet. */
+  #receive: Operation | undefined;
+
+  constructor(endpoint: RecvEndpoint) {
+    this.#endpoint = endpoint;
+    endpoint.belongTo(this);
+  }
+
+  start(controller: ReadableStreamDefaultController<unknown>): void {
+    this.#controller = controller;
+  }
+
+  pull(): Promise<void> | undefined {
+    try {
+      // A oneshot closes itself after its message.
+      if (this.#endpoint.isClosed) return void this.#controller.close();
+      const step = this.#endpoint.take(true);
+      if (!isMessage(step)) return this.#wait(this.#endpoint.operation(step));
+      this.#controller.enqueue(step);
+      return pacedVoid();
+    } catch (error) {
+      this.#fail(error);
+      return undefined;
+    }
+  }
+
+  cancel(reason: unknown): void {
+    this.#receive = undefined;
+    stopReading(this.#endpoint, reason);
+  }
+
+  /** Ends the pending receive now. If it has taken a message, the waiting read gets that. */
+  withdraw(): void {
+    this.#receive?.cancel(() => WITHDRAWN);
+    this.#deliver();
+  }
+
+  #wait(receive: Operation): Promise<void> {
+    this.#receive = receive;
+    receive.whenDone(() => void Promise.resolve().then(() => this.#deliver()));
+    return awaitOperation(receive, WaitLimits.NONE, () => undefined);
+  }
+
+  #deliver(): void {
+    const receive = this.#receive;
+    if (!receive?.isDone) return;
+    this.#receive = undefined;
+    try {
+      const step = stepOf(receive.outcome());
+      if (!step.done) return this.#controller.enqueue(step.value);
+      this.#controller.close();
+      this.#endpoint.close();
+    } catch (error) {
+      if (error !== WITHDRAWN) this.#fail(error);
+    }
+  }
+
+  #fail(error: unknown): void {
+    this.#controller.error(error);
+    stopReading(this.#endpoint, error);
+  }
+}
 
 export function streamOf<T>(endpoint: RecvEndpoint): ReadableStream<T> {
-  const loop = new AsyncLoop(endpoint);
-  let isCancelled = false;
-  const source: UnderlyingDefaultSource<T> = {
-    async pull(controller) {
-      try {
-        // A ready message reaches its reader in this same call, so the stream cannot be cancelled in between.
-        const ready = endpoint.isClosed ? BLOCKED : endpoint.take(true);
-        if (isMessage(ready)) {
-          controller.enqueue(ready as T);
-          return await pacedVoid();
-        }
-        const step = await loop.next();
-        if (isCancelled) return;
-        if (!step.done) return controller.enqueue(step.value as T);
-        controller.close();
-      } catch (error) {
-        controller.error(error);
-      }
-      endpoint.close();
-    },
-    cancel(reason: unknown) {
-      isCancelled = true;
-      endpoint.close(reason === undefined ? undefined : { given: reason });
-    },
-  };
-  endpoint.belongTo(loop);
+  const source = new ChannelSource(endpoint);
   // With no queue of its own, the stream never holds a message that another receiver could have had.
-  return new ReadableStream(source, { highWaterMark: 0 });
+  const stream = new ReadableStream<T>(source, { highWaterMark: 0 });
+  const getReader = stream.getReader.bind(stream);
+  defineMethod(stream, "getReader", (options?: ReadableStreamGetReaderOptions) => {
+    const reader = getReader(options);
+    withdrawBeforeLeaving(reader, source);
+    return reader;
+  });
+  return stream;
+}
+
+/** A reader that leaves ends its pending reads before the source is told, too late for a message that was just taken. */
+function withdrawBeforeLeaving(reader: ReadableStreamReader<unknown>, source: ChannelSource): void {
+  let hasLeft = false;
+  for (const name of ["cancel", "releaseLock"] as const) {
+    const leave = reader[name].bind(reader);
+    defineMethod(reader, name, (reason?: unknown) => {
+      // A later receive belongs to another reader.
+      if (!hasLeft) source.withdraw();
+      hasLeft = true;
+      return leave(reason);
+    });
+  }
+}
+
+function defineMethod(object: object, name: string, value: unknown): void {
+  Object.defineProperty(object, name, { value, writable: true, configurable: true });
 }
 
 export function sinkOf<T>(endpoint: Endpoint): WritableStream<T> {
   return new WritableStream<T>({
-    start(controller) {
-      endpoint.belongTo(controller);
-      onDisconnection(endpoint, controller, failSink.bind(undefined, endpoint));
-    },
+    start: (controller) => startWriting(endpoint, controller, failSink.bind(undefined, endpoint)),
     async write(value, { signal }) {
       try {
         await sendAsync(endpoint, value, { signal });

@@ -1,0 +1,207 @@
+/** `spawnWritable`: a blocking `toWritable` whose receiver is on a new thread, and which is flushed at exit. */
+import type { Writable } from "node:stream";
+import { platform } from "#platform";
+import { sendBlocking, trySend } from "../drivers/send.js";
+import { ChannelError, DisconnectedError, TimeoutError, checkNumber, describe, summarize } from "../errors.js";
+import { bounded } from "../handles/create.js";
+import type { AsyncRx } from "../handles/receivers.js";
+import { ENDPOINT } from "../handles/resource.js";
+import { checkOptions } from "../options.js";
+import { onLastExit } from "../platform/node-exit.js";
+import { locateModule } from "../threads/locate.js";
+import { OUTPUTS } from "../threads/output.js";
+import { type SpawnOptions, type WritableData, startThread } from "../threads/start.js";
+import type { SpawnedThread } from "../threads/thread.js";
+import { type Endpoint, State } from "../waiting/endpoint.js";
+import { type Callback, ChannelWritable } from "./node.js";
+
+/** Options of {@link spawnWritable}. */
+export interface SpawnWritableOptions {
+  /** Whether `write` blocks this thread while the channel is full, as it does by default, or drops the chunk. */
+  whenFull?: "block" | "drop" | undefined;
+  /** How many chunks the channel holds. The default is 10,000. */
+  capacity?: number | undefined;
+  /** A limit on the encoded size of the chunks in the channel, as for `bounded`. */
+  maxBytes?: number | undefined;
+  /** Whether a chunk may be any value but `null`. By default it is a string or bytes. */
+  objectMode?: boolean | undefined;
+  /** The most milliseconds to wait for the thread at exit. The default is 10,000. */
+  flushTimeout?: number | undefined;
+  /** The options of the thread, as for `spawn`. */
+  workerOptions?: SpawnOptions | undefined;
+}
+
+/** The stream that {@link spawnWritable} returns. */
+export interface SpawnedWritable extends Writable {
+  /** How many chunks `whenFull: "drop"` has dropped. */
+  readonly dropped: number;
+}
+
+const OPTIONS = ["whenFull", "capacity", "maxBytes", "objectMode", "flushTimeout", "workerOptions"];
+
+interface Settings {
+  readonly whenFull: "block" | "drop";
+  readonly objectMode: boolean;
+  readonly flushTimeout: number;
+}
+
+/** The streams that have not closed, or whose thread's function is still running. */
+const unflushed = new Set<ThreadWritable>();
+let flushesAtExit = false;
+
+/** Every sender is closed before the first wait, so that the threads finish side by side. */
+function flushAll(): void {
+  const start = platform.now();
+  for (const stream of unflushed) stream.closeSender();
+  for (const stream of unflushed) stream.flushAtExit(start);
+}
+
+/** Node, Bun and Deno set this before they call the first exit listener. */
+const isExiting = (): boolean => (process as { _exiting?: boolean })._exiting === true;
+
+class ThreadWritable extends ChannelWritable implements SpawnedWritable {
+  dropped = 0;
+  readonly #sender: Endpoint;
+  readonly #thread: SpawnedThread;
+  /** Its channel is disconnected when the thread's function has finished. */
+  readonly #running: AsyncRx<never>;
+  /** Resolves then, with the function's error if it failed. */
+  readonly #finished: Promise<Error | undefined>;
+  readonly #whenFull: Settings["whenFull"];
+  /** What is left of `flushTimeout`. Writes that block in exit listeners use it up too. */
+  #flushTime: number;
+
+  constructor(sender: Endpoint, thread: SpawnedThread, running: AsyncRx<never>, settings: Settings) {
+    super(() => sender, { objectMode: settings.objectMode, decodeStrings: false }, true);
+    this.#sender = sender;
+    this.#thread = thread.unref();
+    this.#running = running;
+    this.#whenFull = settings.whenFull;
+    this.#flushTime = settings.flushTimeout;
+    running.unref();
+    this.#finished = running.recv().catch(crashOf);
+    void this.#finished.then((crash) => this.#onFinished(crash));
+    thread.onExit((outcome) => {
+      // The thread may also fail after its function has returned.
+      if ("error" in outcome) void this.#finished.then(() => this.destroy(outcome.error as Error));
+    });
+    unflushed.add(this);
+    if (!flushesAtExit) onLastExit(flushAll);
+    flushesAtExit = true;
+  }
+
+  override _final(callback: Callback): void {
+    this.closeSender();
+    this.#afterFunction(callback);
+  }
+
+  /** The thread's receiver may close just before its function throws. The function's error is the one to report. */
+  override _destroy(error: Error | null, callback: Callback): void {
+    super._destroy(error, () => {
+      if (error instanceof DisconnectedError) this.#afterFunction((crash) => callback(crash ?? error));
+      else callback(error);
+    });
+  }
+
+  protected override sendBlocking(endpoint: Endpoint, message: unknown): void {
+    if (isExiting()) return this.#sendAtExit(message);
+    if (this.#whenFull === "block") return sendBlocking(endpoint, message, undefined);
+    const result = trySend(endpoint, message);
+    if (result.ok) return;
+    if (result.reason === "disconnected") throw endpoint.disconnection();
+    this.dropped++;
+  }
+
+  /** A stream that has failed cuts the channel off, as it would if there were time for it to be destroyed. */
+  closeSender(): void {
+    this.#sender.close(this.errored ? { given: this.errored } : undefined);
+  }
+
+  flushAtExit(start: number): void {
+    let problem: unknown = this.closed ? undefined : this.errored;
+    try {
+      const timeout = Math.max(start + this.#flushTime - platform.now(), 0);
+      this.#thread.joinBlocking({ timeout });
+    } catch (error) {
+      const isRunning = error instanceof TimeoutError && !this.#running.isDisconnected;
+      if (isRunning) problem = "its thread did not finish within flushTimeout";
+      // An error of this side also fails the thread, and is the more useful of the two.
+      else if (!this.closed && (!problem || problem instanceof DisconnectedError)) problem = error;
+    }
+    if (problem) platform.warn(`crosslane: spawnWritable may have lost chunks at exit: ${oneLine(problem)}`);
+  }
+
+  #sendAtExit(message: unknown): void {
+    const start = platform.now();
+    try {
+      sendBlocking(this.#sender, message, { timeout: this.#flushTime });
+    } finally {
+      this.#flushTime = Math.max(this.#flushTime - (platform.now() - start), 0);
+    }
+  }
+
+  /** Keeps the process alive meanwhile, as a pending `join` does. */
+  #afterFunction(callback: Callback): void {
+    if (!this.#running[ENDPOINT].isClosed) this.#running.ref();
+    void this.#finished.then(callback);
+  }
+
+  #onFinished(crash: Error | undefined): void {
+    if (crash) this.destroy(crash);
+    const forget = (): void => {
+      unflushed.delete(this);
+      this.#running.close();
+    };
+    if (this.closed) forget();
+    else this.once("close", forget);
+  }
+}
+
+/** The error that `join` would throw, given the error of a receive from a thread that has let go of its sender. */
+function crashOf({ cause: death }: DisconnectedError): Error | undefined {
+  if (!(death instanceof ChannelError)) return undefined;
+  return (death.cause || death) as Error;
+}
+
+const oneLine = (problem: unknown): string => summarize(problem).replaceAll("\n", " ");
+
+/**
+ * Starts a thread, and returns a Node `Writable` whose chunks go to it. The default export of the module at `url` is
+ * called with an async receiver of the chunks, and `data`. Strings stay strings. The function must not return before it
+ * has written everything.
+ *
+ * The stream keeps no process alive, except while `end()` waits for the function to return. If the thread crashes, its
+ * error is the stream's. At exit the thread gets every chunk, and is waited for up to `flushTimeout`. A failure then is
+ * a line on stderr.
+ *
+ * @throws `TypeError` or `RangeError` if an option is invalid, and otherwise as `spawn` does. No thread has started then.
+ * @example const log = pino(spawnWritable(new URL("./shipper.js", import.meta.url), { file }));
+ */
+export function spawnWritable(url: URL | string, data?: unknown, options: SpawnWritableOptions = {}): SpawnedWritable {
+  const settings = parseSettings(options);
+  const module = locateModule(url);
+  const { capacity = 10_000, maxBytes, workerOptions } = options;
+  const [tx, chunks] = bounded(capacity, { maxBytes, name: "spawnWritable" });
+  const opened = [tx, chunks];
+  try {
+    const [running, finished] = bounded<never>(1);
+    opened.push(running, finished);
+    const directOutputs = OUTPUTS.filter((name) => !workerOptions?.[name]);
+    const parts: WritableData = { chunks, data, running, directOutputs };
+    const thread = startThread({ role: "writable", module, data: parts, workerOptions });
+    return new ThreadWritable(tx[ENDPOINT].moveTo(State.Given), thread, finished, settings);
+  } catch (error) {
+    for (const handle of opened) handle.close();
+    throw error;
+  }
+}
+
+function parseSettings(options: SpawnWritableOptions): Settings {
+  checkOptions("options", options, OPTIONS);
+  const { whenFull = "block", objectMode = false, flushTimeout = 10_000 } = options;
+  if (!["block", "drop"].includes(whenFull))
+    throw new TypeError(`whenFull must be "block" or "drop", not ${describe(whenFull)}.`);
+  if (typeof objectMode !== "boolean")
+    throw new TypeError(`objectMode must be true or false, not ${describe(objectMode)}.`);
+  return { whenFull, objectMode, flushTimeout: checkNumber("flushTimeout", flushTimeout, 0) };
+}
