@@ -101,10 +101,11 @@ export class LeadingNumbers extends Scratch {
     const size = areIntegers ? count : count * 2;
     if (out.at + size + 2 > out.words.length) out.reserve(size + 2);
     const { words, doubles: target } = out;
-    words[out.at++] = (count << TagWord.Bits) | (areIntegers ? Tag.Integers : Tag.Doubles);
+    words[out.at] = (count << TagWord.Bits) | (areIntegers ? Tag.Integers : Tag.Doubles);
+    out.at++;
     const at = areIntegers ? out.at : out.at + (out.at & 1);
-    if (count > Length.Listed)
-      (areIntegers ? words : target).set(doubles.subarray(0, count), areIntegers ? at : at >> 1);
+    if (count > Length.Listed && areIntegers) words.set(doubles.subarray(0, count), at);
+    else if (count > Length.Listed) target.set(doubles.subarray(0, count), at >> 1);
     else if (areIntegers) for (let i = 0; i < count; i++) words[at + i] = doubles[i];
     else for (let i = 0; i < count; i++) target[(at >> 1) + i] = doubles[i];
     out.at = at + size;

@@ -1,11 +1,13 @@
 /**
  * The reading side of shapes.ts. Each thread caches the shapes that it has read, so reading one again takes only a
- * comparison. For a frequent shape, it generates a function that builds the objects.
+ * comparison. For a frequent shape, it generates a function that builds
+ * the objects.
  */
-import type { Fields } from "./format.js";
-import type { Reader } from "./reader.js";
-import { isOverflow } from "./refusal.js";
-import { SEPARATOR, ShapeLimit, weightOf } from "./shapes.js";
+import { platform } from "#platform";
+import { type Fields, TagWord } from "./format.js";
+import { generate, literalOf, quote, templateOf } from "./generate.js";
+import type { Memory } from "./scratch.js";
+import { SEPARATOR, ShapeLimit, isSpelledAt, weightOf } from "./shapes.js";
 
 /**
  * How many objects of a one-key shape a thread reads before it generates code for that shape. A shape with more keys
@@ -24,10 +26,9 @@ type Build = (source: ValueSource) => Fields;
 
 /** Everything that is needed to make the objects of one shape. */
 export interface Builder {
-  /** The words of the shape that follow its tag word. */
   readonly spelling: Int32Array;
   readonly keys: readonly string[];
-  /** An object with those keys. A copy of it can be filled by assignment, whatever `Object.prototype` holds. */
+  /** See `templateOf`. */
   readonly template: Fields;
   usesUntilCompiled: number;
   compiled: Build | undefined;
@@ -46,36 +47,23 @@ export function define(object: object, key: string, value: unknown, enumerable: 
 let byHash: Map<number, Builder> | undefined;
 let weight = 0;
 
-/** Reads the spelling of a shape. The hash only finds a candidate, whose every word is then compared. */
-export function readShape(input: Reader, hash: number): Builder {
-  const { words, at } = input;
-  const known = byHash?.get(hash);
-  if (known) {
-    const { spelling } = known;
-    const { length } = spelling;
-    let i = 0;
-    while (i < length && words[at + i] === spelling[i]) i++;
-    if (i === length) {
-      input.at = at + length;
-      return known;
-    }
-  }
-  return learnShape(input, hash);
+/** Returns the builder for the spelling at `at`. Its hash only finds a candidate, whose every word is then compared. */
+export function builderAt(memory: Memory, at: number): Builder {
+  const known = byHash?.get(memory.words[at] >>> TagWord.Bits);
+  return known && isSpelledAt(memory.words, at, known.spelling) ? known : learnShape(memory, at);
 }
 
-function learnShape(input: Reader, hash: number): Builder {
-  const start = input.at;
-  const text = input.textAt(start);
+function learnShape({ words, bytes }: Memory, at: number): Builder {
+  // The tag word is followed by a `Tag.Text`, with its count of bytes.
+  const start = (at + 3) * 4;
+  const end = start + words[at + 2];
+  const text = platform.text.read(bytes, start, end, words[at + 1] >> TagWord.Bits);
   const keys = text.split(SEPARATOR);
-  input.at = input.textEnd;
-  // `JSON.parse` defines its properties, and stores them all inside the object.
-  const template = JSON.parse(`{${keys.map((key) => `${JSON.stringify(key)}:null`).join()}}`) as Fields;
-  const usesUntilCompiled = Math.ceil((COMPILE_AFTER * 4) / (keys.length + 3));
   const builder = {
-    spelling: input.words.slice(start, input.at),
+    spelling: words.slice(at, Math.ceil(end / 4)),
     keys,
-    template,
-    usesUntilCompiled,
+    template: templateOf(keys),
+    usesUntilCompiled: Math.ceil((COMPILE_AFTER * 4) / (keys.length + 3)),
     compiled: undefined,
   };
   if (!byHash || weight > ShapeLimit.CacheWeight) {
@@ -83,31 +71,12 @@ function learnShape(input: Reader, hash: number): Builder {
     weight = 0;
   }
   weight += weightOf(keys.length, text.length);
-  byHash.set(hash, builder);
+  byHash.set(words[at] >>> TagWord.Bits, builder);
   return builder;
 }
 
-let mayCompile = true;
-
-/**
- * Generates the function that builds an object with `keys`. Returns undefined if the host forbids generated code. A key
- * enters the code only as a JSON string.
- */
+/** Generates the function that builds an object with `keys`. */
 export function compileBuild(keys: readonly string[]): Build | undefined {
-  if (!mayCompile) return undefined;
-  const names = keys.map((key) => JSON.stringify(key));
-  // In a literal, a plain "__proto__" would set the prototype.
-  const literal = names.map((name) => (name === '"__proto__"' ? `[${name}]:null` : `${name}:null`));
-  const stores = names.map((name) => `o[${name}]=s.value();`);
-  try {
-    // eslint-disable-next-line @typescript-eslint/no-implied-eval
-    return new Function(
-      "s",
-      `"use strict";const o={${literal.join()}};s.remember(o);${stores.join("")}return o`,
-    ) as Build;
-  } catch (error) {
-    // If the host forbids generated code, do not try again.
-    mayCompile = isOverflow(error);
-    return undefined;
-  }
+  const stores = keys.map((key) => `o[${quote(key)}]=s.value();`);
+  return generate("s", `const o=${literalOf(keys, () => "null")};s.remember(o);${stores.join("")}return o`);
 }

@@ -1,9 +1,10 @@
 /** Turns words back into a value. It runs none of the program's code, and never writes to the words. */
 import { copyToBuffer, copyToView } from "./binary.js";
-import { type Builder, type ValueSource, compileBuild, put, readShape } from "./builders.js";
+import { type Builder, type ValueSource, builderAt, compileBuild, put } from "./builders.js";
 import { blankError, setField } from "./error-values.js";
 import { CONSTANTS, type Fields, Tag, TagWord } from "./format.js";
 import { Reader } from "./reader.js";
+import type { ShapeTable } from "./shape-table.js";
 import { type Memory, Scratch, ScratchWords, double, doubleWords } from "./scratch.js";
 
 /** Stands for a property that is not there, until its object is complete. */
@@ -12,13 +13,18 @@ const ABSENT = Symbol();
 /** A dictionary with more keys is built without a prototype, or the engine would make a hidden class for each key. */
 const FEW_KEYS = 8;
 
-const NONE: never[] = [];
+/** Memory that threads share, with the table that its messages refer to. */
+export interface SharedMemory extends Memory {
+  readonly shapes: ShapeTable;
+}
 
 export class Decoder extends Reader implements ValueSource {
   private readonly scratch = new Scratch();
   /** The objects so far, by their numbers. */
   private objects: object[] | undefined = undefined;
-  private builders: Builder[] = NONE;
+  /** The shapes that this message has spelled so far. */
+  private builders: Builder[] | undefined = undefined;
+  private table: ShapeTable | undefined = undefined;
   private attachments: readonly object[] | undefined = undefined;
   /** How many times `value` has returned `ABSENT`. */
   private absences = 0;
@@ -29,11 +35,11 @@ export class Decoder extends Reader implements ValueSource {
     return this.scratch.words;
   }
 
-  /** Decodes the value that has been copied into the memory from `prepare`. */
-  decodeCopy(attachments?: readonly object[]): unknown {
+  /** Decodes the value that has been copied into the memory from `prepare`. `table` is the one it was encoded for. */
+  decodeCopy(attachments?: readonly object[], table?: ShapeTable): unknown {
     const { scratch } = this;
     try {
-      return this.decode(scratch, 0, attachments);
+      return this.decodeAt(scratch, 0, attachments, table);
     } finally {
       if (scratch.words.length > ScratchWords.Kept) scratch.shrink();
       this.words = scratch.words;
@@ -41,7 +47,16 @@ export class Decoder extends Reader implements ValueSource {
   }
 
   /** Decodes the value that starts at the even word `at`. */
-  decode(memory: Memory, at: number, attachments?: readonly object[]): unknown {
+  decode(arena: SharedMemory, at: number, attachments?: readonly object[]): unknown {
+    return this.decodeAt(arena, at, attachments, arena.shapes);
+  }
+
+  private decodeAt(
+    memory: Memory,
+    at: number,
+    attachments: readonly object[] | undefined,
+    table: ShapeTable | undefined,
+  ): unknown {
     const { words } = memory;
     const head = words[at];
     const tag: Tag = head & TagWord.Mask;
@@ -55,19 +70,24 @@ export class Decoder extends Reader implements ValueSource {
     }
     const end = at + (head >>> TagWord.Bits);
     this.at = at + 1;
-    this.end = this.nextRun = end;
-    this.sliced = this.windowEnd = this.absences = 0;
+    this.end = end;
+    this.nextRun = end;
+    this.sliced = 0;
+    this.windowEnd = 0;
+    this.absences = 0;
     this.objects = tag === Tag.Graph ? [] : undefined;
-    this.builders = [];
+    this.table = table;
     this.attachments = attachments;
     try {
       const root = this.value();
       while (this.at < end) this.patch();
       return root;
     } finally {
-      this.builders = NONE;
-      this.objects = this.attachments = undefined;
-      this.run = this.window = "";
+      this.builders = undefined;
+      this.objects = undefined;
+      this.attachments = undefined;
+      this.run = "";
+      this.window = "";
     }
   }
 
@@ -77,27 +97,29 @@ export class Decoder extends Reader implements ValueSource {
   }
 
   value(): unknown {
-    const { words } = this;
-    const head = words[this.at++];
+    const { words, at } = this;
+    const head = words[at];
+    this.at = at + 1;
     const tag: Tag = head & TagWord.Mask;
     const operand = head >>> TagWord.Bits;
     switch (tag) {
       case Tag.Integer:
         return head >> TagWord.Bits;
       case Tag.Double:
-        doubleWords[0] = words[this.at++];
-        doubleWords[1] = words[this.at++];
+        doubleWords[0] = words[at + 1];
+        doubleWords[1] = words[at + 2];
+        this.at = at + 3;
         return double[0];
       case Tag.Constant:
         return CONSTANTS[operand];
       case Tag.Slice:
         if (this.sliced + operand > this.run.length) this.openRun();
-        return this.run.slice(this.sliced, (this.sliced += operand));
+        this.sliced += operand;
+        return this.run.slice(this.sliced - operand, this.sliced);
       case Tag.Latin1:
         return this.latin1(operand);
-      case Tag.Object:
-      case Tag.ObjectWithShape:
-        return this.shaped(tag, operand);
+      case Tag.NumberedObject:
+        return this.shaped((this.table as ShapeTable).builderOf(operand));
       case Tag.Array:
         return this.array(operand);
       default:
@@ -112,6 +134,10 @@ export class Decoder extends Reader implements ValueSource {
         this.at = this.textEnd;
         return text;
       }
+      case Tag.Object:
+        return this.shaped((this.builders as Builder[])[operand]);
+      case Tag.ObjectWithShape:
+        return this.shaped(this.spelledShape());
       case Tag.LongText:
         return this.longText(operand);
       case Tag.Dictionary:
@@ -154,7 +180,7 @@ export class Decoder extends Reader implements ValueSource {
       case Tag.View:
         return copyToView(operand, this.blob());
       case Tag.Shell:
-        return operand === Tag.Map ? new Map() : operand === Tag.Set ? new Set() : operand === Tag.Array ? [] : {};
+        return emptyShell(operand);
       default:
         return (this.attachments as readonly object[])[operand];
     }
@@ -164,16 +190,24 @@ export class Decoder extends Reader implements ValueSource {
     return this.value() as string;
   }
 
-  private shaped(tag: Tag, operand: number): object {
-    const { absences, builders } = this;
-    const builder = tag === Tag.Object ? builders[operand] : readShape(this, operand);
-    if (tag !== Tag.Object) builders.push(builder);
+  /** Reads the spelling of a shape, whose tag word has been read. */
+  private spelledShape(): Builder {
+    const builder = builderAt(this.memory, this.at - 1);
+    this.at += builder.spelling.length - 1;
+    this.builders ??= [];
+    this.builders.push(builder);
+    return builder;
+  }
+
+  private shaped(builder: Builder): object {
+    const { absences } = this;
     let object: Fields;
     if (builder.compiled) {
       object = builder.compiled(this);
     } else {
       const { keys } = builder;
-      if (--builder.usesUntilCompiled === 0) builder.compiled = compileBuild(keys);
+      builder.usesUntilCompiled--;
+      if (builder.usesUntilCompiled === 0) builder.compiled = compileBuild(keys);
       object = { ...builder.template };
       this.objects?.push(object);
       for (let i = 0; i < keys.length; i++) object[keys[i]] = this.value();
@@ -223,14 +257,23 @@ export class Decoder extends Reader implements ValueSource {
   }
 
   private patch(): void {
-    const head = this.words[this.at++];
+    const head = this.words[this.at];
+    this.at++;
     const target = (this.objects as object[])[head >>> TagWord.Bits];
     if ((head & TagWord.Mask) === Tag.Contents) return fill(target, this.value() as object);
-    const [key, isEnumerable, value] = [this.value(), this.value() as boolean, this.value()];
+    const key = this.value();
+    const isEnumerable = this.value() as boolean;
+    const value = this.value();
     if (target instanceof Map) target.set(key, value);
     else if (target instanceof Set) target.add(value);
     else setField(target, key as string, isEnumerable, value);
   }
+}
+
+function emptyShell(tag: Tag): object {
+  if (tag === Tag.Map) return new Map();
+  if (tag === Tag.Set) return new Set();
+  return tag === Tag.Array ? [] : {};
 }
 
 function fill(shell: object, contents: object): void {

@@ -4,7 +4,7 @@ import { FieldWriter } from "./field-writer.js";
 import { Limit, Tag, TagWord } from "./format.js";
 import { Refusal, tooLarge } from "./refusal.js";
 import { ScratchWords, type Words } from "./scratch.js";
-import { messages } from "./shapes.js";
+import { NO_TABLE, messages } from "./shapes.js";
 import { TextLength } from "./string-writer.js";
 import type { ObjectTest } from "./value-writer.js";
 
@@ -34,18 +34,21 @@ export class Encoder<Destination = never> extends FieldWriter {
    * @param setAside Called for each buffer, view and opaque object. One for which it returns true is not copied, but is
    *   listed in `attachments` beside the handles.
    * @param destination Passed to `canMove`.
+   * @param table The table of the arena that the message is for. Whoever decodes the message needs the same one.
    * @throws ChannelError `ERR_CHANNEL_ENCODE` or `ERR_CHANNEL_LIMIT`, or whatever a getter of the value throws.
    */
-  encode(value: unknown, setAside?: ObjectTest, destination?: Destination): Encoded {
+  encode(value: unknown, setAside?: ObjectTest, destination?: Destination, table = NO_TABLE): Encoded {
     // A getter of the value that is being encoded may send a value of its own.
-    if (this.isBusy) return new Encoder(this.canMove).encode(value, setAside, destination);
-    this.at = this.runs.at = 0;
+    if (this.isBusy) return new Encoder(this.canMove).encode(value, setAside, destination, table);
+    this.at = 0;
+    this.runs.at = 0;
     if (typeof value === "number") {
       this.number(value);
       return { words: this.words, length: this.at, borrowed: undefined, attachments: undefined };
     }
     this.isBusy = true;
     this.setAside = setAside;
+    this.table = table;
     try {
       let borrowed: Words["borrowed"];
       if (typeof value === "string") this.wholeString(value);
@@ -65,8 +68,13 @@ export class Encoder<Destination = never> extends FieldWriter {
     } finally {
       this.isBusy = false;
       this.filling = -1;
-      this.attachments = this.longTexts = this.shells = this.holders = undefined;
-      this.retraced = this.setAside = this.mayMove = undefined;
+      this.attachments = undefined;
+      this.longTexts = undefined;
+      this.shells = undefined;
+      this.holders = undefined;
+      this.retraced = undefined;
+      this.setAside = undefined;
+      this.mayMove = undefined;
       // These calls only release memory, so it does no harm if the stack has no room for them.
       if (this.identities.count > 0) this.identities.rollBack(0);
       if (this.words.length + this.runs.words.length + this.numbers.words.length > ScratchWords.Kept) {
@@ -94,11 +102,14 @@ export class Encoder<Destination = never> extends FieldWriter {
     if (this.identities.count > 0) this.identities.rollBack(0);
     this.at = 1;
     this.isTree = true;
-    this.message = ++messages.count;
+    messages.count++;
+    this.message = messages.count;
     this.littleText = this.characters > TextLength.Little ? 0 : TextLength.Little;
-    this.shapeCount = this.characters = 0;
+    this.shapeCount = 0;
+    this.characters = 0;
     this.open = { run: "" };
-    this.headroom = this.ceiling = Limit.Stride;
+    this.headroom = Limit.Stride;
+    this.ceiling = Limit.Stride;
     this.object(root);
     if (this.shells) this.fillShells();
     if (this.holders) this.writeFields((handle) => this.canMove(handle, destination));
@@ -113,7 +124,9 @@ export class Encoder<Destination = never> extends FieldWriter {
    */
   private retrace(root: object, refusal: Refusal): void {
     this.retraced = { refusal, number: this.filling };
-    this.shells = this.holders = this.longTexts = undefined;
+    this.shells = undefined;
+    this.holders = undefined;
+    this.longTexts = undefined;
     this.runs.at = 0;
     try {
       this.graph(root);

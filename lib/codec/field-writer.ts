@@ -145,7 +145,8 @@ export class FieldWriter extends ValueWriter {
       this.longTexts?.rollBack(longWords);
       identities.rollBack(count);
       // Some spellings of shapes may have been taken back. With a new message number, each shape is spelled again.
-      this.message = ++messages.count;
+      messages.count++;
+      this.message = messages.count;
       this.shapeCount = shapeCount;
       this.attachments = attachments > 0 ? this.attachments?.slice(0, attachments) : undefined;
       this.holders?.splice(holders);

@@ -75,6 +75,8 @@ export const enum Tag {
   Contents,
   /** A patch. Operand: the number of an error or a container. A key, whether it is enumerable, and a value follow. */
   Field,
+  /** Operand: the number of a shape in the shared table. A value for each key follows. */
+  NumberedObject,
 }
 
 export const enum TagWord {

@@ -3,6 +3,7 @@ import { platform } from "#platform";
 import { Encoding } from "../platform/values.js";
 import { TagWord } from "./format.js";
 import type { Memory } from "./scratch.js";
+import { readShortText } from "./short-text.js";
 import { TextLength } from "./string-writer.js";
 
 /**
@@ -13,9 +14,6 @@ const enum Window {
   FromLength = 8,
   FromWords = 16,
 }
-
-/** A reusable argument list for each short length. One call with all the codes makes a flat string in one step. */
-const codeLists: number[][] = [];
 
 export class Reader {
   memory!: Memory;
@@ -48,9 +46,7 @@ export class Reader {
       const offset = start - this.windowEnd + this.window.length;
       return this.window.slice(offset, offset + length);
     }
-    const codes = (codeLists[length] ??= Array.from({ length }, () => 0));
-    for (let i = 0; i < length; i++) codes[i] = bytes[start + i];
-    return String.fromCharCode(...codes);
+    return readShortText(bytes, start, length);
   }
 
   /** Reads the `Tag.Text` at the word `at`. */
@@ -65,7 +61,8 @@ export class Reader {
   /** Reads a `Tag.LongText`, whose tag word has been read. */
   longText(distance: number): string {
     const start = (this.at - 1 + distance) * 4;
-    const length = this.words[this.at++];
+    const length = this.words[this.at];
+    this.at++;
     const encoding = length < 0 ? Encoding.Utf16 : Encoding.Latin1;
     return platform.text.read(this.memory.bytes, start, start + Math.abs(length), encoding);
   }
@@ -78,7 +75,8 @@ export class Reader {
 
   /** Reads a block of bytes. It returns a view of the memory that is being read, not a copy. */
   blob(): Uint8Array {
-    const length = this.words[this.at++];
+    const length = this.words[this.at];
+    this.at++;
     const start = this.at + (this.at & 1);
     this.at = start + ((length + 3) >> 2);
     return new Uint8Array(this.words.buffer, start * 4, length);

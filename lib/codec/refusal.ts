@@ -57,8 +57,10 @@ export function propertyStep(key: string): string {
 }
 
 /** The path step to a set's member, or to a map's key or value. A map's keys have the even indexes. */
-export const itemStep = (index: number, isMap: boolean): string =>
-  isMap ? `.${index & 1 ? "values" : "keys"}()[${index >> 1}]` : `.values()[${index}]`;
+export function itemStep(index: number, isMap: boolean): string {
+  if (!isMap) return `.values()[${index}]`;
+  return `.${index & 1 ? "values" : "keys"}()[${index >> 1}]`;
+}
 
 export const tooLarge = (): ChannelError =>
   new ChannelError("ERR_CHANNEL_LIMIT", "The message is larger than 256 MiB. Send it in parts.");

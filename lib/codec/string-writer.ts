@@ -11,6 +11,7 @@ import { platform } from "#platform";
 import { Limit, Tag, TagWord } from "./format.js";
 import { LongTexts } from "./long-texts.js";
 import { tooLarge } from "./refusal.js";
+import { writeShortText } from "./short-text.js";
 import { UTF8_FROM, WIDE, Writer } from "./writer.js";
 
 /** Lengths, in characters. */
@@ -57,10 +58,7 @@ export class StringWriter extends Writer {
     if (at + 1 + TextLength.Looped / 4 > this.words.length) this.reserve(1 + TextLength.Looped / 4);
     this.characters += length > TextLength.Looped ? TextLength.Run : length;
     if (this.characters <= this.littleText) {
-      const { bytes } = this;
-      let codes = 0;
-      for (let i = 0, start = (at + 1) * 4; i < length; i++) codes |= bytes[start + i] = text.charCodeAt(i);
-      if (codes <= 0xff) {
+      if (writeShortText(this.bytes, (at + 1) * 4, text)) {
         this.words[at] = (length << TagWord.Bits) | Tag.Latin1;
         this.at = at + 1 + ((length + 3) >> 2);
         return;

@@ -8,7 +8,7 @@ import { constructorArguments, errorType } from "./error-values.js";
 import { ATTACHMENT, type Fields, Limit, Tag, TagWord } from "./format.js";
 import { Identities } from "./identities.js";
 import { Refusal, itemStep, tooDeep, tooLarge } from "./refusal.js";
-import { shapeOf } from "./shapes.js";
+import { NO_TABLE, type Shape, shapeOf } from "./shapes.js";
 import { StringWriter } from "./string-writer.js";
 
 const { isProxy } = platform.inspection;
@@ -33,6 +33,7 @@ export class ValueWriter extends StringWriter {
   protected setAside: ObjectTest | undefined = undefined;
   /** While an error's field is written, a handle that fails this test is refused. */
   protected mayMove: ObjectTest | undefined = undefined;
+  protected table = NO_TABLE;
   /** The number of this message. A shape whose `message` equals it has been spelled in this message. */
   protected message = 0;
   protected shapeCount = 0;
@@ -96,16 +97,8 @@ export class ValueWriter extends StringWriter {
     if (this.headroom < 0) return this.shell(Tag.Dictionary, object);
     const shape = keys.length > 0 ? shapeOf(keys) : undefined;
     if (!shape) return this.pairs(Tag.Dictionary, object, keys);
-    if (shape.message === this.message) {
-      this.tag(Tag.Object, shape.position);
-    } else {
-      const spelling = shape.spelling ?? shape.spell();
-      if (this.at + spelling.length > this.words.length) this.reserve(spelling.length);
-      this.words.set(spelling, this.at);
-      this.at += spelling.length;
-      shape.message = this.message;
-      shape.position = this.shapeCount++;
-    }
+    if (shape.numberedIn === this.table) this.tag(Tag.NumberedObject, shape.number);
+    else this.unnumbered(shape);
     let i = 0;
     try {
       // The engine reads a property fastest by the key of a `for…in` loop, whatever the shape of the object.
@@ -125,6 +118,20 @@ export class ValueWriter extends StringWriter {
     } catch (error) {
       throw Refusal.inProperty(error, object, keys[i]);
     }
+  }
+
+  /** Starts an object whose shape has no number in this message's table yet. */
+  private unnumbered(shape: Shape): void {
+    const isRepeat = shape.message === this.message;
+    const spelling = shape.spelling ?? shape.spell();
+    if (shape.tryNumber(this.table, spelling)) return this.tag(Tag.NumberedObject, shape.number);
+    if (isRepeat) return this.tag(Tag.Object, shape.position);
+    this.reserve(spelling.length);
+    this.words.set(spelling, this.at);
+    this.at += spelling.length;
+    shape.message = this.message;
+    shape.position = this.shapeCount;
+    this.shapeCount++;
   }
 
   private pairs(tag: Tag, object: object, keys: readonly string[]): void {
@@ -160,7 +167,8 @@ export class ValueWriter extends StringWriter {
     if (!isShort && !isLongList(array, length, !isBlock || numbers.areIntegers)) return this.longKeyedArray(array);
     if (isBlock) return numbers.writeBlock(this);
     if (this.at >= this.words.length) this.reserve(1);
-    this.words[this.at++] = (length << TagWord.Bits) | Tag.Array;
+    this.words[this.at] = (length << TagWord.Bits) | Tag.Array;
+    this.at++;
     let i = 0;
     try {
       for (; i < count; i++) this.number(doubles[i]);

@@ -36,12 +36,14 @@ export class Writer extends Scratch {
 
   word(word: number): void {
     if (this.at >= this.words.length) this.reserve(1);
-    this.words[this.at++] = word;
+    this.words[this.at] = word;
+    this.at++;
   }
 
   tag(tag: Tag, operand: number): void {
     if (this.at >= this.words.length) this.reserve(1);
-    this.words[this.at++] = (operand << TagWord.Bits) | tag;
+    this.words[this.at] = (operand << TagWord.Bits) | tag;
+    this.at++;
   }
 
   number(value: number): void {

@@ -3,6 +3,7 @@
  * thread's views of it. See layout.ts for what lies where.
  */
 import { platform } from "#platform";
+import { ShapeTable } from "../codec/shape-table.js";
 import { ChannelError } from "../errors.js";
 import { LAYOUT_VERSION, Label, MAX_THREADS, Region, Root, Unit, threadAddress } from "./layout.js";
 
@@ -12,6 +13,8 @@ export const MAX_MEMORY = 2 ** 31;
 const REGION_BYTES = Region.Units * Unit.Bytes;
 const BYTES_PER_THREAD = 8 * 1024;
 const MIN_THREADS = 16;
+/** The table of shapes grows with `maxMemory` as the thread records do, from 1 KiB to 32 KiB. */
+const SHAPE_WORDS_PER_THREAD = 16;
 
 export class Arena {
   /**
@@ -30,7 +33,8 @@ export class Arena {
   readonly maxThreads: number;
   /** The address of a bitmap with a bit for each region, which is set while the region seems to have no free unit. */
   readonly fullRegions: number;
-  /** The first unit after the thread records and that bitmap. */
+  readonly shapes: ShapeTable;
+  /** The first unit after the thread records, that bitmap and the table of shapes. It is in the first region. */
   readonly firstUnit: number;
 
   constructor(buffer: SharedArrayBuffer) {
@@ -39,7 +43,10 @@ export class Arena {
     this.maxUnits = Math.floor(buffer.maxByteLength / Unit.Bytes);
     this.maxThreads = this.words[Root.MaxThreads];
     this.fullRegions = threadAddress(this.maxThreads);
-    this.firstUnit = Math.ceil((this.fullRegions + Math.ceil(this.maxUnits / Region.Units / 32)) / Unit.Words);
+    const shapesAt = this.fullRegions + Math.ceil(this.maxUnits / Region.Units / 32);
+    const shapeWords = this.maxThreads * SHAPE_WORDS_PER_THREAD;
+    this.shapes = new ShapeTable(this, shapesAt, shapeWords);
+    this.firstUnit = Math.ceil((shapesAt + shapeWords) / Unit.Words);
   }
 
   /** Extends the views to all of the buffer. */
