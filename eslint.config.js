@@ -39,7 +39,7 @@ export default defineConfig(
   },
   { files: ["spec/**"], languageOptions: { globals: globals.mocha } },
   {
-    files: ["compat/browser/{page,first-calls}/**"],
+    files: ["compat/browser/page/**", "bench/page/**"],
     languageOptions: { globals: { ...globals.browser, ...globals.worker } },
   },
 );

@@ -1,0 +1,3 @@
+export default (rx) => {
+  for (const message of rx) void message;
+};
