@@ -1,12 +1,13 @@
 /** The handles of broadcasts and watches. Each extends one of the four usual handles with a member or two. */
-import type { Broadcasting } from "../channels/channel.js";
 import { addResource, convert } from "../handles/handle.js";
 import { HandleKind } from "../handles/kind.js";
 import { AsyncRx, Rx } from "../handles/receivers.js";
 import { ENDPOINT, type Resource } from "../handles/resource.js";
 import { AsyncTx, Tx } from "../handles/senders.js";
+import type { SubscriberView, View } from "./views.js";
 
-const viewOf = (handle: Resource): Broadcasting => handle[ENDPOINT].open() as Broadcasting;
+const currentOf = (handle: Resource): unknown => (handle[ENDPOINT].open() as View).current;
+const missedBy = (handle: Resource): number => (handle[ENDPOINT].open() as SubscriberView).missed;
 
 /** A broadcast's sender, with methods that return promises. */
 export class AsyncBroadcastTx<T> extends AsyncTx<T> {
@@ -68,7 +69,7 @@ export class AsyncBroadcastRx<T> extends AsyncRx<T> {
    * @throws {ChannelError} `ERR_CHANNEL_HANDLE_CLOSED` if this handle was closed or moved.
    */
   get missed(): number {
-    return viewOf(this).missed;
+    return missedBy(this);
   }
 
   /**
@@ -90,7 +91,7 @@ export class BroadcastRx<T> extends Rx<T> {
    * @throws {ChannelError} `ERR_CHANNEL_HANDLE_CLOSED` if this handle was closed or moved.
    */
   get missed(): number {
-    return viewOf(this).missed;
+    return missedBy(this);
   }
 
   /**
@@ -113,7 +114,7 @@ export class AsyncWatchTx<T> extends AsyncTx<T> {
    * @throws {ChannelError} `ERR_CHANNEL_HANDLE_CLOSED` if this handle was closed or moved.
    */
   get current(): T {
-    return viewOf(this).current as T;
+    return currentOf(this) as T;
   }
 
   /**
@@ -149,7 +150,7 @@ export class WatchTx<T> extends Tx<T> {
    * @throws {ChannelError} `ERR_CHANNEL_HANDLE_CLOSED` if this handle was closed or moved.
    */
   get current(): T {
-    return viewOf(this).current as T;
+    return currentOf(this) as T;
   }
 
   /**
@@ -185,7 +186,7 @@ export class AsyncWatchRx<T> extends AsyncRx<T> {
    * @throws {ChannelError} `ERR_CHANNEL_HANDLE_CLOSED` if this handle was closed or moved.
    */
   get current(): T {
-    return viewOf(this).current as T;
+    return currentOf(this) as T;
   }
 
   /**
@@ -208,7 +209,7 @@ export class WatchRx<T> extends Rx<T> {
    * @throws {ChannelError} `ERR_CHANNEL_HANDLE_CLOSED` if this handle was closed or moved.
    */
   get current(): T {
-    return viewOf(this).current as T;
+    return currentOf(this) as T;
   }
 
   /**

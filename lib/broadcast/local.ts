@@ -2,19 +2,21 @@
 import { type Flavor, Side } from "../protocols/header.js";
 import {
   BLOCKED,
-  type Broadcasting,
   type Channel,
   DISCONNECTED,
   type HandleSlot,
   SENT,
   type SendStep,
+  type Sink,
+  type Source,
   type Topic,
+  type Waking,
 } from "../channels/channel.js";
 import { LocalChannel } from "../channels/local.js";
+import type { SubscriberView, View } from "./views.js";
 
 /** The channel as its senders use it. Each subscriber has a `LocalSubscription` instead. */
-export class LocalBroadcast extends LocalChannel implements Broadcasting {
-  readonly missed = 0;
+export class LocalBroadcast extends LocalChannel implements Sink, View {
   current: unknown = undefined;
   /** The messages by number, from `head` up to `tail`. */
   readonly messages = new Map<number, { readonly value: unknown; unread: number }>();
@@ -40,10 +42,6 @@ export class LocalBroadcast extends LocalChannel implements Broadcasting {
     this.trim();
     this.notifyAll();
     return SENT;
-  }
-
-  recv(): unknown {
-    return BLOCKED;
   }
 
   /** Drops the messages that every subscriber has read or has lost. A watch keeps its newest. */
@@ -76,7 +74,8 @@ export class LocalBroadcast extends LocalChannel implements Broadcasting {
 }
 
 /** The channel as one subscriber uses it. */
-class LocalSubscription extends LocalChannel implements Broadcasting {
+class LocalSubscription extends LocalChannel implements Source, SubscriberView, Waking {
+  override readonly waking: Waking = this;
   private readonly broadcast: LocalBroadcast;
   private next: number;
   private skipped = 0;
@@ -105,10 +104,6 @@ class LocalSubscription extends LocalChannel implements Broadcasting {
     return this.broadcast.current;
   }
 
-  send(): SendStep {
-    return BLOCKED;
-  }
-
   recv(): unknown {
     const { broadcast } = this;
     const number = Math.max(this.next, broadcast.head);
@@ -120,13 +115,13 @@ class LocalSubscription extends LocalChannel implements Broadcasting {
     return message.value;
   }
 
-  override watch(topic: Topic): number {
+  watch(topic: Topic): number {
     this.watched |= 1 << topic;
     this.broadcast.waiting.add(this);
     return Infinity;
   }
 
-  override waiterLeft(topic: Topic, isLast: boolean): void {
+  waiterLeft(topic: Topic, isLast: boolean): void {
     if (isLast && (this.watched &= ~(1 << topic)) === 0) this.broadcast.waiting.delete(this);
   }
 

@@ -22,10 +22,12 @@ import { Queue } from "../protocols/queue.js";
 import { lock, lockAddress, unlock } from "../protocols/side-lock.js";
 import { NOBODY, nextWaiter, wakeAll } from "../protocols/waiters.js";
 import { BatchDelay } from "../channels/batch-delay.js";
-import { BLOCKED, BUSY, type Broadcasting, DISCONNECTED, SENT, type SendStep } from "../channels/channel.js";
+import { BLOCKED, BUSY, DISCONNECTED, SENT, type SendStep, type Sink, type Source } from "../channels/channel.js";
 import { Message, decoder } from "../channels/message.js";
 import { guarded } from "../channels/overflow.js";
 import { LONG_COPY_BYTES, SharedChannel, type SharedMessage } from "../channels/shared.js";
+import { SharedWaking } from "../channels/waking.js";
+import type { SubscriberView, View } from "./views.js";
 
 /**
  * A trim reads every subscriber's cursor, at one cache miss each. So small messages are trimmed in groups of this many.
@@ -33,7 +35,8 @@ import { LONG_COPY_BYTES, SharedChannel, type SharedMessage } from "../channels/
 const TRIM_EVERY = 64;
 
 /** The channel as its senders use it. Each subscriber has a `Subscription` instead. */
-export class BroadcastChannel extends SharedChannel implements Broadcasting {
+export class BroadcastChannel extends SharedChannel implements Sink, View {
+  readonly waking: SharedWaking = new SharedWaking(this);
   readonly reader = new LogReader(this.member, this.unit, this.capacity);
   private readonly queue = new Queue(this.member, this.unit, Infinity);
   private readonly lockAt = lockAddress(this.unit, Side.Send);
@@ -52,10 +55,6 @@ export class BroadcastChannel extends SharedChannel implements Broadcasting {
   get length(): number {
     // Where senders never wait, the answer need not be exact, so one read of each cursor is enough.
     return Math.min(backlog(this.member.arena, this.unit, this.waits ? undefined : () => true), this.capacity);
-  }
-
-  get missed(): number {
-    return 0;
   }
 
   get current(): unknown {
@@ -149,7 +148,7 @@ export class BroadcastChannel extends SharedChannel implements Broadcasting {
     if (seemsFull) this.delay.found(Side.Send, room);
     this.wasFull = room <= 0;
     if (this.wasFull) return BLOCKED;
-    if (room === 1 && this.hasRivals(Side.Send) && this.priority(Side.Send).shouldDefer()) return BUSY;
+    if (room === 1 && this.waking.shouldDefer(Side.Send)) return BUSY;
     queue.position(Side.Send);
     if (needsPayload) {
       this.payload ||= this.member.payloads.write(this.member.self, message);
@@ -188,10 +187,6 @@ export class BroadcastChannel extends SharedChannel implements Broadcasting {
     }
   }
 
-  recv(): unknown {
-    return BLOCKED;
-  }
-
   decode(found: Found): unknown {
     return found === Found.Number ? this.reader.number : decoder.decodeCopy();
   }
@@ -201,7 +196,7 @@ export class BroadcastChannel extends SharedChannel implements Broadcasting {
     return !this.traits.overwrites;
   }
 
-  looksReady(): boolean {
+  override looksReady(): boolean {
     return !this.waits || hasRoom(this.member.arena, this.unit, this.capacity) || this.isDisconnected;
   }
 
@@ -210,25 +205,17 @@ export class BroadcastChannel extends SharedChannel implements Broadcasting {
     return totalSent(this.member.arena, this.unit) - this.length + Number(this.isDisconnected);
   }
 
-  wakeSubscribers(): void {
-    wakeAll(this.member, this.unit, Side.Recv);
-    this.notifyViews();
-  }
-
   /** Wakes the senders that wait, if there is room for them. */
   wakeSenders(): void {
     const { member, unit } = this;
-    const hasWaiters = this.watched !== 0 || nextWaiter(member, unit, Side.Send, NOBODY) !== NOBODY;
+    const hasWaiters = this.waking.watched !== 0 || nextWaiter(member, unit, Side.Send, NOBODY) !== NOBODY;
     if (!hasWaiters || !this.looksReady()) return;
     wakeAll(member, unit, Side.Send);
     this.notifyAll();
   }
-
-  /** Does nothing: every wake-up of a broadcast goes to all the waiters, so none needs to be passed on. */
-  protected wakeRival(): void {}
 }
 
-const wakeSubscribers = (channel: BroadcastChannel): void => channel.wakeSubscribers();
+const wakeSubscribers = (channel: BroadcastChannel): void => channel.waking.wakeAll(Side.Recv);
 
 function finishPush(channel: BroadcastChannel): void {
   const { member, unit } = channel;
@@ -240,8 +227,18 @@ function finishPush(channel: BroadcastChannel): void {
   if (slack > 0 && totalSent(member.arena, unit) % TRIM_EVERY === 0) member.arena.set(slackAddress(unit), 0);
 }
 
+class SubscriberWaking extends SharedWaking {
+  override hasRivals(): boolean {
+    return false;
+  }
+
+  /** The thread stays on the list of waiters, because its other subscribers share that entry. */
+  protected override stopWaiting(): void {}
+}
+
 /** The channel as one subscriber uses it. */
-class Subscription extends SharedChannel implements Broadcasting {
+class Subscription extends SharedChannel implements Source, SubscriberView {
+  readonly waking: SharedWaking = new SubscriberWaking(this);
   private readonly broadcast: BroadcastChannel;
   private readonly slot: number;
   private readonly cursor: Cursor;
@@ -284,10 +281,6 @@ class Subscription extends SharedChannel implements Broadcasting {
     return this.broadcast.current;
   }
 
-  send(): SendStep {
-    return BLOCKED;
-  }
-
   recv(): unknown {
     const { broadcast, cursor } = this;
     if (cursor.next >= this.sent) {
@@ -327,20 +320,11 @@ class Subscription extends SharedChannel implements Broadcasting {
     super.removeHandle(slot, side, cause, mayWait);
   }
 
-  looksReady(): boolean {
+  override looksReady(): boolean {
     return this.behind > 0 || this.isDisconnected;
   }
 
   override spin(side: Side): boolean {
     return this.spinOnPeer(side);
   }
-
-  protected override hasRivals(): boolean {
-    return false;
-  }
-
-  /** The thread stays on the list of waiters, because its other subscribers share that entry. */
-  protected override stopWaiting(): void {}
-
-  protected wakeRival(): void {}
 }

@@ -2,21 +2,20 @@
 import { Flavor, Side, opposite } from "../protocols/header.js";
 import { MAX_INLINE_WORDS, Queue, RECORD_WORDS, isRecordNumber } from "../protocols/queue.js";
 import { lock, lockAddress, unlock } from "../protocols/side-lock.js";
-import { NOBODY, awaitCommit, nextWaiter, wakeOne } from "../protocols/waiters.js";
 import { BatchDelay } from "./batch-delay.js";
 import {
   BLOCKED,
   BUSY,
-  Change,
   DISCONNECTED,
   type Miss,
   type NumberPath,
   SENT,
   type SendStep,
-  type Topic,
+  type Sink,
+  type Source,
 } from "./channel.js";
 import { type Message, decoder, openPayload } from "./message.js";
-import { guarded } from "./overflow.js";
+import { QueueWaking } from "./queue-waking.js";
 import { LONG_COPY_BYTES, SharedChannel, type SharedMessage } from "./shared.js";
 
 /** The most numbers that one unit of the queue holds. Each takes two words. */
@@ -29,8 +28,9 @@ const BOTH_SIDES = (1 << Side.Send) | (1 << Side.Recv);
  */
 let spareRun: Float64Array | undefined;
 
-export class BufferedChannel extends SharedChannel implements NumberPath {
-  protected readonly queue: Queue = new Queue(this.member, this.unit, this.capacity);
+export class BufferedChannel extends SharedChannel implements Sink, Source, NumberPath {
+  readonly queue: Queue = new Queue(this.member, this.unit, this.capacity);
+  readonly waking: QueueWaking = new QueueWaking(this);
   /**
    * A bit for each side of which this thread has every handle. Such a side needs no lock: only a handle can make
    * another, so no other thread can get one unless this thread gives it away.
@@ -52,7 +52,7 @@ export class BufferedChannel extends SharedChannel implements NumberPath {
   sendNumber(value: number): boolean {
     const { queue } = this;
     if (!this.isClear(Side.Send) || !queue.pushNumber(value)) return false;
-    if (queue.owesWake) this.wakeAfter(Side.Send);
+    if (queue.owesWake) this.waking.wakeAfter(Side.Send);
     return true;
   }
 
@@ -63,13 +63,17 @@ export class BufferedChannel extends SharedChannel implements NumberPath {
     const number = queue.numberAt(position);
     if (number !== number) return NaN; // `numberAt` gives NaN if the record is not a number.
     queue.popNumber(position);
-    if (queue.owesWake) this.wakeAfter(Side.Recv);
+    if (queue.owesWake) this.waking.wakeAfter(Side.Recv);
     return number;
   }
 
   /** Whether `side` can move a message without a lock, a read of the other side's words, or a watcher to notify. */
   private isClear(side: Side): boolean {
-    return (this.soleSides & (1 << side)) !== 0 && (this.watched & BOTH_SIDES) === 0 && this.queue.seemsAvailable(side);
+    return (
+      (this.soleSides & (1 << side)) !== 0 &&
+      (this.waking.watched & BOTH_SIDES) === 0 &&
+      this.queue.seemsAvailable(side)
+    );
   }
 
   send(packed: unknown): SendStep {
@@ -109,7 +113,7 @@ export class BufferedChannel extends SharedChannel implements NumberPath {
     }
   }
 
-  override sendRun(values: ArrayLike<unknown>, from: number): number {
+  sendRun(values: ArrayLike<unknown>, from: number): number {
     // Reading an element may run a getter, so the numbers are gathered before the lock is taken.
     const run = spareRun ?? new Float64Array(NUMBERS_PER_UNIT);
     const most = Math.min(values.length - from, run.length, this.capacity);
@@ -158,7 +162,7 @@ export class BufferedChannel extends SharedChannel implements NumberPath {
     }
   }
 
-  override recvRun(values: unknown[], most: number): number {
+  recvRun(values: unknown[], most: number): number {
     if (!this.canProceed(Side.Recv)) return 0;
     const { queue } = this;
     try {
@@ -168,29 +172,12 @@ export class BufferedChannel extends SharedChannel implements NumberPath {
     }
   }
 
-  looksReady(side: Side): boolean {
+  override looksReady(side: Side): boolean {
     return this.queue.available(side) > 0 || this.isDisconnected;
   }
 
   override spin(side: Side): boolean {
     return this.spinOnPeer(side);
-  }
-
-  override watch(topic: Topic): number {
-    const recheckMs = super.watch(topic);
-    if (topic !== Change.Handles) awaitCommit(this.member, this.unit, opposite(topic));
-    return recheckMs;
-  }
-
-  protected wakeRival(side: Side): void {
-    const { member, unit, queue } = this;
-    if (nextWaiter(member, unit, side, NOBODY) === NOBODY) return;
-    if (queue.available(side) <= 0) {
-      // Ask for a wake-up on behalf of the other waiters, and then check again, as a waiter would.
-      awaitCommit(member, unit, opposite(side));
-      if (queue.available(side) <= 0) return;
-    }
-    wake(this, side);
   }
 
   protected override mayGainRivals(side: Side): void {
@@ -233,13 +220,13 @@ export class BufferedChannel extends SharedChannel implements NumberPath {
     const available = side === Side.Send ? queue.room() : queue.ready();
     if (available <= 0) return this.missOrDisconnected(side, BLOCKED);
     const isLast = available === 1 && !isSole && queue.available(side) === 1;
-    return isLast && this.priority(side).shouldDefer() ? this.missOrDisconnected(side, BUSY) : undefined;
+    return isLast && this.waking.shouldDefer(side) ? this.missOrDisconnected(side, BUSY) : undefined;
   }
 
   private exit(side: Side): void {
     if ((this.soleSides & (1 << side)) === 0)
       unlock(this.member.arena, lockAddress(this.unit, side), this.member.index);
-    if (this.queue.owesWake) this.wakeAfter(side);
+    if (this.queue.owesWake) this.waking.wakeAfter(side);
   }
 
   /**
@@ -249,25 +236,4 @@ export class BufferedChannel extends SharedChannel implements NumberPath {
   protected missOrDisconnected(side: Side, miss: Miss): Miss {
     return this.isDisconnected && (side === Side.Send || this.queue.available(side) === 0) ? DISCONNECTED : miss;
   }
-
-  /** Wakes the other side, which a commit of `side` has found waiting. */
-  private wakeAfter(side: Side): void {
-    this.queue.owesWake = false;
-    try {
-      guarded(wake, this, opposite(side));
-    } catch {
-      // The stack overflowed, but the step succeeded, so the caller must be told so. Recovery sends the wake-up later.
-    }
-  }
-}
-
-/**
- * Wakes one waiting thread of `side`. That thread passes a wake-up on when it stops waiting, so later commits need not
- * wake anyone meanwhile. But if it only listens through its event loop, and so may be slow to react, the next commit is
- * asked to wake another.
- */
-function wake({ member, unit, watchers }: BufferedChannel, side: Side): void {
-  watchers[side]?.notify();
-  if (wakeOne(member, unit, side) || nextWaiter(member, unit, side, NOBODY) === NOBODY) return;
-  awaitCommit(member, unit, opposite(side));
 }

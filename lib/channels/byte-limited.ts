@@ -2,10 +2,10 @@
 import { listWords } from "../protocols/attachments.js";
 import { CountingQueue, Reservation, maxBytesOf, queuedSize } from "../protocols/byte-limit.js";
 import { Side } from "../protocols/header.js";
-import type { Priority } from "../protocols/priority.js";
 import { RECORD_WORDS } from "../protocols/queue.js";
 import { BufferedChannel } from "./buffered.js";
 import { BLOCKED, type Miss, type SendStep, type Topic } from "./channel.js";
+import { QueueWaking } from "./queue-waking.js";
 import type { SharedMessage } from "./shared.js";
 
 /** The size in words that the queue counts for a message, including the list of handles in its payload. */
@@ -14,9 +14,28 @@ const sizeOf = (message: SharedMessage): number =>
     ? RECORD_WORDS
     : Math.ceil(message.byteLength / 4) + listWords(message.attachments.length);
 
+/** The senders take turns by a reservation, and so have no other priority. */
+class ReservingWaking extends QueueWaking {
+  readonly reservation = new Reservation(this.member, this.unit);
+
+  override waiterLeft(topic: Topic, isLast: boolean): void {
+    if (topic === Side.Send) this.reservation.release();
+    super.waiterLeft(topic, isLast);
+  }
+
+  override shouldDefer(side: Side): boolean {
+    return side === Side.Recv && super.shouldDefer(side);
+  }
+
+  protected override enlisted(side: Side): void {
+    if (side === Side.Recv) super.enlisted(side);
+  }
+}
+
 export class ByteLimitedChannel extends BufferedChannel {
-  protected override readonly queue = new CountingQueue(this.member, this.unit, this.capacity);
-  private readonly reservation = new Reservation(this.member, this.unit, Side.Send);
+  override readonly queue = new CountingQueue(this.member, this.unit, this.capacity);
+  override readonly waking: ReservingWaking = new ReservingWaking(this);
+  private readonly reservation: Reservation = this.waking.reservation;
   /** The limit, and the size of the message that is being sent. Both are in words, as `queuedSize` is. */
   private readonly maxSize = Math.min(maxBytesOf(this.member.arena, this.unit) / 4, 2 ** 32 - 1);
   private size = 0;
@@ -31,26 +50,12 @@ export class ByteLimitedChannel extends BufferedChannel {
     const message = packed as SharedMessage;
     this.size = sizeOf(message);
     // The reservation comes before the check, so that any receive which the check misses wakes this thread.
-    if (this.watched & (1 << Side.Send)) this.reservation.request(this.size);
+    if (this.waking.watched & (1 << Side.Send)) this.reservation.request(this.size);
     return this.hasRoom() ? super.send(message) : this.missOrDisconnected(Side.Send, BLOCKED);
-  }
-
-  /** There is no fast path for batches, because each message has to be checked against the limit. */
-  override sendRun(): number {
-    return 0;
   }
 
   override spin(side: Side): boolean {
     return side === Side.Recv && super.spin(side);
-  }
-
-  override waiterLeft(topic: Topic, isLast: boolean): void {
-    if (topic === Side.Send) this.reservation.release();
-    super.waiterLeft(topic, isLast);
-  }
-
-  protected override priority(side: Side): Priority {
-    return side === Side.Send ? this.reservation : super.priority(side);
   }
 
   /** Checks for room again under the lock, because another sender may have taken it meanwhile. */

@@ -1,10 +1,10 @@
 /**
- * One thread's object for a channel's storage. Its methods are *steps*: single attempts that never wait. Waiting,
- * ordering, cancelling and selecting are written once against this class, which tells them of changes through
- * `Watcher`.
+ * One thread's object for a channel. A kind of channel is a subclass that stores messages, with the `send` of `Sink`
+ * and the `recv` of `Source` if it has them. These are *steps*: single attempts that never wait. Waiting, ordering,
+ * cancelling and selecting are written once, in waiting/, and learn of changes through `Watcher` and `Waking`.
  */
 import type { Cause } from "../protocols/cause.js";
-import { type Flavor, type Side, TRAITS, type Traits } from "../protocols/header.js";
+import { type Flavor, Side, TRAITS, type Traits } from "../protocols/header.js";
 
 /** The channel was full, or empty, at some instant during the step. */
 export const BLOCKED = Symbol("blocked");
@@ -43,21 +43,47 @@ export interface HandleSlot {
   readonly slot: number;
 }
 
-/**
- * The fast path for a message that is a number. `sendNumber` returns false, and `recvNumber` NaN, if it did nothing
- * and the caller must use `send` or `recv`.
- */
-export interface NumberPath {
-  sendNumber(value: number): boolean;
-  recvNumber(): number;
+/** A channel that can be sent on. */
+export interface Sink extends Channel {
+  /** Takes a message from `pack`. */
+  send(message: unknown): SendStep;
 }
 
-/** The members that a broadcast or a watch adds to `Channel`, for its senders and for each subscriber. */
-export interface Broadcasting extends Channel {
-  /** How many messages this subscriber has lost. */
-  readonly missed: number;
-  /** A watch's newest value. */
-  readonly current: unknown;
+/** A channel that can be received from. */
+export interface Source extends Channel {
+  /** Returns a message or a `Miss`. If a message cannot be decoded it throws, and that message is gone. */
+  recv(): unknown;
+}
+
+/** A channel on which a send and a receive of one thread can be paired directly. */
+export interface Rendezvous extends Sink, Source {
+  /** Whether two operations of this thread may be paired now, or other threads come first. */
+  mayHandOver(): boolean;
+  /** Passes a packed message within this thread, and returns its value or `BUSY`. */
+  handOver(message: unknown): unknown;
+}
+
+/** The fast paths for messages that are numbers. When one does nothing, the caller must use `send` or `recv`. */
+export interface NumberPath {
+  /** Returns false if it did nothing. */
+  sendNumber(value: number): boolean;
+  /** Returns NaN if it did nothing. */
+  recvNumber(): number;
+  /** Sends some of `values`, starting at `from`. Returns how many. */
+  sendRun(values: ArrayLike<unknown>, from: number): number;
+  /** Receives up to `most` numbers into `values`. Returns how many. */
+  recvRun(values: unknown[], most: number): number;
+}
+
+/** How a channel's watchers learn of changes that are not made through the same object. See waking.ts. */
+export interface Waking {
+  /**
+   * Asks for the watcher to be notified when what `topic` waits for next happens. The caller must retry its step
+   * afterwards. Returns the milliseconds after which to retry even without a notification.
+   */
+  watch(topic: Topic): number;
+  /** Called when the first waiter for `topic` has succeeded or given up. `isLast` is true if no other is left. */
+  waiterLeft(topic: Topic, isLast: boolean): void;
 }
 
 /** The text that follows `The channel` in an error message: a space and the quoted name, or "" if it has none. */
@@ -76,6 +102,8 @@ export abstract class Channel {
   readonly name: string;
   /** Indexed by `Topic`. */
   readonly watchers = NO_WATCHERS.slice();
+  /** Undefined if the steps themselves notify the watchers of every change. */
+  abstract readonly waking: Waking | undefined;
 
   constructor(capacity: number, flavor: Flavor, name: string) {
     this.capacity = capacity;
@@ -112,42 +140,16 @@ export abstract class Channel {
     return message;
   }
 
-  abstract send(message: unknown): SendStep;
-  /** Returns a message or a `Miss`. If a message cannot be decoded it throws, and that message is gone. */
-  abstract recv(): unknown;
-
   get numberPath(): NumberPath | undefined {
     return undefined;
-  }
-
-  /**
-   * Sends some of `values`, starting at `from`, if the storage can do that faster than one by one. Returns how many.
-   */
-  sendRun(_values: ArrayLike<unknown>, _from: number): number {
-    return 0;
-  }
-
-  /**
-   * Receives up to `most` messages into `values`, if the storage can do that faster than one by one. Returns how many.
-   */
-  recvRun(_values: unknown[], _most: number): number {
-    return 0;
-  }
-
-  /** On a rendezvous: whether two operations of this thread may be paired now, or other threads come first. */
-  mayHandOver(): boolean {
-    return true;
-  }
-
-  /** On a rendezvous: passes a packed message within this thread, and returns its value or `BUSY`. */
-  handOver(message: unknown): unknown {
-    return message;
   }
 
   // Waiting.
 
   /** Whether a step of `side` is worth an attempt. */
-  abstract looksReady(side: Side): boolean;
+  looksReady(side: Side): boolean {
+    return this.isDisconnected || (side === Side.Send ? !this.isFull || this.traits.overwrites : this.length > 0);
+  }
 
   /** A number that changes whenever another thread does something that could unblock `side`. */
   version(_side: Side): number {
@@ -166,19 +168,6 @@ export abstract class Channel {
   spin(_side: Side): boolean {
     return false;
   }
-
-  /**
-   * Asks for the watcher to be notified when another thread next does what `topic` waits for. The caller must retry its
-   * step afterwards. Returns the milliseconds after which to retry even without a notification.
-   */
-  watch(_topic: Topic): number {
-    return Infinity;
-  }
-
-  /**
-   * Called when the first waiter for `topic` has succeeded or given up. `isLast` is true if this thread has no other.
-   */
-  waiterLeft(_topic: Topic, _isLast: boolean): void {}
 
   /** Notifies the watchers of every topic. */
   notifyAll(): void {

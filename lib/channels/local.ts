@@ -1,7 +1,16 @@
 /** Channels within one thread. They hold their values by reference, and use no shared memory. */
 import type { Cause } from "../protocols/cause.js";
 import { type Flavor, Side, opposite } from "../protocols/header.js";
-import { BLOCKED, Channel, DISCONNECTED, type HandleSlot, SENT, type SendStep } from "./channel.js";
+import {
+  BLOCKED,
+  Channel,
+  DISCONNECTED,
+  type HandleSlot,
+  type Rendezvous,
+  SENT,
+  type SendStep,
+  type Waking,
+} from "./channel.js";
 
 /** The state that a shared channel keeps in its header. A broadcast's senders and subscribers share one. */
 export class LocalHeader {
@@ -13,6 +22,7 @@ export class LocalHeader {
 
 export abstract class LocalChannel extends Channel {
   readonly header: LocalHeader;
+  readonly waking: Waking | undefined = undefined;
 
   constructor(capacity: number, flavor: Flavor, name: string, header = new LocalHeader()) {
     super(capacity, flavor, name);
@@ -25,13 +35,6 @@ export abstract class LocalChannel extends Channel {
 
   get isDisconnected(): boolean {
     return this.header.isClosed;
-  }
-
-  looksReady(side: Side): boolean {
-    return (
-      this.header.isClosed ||
-      (side === Side.Send ? this.length < this.capacity || this.traits.overwrites : this.length > 0)
-    );
   }
 
   handleCount(side: Side): number {
@@ -54,7 +57,8 @@ export abstract class LocalChannel extends Channel {
   removeHandle(_slot: number, side: Side, cause: Cause | undefined): void {
     const { header } = this;
     if (!header.isClosed) header.causes[opposite(side)] ??= cause;
-    if (--header.handles[side] === 0) header.isClosed = true;
+    header.handles[side]--;
+    if (header.handles[side] === 0) header.isClosed = true;
     this.whole.notifyAll();
   }
 
@@ -78,7 +82,8 @@ const LARGEST_IDLE_RING = 4096;
 
 const newRing = (size: number): unknown[] => new Array<unknown>(size).fill(undefined);
 
-export class LocalQueue extends LocalChannel {
+/** With a capacity of 0 it stores nothing, and every message passes by `handOver`. */
+export class LocalQueue extends LocalChannel implements Rendezvous {
   /** Its length is a power of two. */
   private ring = newRing(SMALLEST_RING);
   private head = 0;
@@ -93,7 +98,8 @@ export class LocalQueue extends LocalChannel {
     if (this.size >= this.capacity) return BLOCKED;
     if (this.size === this.ring.length) this.grow();
     const { ring } = this;
-    ring[(this.head + this.size++) & (ring.length - 1)] = message;
+    ring[(this.head + this.size) & (ring.length - 1)] = message;
+    this.size++;
     this.watchers[Side.Recv]?.notify();
     return SENT;
   }
@@ -105,8 +111,17 @@ export class LocalQueue extends LocalChannel {
     const value = ring[head];
     ring[head] = undefined;
     this.head = (head + 1) & (ring.length - 1);
-    if (--this.size === 0 && ring.length > LARGEST_IDLE_RING) this.clear();
+    this.size--;
+    if (this.size === 0 && ring.length > LARGEST_IDLE_RING) this.clear();
     return value;
+  }
+
+  mayHandOver(): boolean {
+    return true;
+  }
+
+  handOver(message: unknown): unknown {
+    return message;
   }
 
   override removeHandle(slot: number, side: Side, cause: Cause | undefined): void {
@@ -122,6 +137,7 @@ export class LocalQueue extends LocalChannel {
 
   private clear(): void {
     this.ring = newRing(SMALLEST_RING);
-    this.head = this.size = 0;
+    this.head = 0;
+    this.size = 0;
   }
 }

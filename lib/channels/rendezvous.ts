@@ -6,11 +6,30 @@ import { Side, opposite } from "../protocols/header.js";
 import { forEachOffer, oldestOffer } from "../protocols/offers.js";
 import { fillOffer, takeOffer } from "../protocols/ticket.js";
 import { NOBODY, nextWaiter, wakeOne } from "../protocols/waiters.js";
-import { BLOCKED, BUSY, DISCONNECTED, SENT, type SendStep } from "./channel.js";
+import { BLOCKED, BUSY, DISCONNECTED, type Rendezvous, SENT, type SendStep } from "./channel.js";
 import { Message, openPayload } from "./message.js";
 import { SharedChannel } from "./shared.js";
+import { SharedWaking } from "./waking.js";
 
-export class RendezvousChannel extends SharedChannel {
+class RendezvousWaking extends SharedWaking {
+  /** Senders do not compete, because their offers are accepted oldest first. */
+  override hasRivals(side: Side): boolean {
+    return side === Side.Recv && super.hasRivals(side);
+  }
+
+  /** Gives priority to a receiver on another thread, if one is waiting. */
+  passPriority(): void {
+    if (this.hasRivals(Side.Recv)) this.priority(Side.Recv).pass();
+  }
+
+  /** For each offer to send, wakes a receiver on another thread than the one that posted it. */
+  protected override wakeRival(): void {
+    forEachOffer(this.member, this.unit, Side.Send, ({ thread }) => wakeOne(this.member, this.unit, Side.Recv, thread));
+  }
+}
+
+export class RendezvousChannel extends SharedChannel implements Rendezvous {
+  readonly waking: RendezvousWaking = new RendezvousWaking(this);
   /** Whether another thread may have a handle. Until then nobody could accept an offer, so none is posted. */
   isExposed = false;
   /** Whether the last message that this thread received here was also sent by this thread. */
@@ -50,8 +69,8 @@ export class RendezvousChannel extends SharedChannel {
   recv(): unknown {
     const { member, unit } = this;
     if (this.isDisconnected) return DISCONNECTED;
-    for (let offer; (offer = oldestOffer(member, unit, Side.Send));) {
-      if (this.shouldDefer()) return BUSY;
+    for (let offer = oldestOffer(member, unit, Side.Send); offer; offer = oldestOffer(member, unit, Side.Send)) {
+      if (this.waking.shouldDefer(Side.Recv)) return BUSY;
       if (!takeOffer(member, unit, offer)) continue;
       this.hasHandedOver = false;
       return openPayload(this.directory, offer.payload);
@@ -63,38 +82,25 @@ export class RendezvousChannel extends SharedChannel {
    * Two operations of this thread could always be paired before another thread's offer is seen. So after each such
    * pairing, other threads go first.
    */
-  override mayHandOver(): boolean {
+  mayHandOver(): boolean {
     return (
-      !this.shouldDefer() && !(this.hasHandedOver && this.isHeldElsewhere(Side.Send) && this.looksReady(Side.Recv))
+      !this.waking.shouldDefer(Side.Recv) &&
+      !(this.hasHandedOver && this.isHeldElsewhere(Side.Send) && this.looksReady(Side.Recv))
     );
   }
 
-  override handOver(message: unknown): unknown {
+  handOver(message: unknown): unknown {
     this.hasHandedOver = true;
-    if (this.hasRivals(Side.Recv)) this.priority(Side.Recv).pass();
+    this.waking.passPriority();
     return (message as Message).handOver();
   }
 
-  looksReady(side: Side): boolean {
+  override looksReady(side: Side): boolean {
     return this.isDisconnected || oldestOffer(this.member, this.unit, opposite(side)) !== undefined;
   }
 
   /** Spins only if no operation of this thread is waiting on the channel. */
   override spin(side: Side): boolean {
-    return this.watched === 0 && this.spinOnPeer(side);
-  }
-
-  /** Senders do not compete, because their offers are accepted oldest first. */
-  protected override hasRivals(side: Side): boolean {
-    return side === Side.Recv && super.hasRivals(side);
-  }
-
-  /** For each offer to send, wakes a receiver on another thread than the one that posted it. */
-  protected wakeRival(): void {
-    forEachOffer(this.member, this.unit, Side.Send, ({ thread }) => wakeOne(this.member, this.unit, Side.Recv, thread));
-  }
-
-  private shouldDefer(): boolean {
-    return this.hasRivals(Side.Recv) && this.priority(Side.Recv).shouldDefer();
+    return this.waking.watched === 0 && this.spinOnPeer(side);
   }
 }

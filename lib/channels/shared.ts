@@ -1,4 +1,4 @@
-/** What the channels in shared memory have in common: encoding, handles, disconnection and wake-ups. */
+/** What the channels in shared memory have in common: encoding, handles and disconnection. */
 import { ChannelError } from "../errors.js";
 import { markOf } from "../memory/waker.js";
 import { labelAddress, startOf } from "../memory/layout.js";
@@ -8,7 +8,6 @@ import { type Cause, encodeCause, readCause, recordCause } from "../protocols/ca
 import {
   Commit,
   Header,
-  SIDES,
   Side,
   SideWord,
   capacityOf,
@@ -19,26 +18,18 @@ import {
   opposite,
 } from "../protocols/header.js";
 import { readName } from "../protocols/lifecycle.js";
-import { DEATH_SCAN_MS } from "../protocols/dead-threads.js";
 import { isRecordNumber } from "../protocols/queue.js";
 import { Refused, addHandle, markShared, removeHandle } from "../protocols/handle-table.js";
 import { countWaiter, forEachHandle } from "../protocols/slots.js";
-import { Priority } from "../protocols/priority.js";
-import { closeChannel, delist, enlist, observe } from "../protocols/waiters.js";
-import { Change, Channel, type HandleSlot, type Topic } from "./channel.js";
-import type { Directory, Listener } from "./directory.js";
+import { closeChannel } from "../protocols/waiters.js";
+import { Channel, type HandleSlot } from "./channel.js";
+import type { Directory } from "./directory.js";
 import { Message } from "./message.js";
 import { RetryLimit, retryUntil, retryBriefly } from "./retry.js";
+import type { SharedWaking } from "./waking.js";
 
 /** A number is its own message, so that sending one allocates nothing. */
 export type SharedMessage = number | Message;
-
-/**
- * *Rivals* are threads that use the same side of a channel. A wake-up goes to only one of them, which may be busy or
- * paused. So each also retries by itself, after this long for each handle of its side. Together they then retry about
- * equally often, however many they are.
- */
-const RECHECK_MS_PER_RIVAL = 20;
 
 /** A payload of this size takes so long to write that other senders may fill the channel meanwhile. */
 export const LONG_COPY_BYTES = 256 * 1024;
@@ -60,10 +51,7 @@ export function addHandleWithRetry(member: Member, unit: number, stamp: number, 
   return slot;
 }
 
-const prioritiesOf = ({ member, unit }: SharedChannel): Priority[] =>
-  SIDES.map((side) => new Priority(member, unit, side));
-
-export abstract class SharedChannel extends Channel implements Listener {
+export abstract class SharedChannel extends Channel {
   readonly directory: Directory;
   readonly member: Member;
   /** The header's unit. */
@@ -71,19 +59,16 @@ export abstract class SharedChannel extends Channel implements Listener {
   readonly stamp: number;
   /** The header's address. This thread's views always include it. */
   protected readonly at: number;
-  listenerIndex = -1;
+  abstract override readonly waking: SharedWaking;
   /**
    * Whether this thread has just failed to send a large message. Other senders could fill the channel with small ones
    * during every copy, so its next attempt takes the senders' lock first, and copies while it holds it.
    */
   protected hasLostCopy = false;
-  /** A bit for each topic that is watched. */
-  protected watched = 0;
   /** For each side: how many handles this thread is sure to have. */
   private readonly ownHandles = [0, 0];
   /** How many handles this thread has, including those in a payload that it may yet take back. */
   private attached = 0;
-  private priorities: Priority[] | undefined = undefined;
   /** The cause that this thread gave to `disconnect`. Its own errors carry that very object, not a copy. */
   private ownCause: Cause | undefined = undefined;
 
@@ -137,7 +122,7 @@ export abstract class SharedChannel extends Channel implements Listener {
   /**
    * Whether another thread has a handle of `side`, or may get one. It uses a plain read, so the result is only a hint.
    */
-  protected isHeldElsewhere(side: Side): boolean {
+  isHeldElsewhere(side: Side): boolean {
     return this.member.arena.words[this.at + Header.Count + side] !== this.whole.ownHandles[side];
   }
 
@@ -150,51 +135,8 @@ export abstract class SharedChannel extends Channel implements Listener {
     return this.looksReady(side) || spinWhile(words, address, word, ~Commit.Awaited);
   }
 
-  override watch(topic: Topic): number {
-    if (this.watched === 0) this.directory.listen(this);
-    this.watched |= 1 << topic;
-    if (topic === Change.Handles) {
-      observe(this.member, this.unit);
-      return Infinity;
-    }
-    const wasWoken = enlist(this.member, this.unit, topic);
-    if (!this.hasRivals(topic)) return Infinity;
-    if (wasWoken) this.priority(topic).enlisted();
-    return Math.min(RECHECK_MS_PER_RIVAL * Math.max(this.handleCount(topic), 2), DEATH_SCAN_MS);
-  }
-
-  override waiterLeft(topic: Topic, isLast: boolean): void {
-    if (!(this.watched & (1 << topic))) return;
-    if (topic !== Change.Handles && this.hasRivals(topic)) this.priority(topic).release();
-    if (!isLast) return;
-    this.watched &= ~(1 << topic);
-    if (this.watched === 0) this.directory.stopListening(this);
-    if (topic !== Change.Handles) this.stopWaiting(topic);
-  }
-
-  /**
-   * Leaves the list of waiters. This thread may have had a wake-up that it will not use, so it passes one on if a rival
-   * could proceed.
-   */
-  protected stopWaiting(side: Side): void {
-    delist(this.member, this.unit, side, this.member.index);
-    if (this.hasRivals(side)) this.wakeRival(side);
-  }
-
-  /** Wakes a rival if `side` could take a step. */
-  protected abstract wakeRival(side: Side): void;
-
-  /** Whether another thread may take the message or the room that this one waits for. */
-  protected hasRivals(side: Side): boolean {
-    return this.isHeldElsewhere(side);
-  }
-
-  protected priority(side: Side): Priority {
-    return (this.priorities ??= prioritiesOf(this))[side];
-  }
-
   /** Notifies this thread's watchers of the channel, including those of each subscriber. */
-  protected notifyViews(): void {
+  private notifyViews(): void {
     this.directory.notifyMark(markOf(this.unit));
   }
 

@@ -1,5 +1,5 @@
 /** Sending, for both drivers. A send first tries the channel directly, and makes an operation only if that fails. */
-import { BLOCKED, BUSY, type Channel, SENT, type SendStep } from "../channels/channel.js";
+import { BLOCKED, BUSY, SENT, type SendStep, type Sink } from "../channels/channel.js";
 import { guarded } from "../channels/overflow.js";
 import { skipsSpin } from "../platform/spin.js";
 import { Side } from "../protocols/header.js";
@@ -40,14 +40,15 @@ function sentNumber({ numberPath, state, waitQueue }: Endpoint, value: unknown):
   return state === State.Open && waitQueue.first === undefined && numberPath.sendNumber(value);
 }
 
-const sendStep = (channel: Channel, message: unknown): SendStep => channel.send(message);
+const sendStep = (channel: Sink, message: unknown): SendStep => channel.send(message);
 
 /**
  * The fast path, which makes no operation. After `BUSY`, only an operation can tell whether there is room, as when a
  * waiter other than `own` is ahead.
  */
 export function sendNow(endpoint: Endpoint, message: unknown, maySpin: boolean, own?: Waiter): SendStep {
-  const { channel, waitQueue, isLocal } = endpoint;
+  const { waitQueue, isLocal } = endpoint;
+  const channel = endpoint.channel as Sink;
   if (channel.traits.isRendezvous || (waitQueue.first !== undefined && waitQueue.first !== own)) return BUSY;
   let step = isLocal ? channel.send(message) : guarded(sendStep, channel, message);
   if (step === BLOCKED && maySpin && !isLocal && !skipsSpin() && channel.spin(Side.Send))

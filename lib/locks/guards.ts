@@ -1,5 +1,5 @@
 /** The objects that stand for a held lock: a semaphore's permit, or a mutex's guard. */
-import { type Miss, nameOf } from "../channels/channel.js";
+import { BLOCKED, type Miss, nameOf } from "../channels/channel.js";
 import type { SemaphoreChannel } from "./channels.js";
 import { guarded } from "../channels/overflow.js";
 import { collectWith } from "../waiting/collector.js";
@@ -24,22 +24,21 @@ export class Permit extends Resource {
 
 /** @internal */
 export function takePermit({ channel }: Endpoint): Permit | Miss {
-  const slot = (channel as SemaphoreChannel).recv();
+  const slot = (channel as SemaphoreChannel).tryAcquire();
   return typeof slot === "number" ? new Permit(endpointOf(HandleKind.Permit, { channel, slot })) : slot;
 }
 
 /** @internal */
 export function takeGuard<T>(endpoint: Endpoint): MutexGuard<T> | Miss {
   const { channel } = endpoint as MutexEndpoint;
-  const step = channel.recv();
-  if (step !== 0) return step;
+  if (!channel.tryLock()) return BLOCKED;
   try {
     return new MutexGuard(endpoint as MutexEndpoint);
   } catch (error) {
-    // The value could not be decoded, or the stack has overflowed. After an overflow `unlocked` may fail too, and the
+    // The value could not be decoded, or the stack has overflowed. After an overflow the wake-up may fail too, and the
     // recovery then wakes the waiters.
     Atomics.store(channel.member.arena.words, channel.lockAddress, 0);
-    channel.unlocked();
+    channel.waking.unlocked();
     throw error;
   }
 }

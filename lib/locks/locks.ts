@@ -153,9 +153,9 @@ export class Mutex<T> extends Lock {
     super(value instanceof Endpoint ? value : createMutex(options));
     if (value instanceof Endpoint) return;
     // No other thread has a handle yet, so this need not lock.
-    const { channel } = this[ENDPOINT];
+    const { channel } = this[ENDPOINT] as MutexEndpoint;
     try {
-      guarded(() => channel.send(channel.pack(value)));
+      guarded(() => channel.value.store(channel.pack(value)));
     } catch (error) {
       this.close();
       throw error;

@@ -47,7 +47,8 @@ export class Ownership implements Collectable {
   keep(endpoint: MutexEndpoint): MutexEndpoint {
     endpoint.use();
     endpoint.ownership = this;
-    return (this.endpoint = endpoint);
+    this.endpoint = endpoint;
+    return endpoint;
   }
 
   /** Stores the value of `guard` in the mutex, and unlocks it even if the store fails. */
@@ -56,7 +57,7 @@ export class Ownership implements Collectable {
     try {
       const message = channel.pack(guard.value);
       // A getter in the value may have closed the guard, and another thread may hold the mutex by now.
-      if (this.isHeld) channel.send(message);
+      if (this.isHeld) channel.value.store(message);
     } catch (error) {
       if (this.isHeld) channel.value.setGuarded(false);
       throw error;
@@ -73,10 +74,11 @@ export class Ownership implements Collectable {
     const { endpoint, channel } = this;
     if (!endpoint || endpoint.isGone) return;
     Atomics.store(channel.member.arena.words, channel.lockAddress, 0);
-    this.endpoint = endpoint.ownership = undefined;
+    this.endpoint = undefined;
+    endpoint.ownership = undefined;
     try {
       forget(this);
-      channel.unlocked();
+      channel.waking.unlocked();
     } finally {
       endpoint.release();
     }

@@ -6,12 +6,13 @@
 import { platform } from "#platform";
 import type { Arena } from "../memory/arena.js";
 import { startOf } from "../memory/layout.js";
+import type { Member } from "../memory/member.js";
 import { Extent } from "../memory/payload.js";
 import { wakeThread } from "../memory/waker.js";
 import { Commit, Header, Side, SideWord, sideAddress } from "./header.js";
-import { Priority, releasePriority } from "./priority.js";
+import { releasePriority } from "./priority.js";
 import { Queue, RECORD_WORDS, distance } from "./queue.js";
-import { delist, wakeOne } from "./waiters.js";
+import { delist, priorityAddress, wakeOne } from "./waiters.js";
 
 export function maxBytesOf(arena: Arena, channel: number): number {
   arena.cover(startOf(channel));
@@ -71,9 +72,13 @@ const GRACE_MS = 200;
  * first, and the reaper cancels the reservation of a dead one. No safety rests on it: if two threads write it at once,
  * the one that it names corrects the other words at its next attempt.
  */
-export class Reservation extends Priority {
-  private readonly sizeAt = startOf(this.channel) + Header.ReservedSize;
-  private readonly sinceAt = startOf(this.channel) + Header.ReservedSince;
+export class Reservation {
+  private readonly member: Member;
+  private readonly channel: number;
+  /** The word that names the thread which has the reservation. */
+  private readonly address: number;
+  private readonly sizeAt: number;
+  private readonly sinceAt: number;
   /** The senders' commit word when this thread's first waiter began to wait. */
   private since: number | undefined = undefined;
   /**
@@ -81,6 +86,14 @@ export class Reservation extends Priority {
    */
   private unused = 0;
   private unusedSince = 0;
+
+  constructor(member: Member, channel: number) {
+    this.member = member;
+    this.channel = channel;
+    this.address = priorityAddress(channel, Side.Send);
+    this.sizeAt = startOf(channel) + Header.ReservedSize;
+    this.sinceAt = startOf(channel) + Header.ReservedSince;
+  }
 
   /** The size that is reserved, or 0. */
   get size(): number {
@@ -130,15 +143,9 @@ export class Reservation extends Priority {
   }
 
   /** Gives the reservation up, and wakes a sender that it may have held back. */
-  override release(): void {
+  release(): void {
     const { member, channel } = this;
     this.since = undefined;
     if (releasePriority(member, channel, Side.Send, member.index)) wakeOne(member, channel, Side.Send);
-  }
-
-  override enlisted(): void {}
-
-  override shouldDefer(): boolean {
-    return false;
   }
 }

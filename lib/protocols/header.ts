@@ -134,7 +134,7 @@ export const enum Header {
   MoreSlots = 40,
   /** A bit for each thread, by its index modulo 32, that waits for a handle to be closed or for disconnection. */
   Observers = 41,
-  /** For each side: one more than the index of the thread that has priority, or 0; see priority.ts. */
+  /** For each side: the claim of the thread that has priority, or 0; see priority.ts. */
   Priority = 42,
   /** For each side: the thread that was woken last. It is only a hint. */
   Rotation = 44,

@@ -9,19 +9,22 @@
 import { platform } from "#platform";
 import type { Member } from "../memory/member.js";
 import type { Side } from "./header.js";
-import { nextWaiter, rotationAddress, priorityAddress } from "./waiters.js";
+import { claimOf, claimantOf, nextWaiter, rotationAddress, priorityAddress } from "./waiters.js";
 
 /** A thread claims priority once it has waited this long, and has been woken this often without success. */
 const STARVING_MS = 4;
 const STARVING_LOSSES = 2;
 const GRACE_MS = 10;
 
+/** How many claims this thread has tried to make, on all channels. */
+let claimCount = 0;
+
 export class Priority {
-  protected readonly member: Member;
-  protected readonly channel: number;
+  private readonly member: Member;
+  private readonly channel: number;
   private readonly side: Side;
-  protected readonly address: number;
-  protected waitingSince = 0;
+  private readonly address: number;
+  private waitingSince = 0;
   private losses = -1;
   private honouredClaim = 0;
   private honouredSince = 0;
@@ -33,13 +36,24 @@ export class Priority {
     this.address = priorityAddress(channel, side);
   }
 
+  /** The thread that has priority, or `NOBODY`. */
+  get claimant(): number {
+    return claimantOf(Atomics.load(this.member.arena.words, this.address));
+  }
+
+  /** How long this thread's first waiter has waited. */
+  get waitedMs(): number {
+    return platform.now() - this.waitingSince;
+  }
+
   /**
    * Called when this thread joins the list of waiters: at the start of a wait, or after a wake-up that gave it nothing.
    */
-  enlisted(): void {
+  enlisted(starvingMs = STARVING_MS): void {
     const now = platform.now();
-    if (++this.losses === 0) this.waitingSince = now;
-    if (this.losses >= STARVING_LOSSES && now - this.waitingSince >= this.starvingMs) this.claimFor(this.member.index);
+    this.losses++;
+    if (this.losses === 0) this.waitingSince = now;
+    if (this.losses >= STARVING_LOSSES && now - this.waitingSince >= starvingMs) this.claimFor(this.member.index);
   }
 
   /** Called when this thread's first waiter has succeeded or given up. */
@@ -63,25 +77,22 @@ export class Priority {
       this.honouredClaim = claim;
       this.honouredSince = platform.now();
     }
-    if (claim === 0 || claim === index + 1) return false;
+    if (claim === 0 || claimantOf(claim) === index) return false;
     if (platform.now() - this.honouredSince < Math.max(graceMs, GRACE_MS)) return true;
     arena.compareAndSet(this.address, claim, 0);
     this.honouredClaim = 0;
     return false;
   }
 
-  /** How long a thread must have waited before it claims the priority. */
-  protected get starvingMs(): number {
-    return STARVING_MS;
-  }
-
   private claimFor(thread: number): boolean {
-    return thread >= 0 && this.member.arena.compareAndSet(this.address, 0, thread + 1);
+    claimCount++;
+    return thread >= 0 && this.member.arena.compareAndSet(this.address, 0, claimOf(thread, claimCount));
   }
 }
 
 /** Returns false if `thread` did not have the priority. */
 export function releasePriority({ arena }: Member, channel: number, side: Side, thread: number): boolean {
   const address = priorityAddress(channel, side);
-  return arena.get(address) === thread + 1 && arena.compareAndSet(address, thread + 1, 0);
+  const claim = arena.get(address);
+  return claimantOf(claim) === thread && arena.compareAndSet(address, claim, 0);
 }

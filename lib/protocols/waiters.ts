@@ -18,6 +18,13 @@ const waitersAddress = (channel: number, side: Side, thread: number): number =>
 export const priorityAddress = (channel: number, side: Side): number => channel * Unit.Words + Header.Priority + side;
 export const rotationAddress = (channel: number, side: Side): number => channel * Unit.Words + Header.Rotation + side;
 
+/**
+ * A *claim* is the value of a priority word: 0, or a thread and a serial number. Rivals time each claim, and may not
+ * see the word between two claims of one thread, so the serial number tells those apart.
+ */
+export const claimOf = (thread: number, serial: number): number => (serial << 16) | (thread + 1);
+export const claimantOf = (claim: number): number => (claim & 0xffff) - 1;
+
 /** Asks for one wake-up. Returns false if this thread was already on the list. */
 export const enlist = ({ arena, index }: Member, channel: number, side: Side): boolean =>
   (arena.or(waitersAddress(channel, side, index), 1 << index) & (1 << index)) === 0;
@@ -54,7 +61,7 @@ export function nextWaiter({ arena, index, threads }: Member, channel: number, s
  */
 export function wakeOne(member: Member, channel: number, side: Side, except = NOBODY): boolean {
   const { arena } = member;
-  const claimant = arena.load(priorityAddress(channel, side)) - 1;
+  const claimant = claimantOf(arena.load(priorityAddress(channel, side)));
   let thread = claimant === NOBODY ? arena.get(rotationAddress(channel, side)) : claimant - 1;
   for (let woken = 0; woken < 2;) {
     thread = nextWaiter(member, channel, side, thread);

@@ -1,7 +1,8 @@
 /** A wait group is a channel that carries no messages. Its guards are the senders, and a wait watches their number. */
 import { nameOf } from "../channels/channel.js";
-import { BufferedChannel } from "../channels/buffered.js";
 import { guarded } from "../channels/overflow.js";
+import { SharedChannel } from "../channels/shared.js";
+import { SharedWaking } from "../channels/waking.js";
 import { awaitOperation, rejecting, resultOf } from "../drivers/async.js";
 import { block } from "../drivers/blocking.js";
 import { type BlockingWait, WaitLimits, type Wait } from "../drivers/wait-limits.js";
@@ -22,8 +23,17 @@ export interface Threshold {
   threshold?: number | undefined;
 }
 
+class GroupChannel extends SharedChannel {
+  readonly waking: SharedWaking = new SharedWaking(this);
+
+  /** How many guards are pending. The group's own is not. */
+  get length(): number {
+    return this.handleCount(Side.Send) - 1;
+  }
+}
+
 /** @internal */
-export const GROUP: Classes = { Channel: BufferedChannel, handles: { [HandleKind.Guard]: WaitGuard } };
+export const GROUP: Classes = { Channel: GroupChannel, handles: { [HandleKind.Guard]: WaitGuard } };
 
 class ThresholdArm extends DisconnectionArm {
   private readonly threshold: number;
@@ -43,7 +53,7 @@ class ThresholdArm extends DisconnectionArm {
   }
 
   override looksReady(): boolean {
-    return this.endpoint.channel.handleCount(Side.Send) - 1 <= this.threshold;
+    return this.endpoint.channel.length <= this.threshold;
   }
 }
 
@@ -91,7 +101,7 @@ export class WaitGroup {
 
   /** How many guards are open, on all threads and inside messages and tokens. */
   get pending(): number {
-    return this.#template[ENDPOINT].open().handleCount(Side.Send) - 1;
+    return this.#template[ENDPOINT].open().length;
   }
 
   /**

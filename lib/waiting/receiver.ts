@@ -1,8 +1,8 @@
 /** The sources of messages: one receiver's endpoint, or a merge of several. */
-import { BLOCKED, BUSY, isMessage } from "../channels/channel.js";
+import { BLOCKED, BUSY, type Source, isMessage } from "../channels/channel.js";
 import { guarded } from "../channels/overflow.js";
 import { skipsSpin } from "../platform/spin.js";
-import { Flavor, Side } from "../protocols/header.js";
+import { Side } from "../protocols/header.js";
 import { Endpoint, State } from "./endpoint.js";
 import { Operation } from "./operation.js";
 import { drain } from "./schedule.js";
@@ -34,6 +34,7 @@ export interface RecvSource extends Receivable {
 }
 
 export class RecvEndpoint extends Endpoint implements RecvSource {
+  declare readonly channel: Source;
   /** The error of a message that could not be decoded in the middle of a batch. The next receive throws it. */
   failure: { readonly error: unknown } | undefined = undefined;
 
@@ -45,7 +46,7 @@ export class RecvEndpoint extends Endpoint implements RecvSource {
   }
 
   takeMore(values: unknown[], most: number): void {
-    const { channel, waitQueue } = this;
+    const { channel, numberPath, waitQueue } = this;
     try {
       while (
         values.length < most &&
@@ -54,7 +55,7 @@ export class RecvEndpoint extends Endpoint implements RecvSource {
         !this.isGone &&
         !this.failure
       ) {
-        if (channel.flavor === Flavor.Queue && channel.recvRun(values, most - values.length) > 0) {
+        if (numberPath && numberPath.recvRun(values, most - values.length) > 0) {
           drain();
           continue;
         }

@@ -6,7 +6,7 @@
  * of them.
  */
 import { platform } from "#platform";
-import { BUSY } from "../channels/channel.js";
+import { BUSY, type Rendezvous } from "../channels/channel.js";
 import { directories } from "../channels/directory.js";
 import { type Offer, Ticket } from "../channels/offer.js";
 import { guarded } from "../channels/overflow.js";
@@ -43,7 +43,8 @@ export function sameThreadPeer({ peers, operation }: Party): Party | undefined {
 
 /** Passes the message between `arm` and its peer on this thread, if it has one, and finishes the peer's operation. */
 export function pairWithinThread(arm: Party): Status {
-  const { channel, side } = arm.endpoint;
+  const { side } = arm.endpoint;
+  const channel = arm.endpoint.channel as Rendezvous;
   for (let peer; (peer = sameThreadPeer(arm)) && !channel.isDisconnected;) {
     if (!channel.mayHandOver()) return Status.Busy;
     const { waitQueue, operation } = peer;

@@ -1,5 +1,5 @@
 /** The arms that send or receive a message. `peers` is set only on a rendezvous; see rendezvous.ts. */
-import { BLOCKED, BUSY, type Channel, DISCONNECTED, SENT } from "../channels/channel.js";
+import { BLOCKED, BUSY, type Channel, DISCONNECTED, SENT, type Sink } from "../channels/channel.js";
 import { Message } from "../channels/message.js";
 import { Offer } from "../channels/offer.js";
 import type { RendezvousChannel } from "../channels/rendezvous.js";
@@ -115,6 +115,7 @@ export abstract class TransferArm extends Arm implements Party {
 }
 
 export class SendArm extends TransferArm {
+  declare protected readonly channel: Sink;
   /** The value as the channel packed it. */
   message: unknown;
   /** The value as the caller gave it, for the `value` field of an error. */

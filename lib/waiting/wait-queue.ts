@@ -107,7 +107,7 @@ export class WaitQueue implements Watcher, Task {
     else this.unlink(waiter);
     const isLast = this.first === undefined || this.front === undefined;
     if (isLast && rechecks.size > 0) rechecks.delete(this);
-    if (wasFront) this.channel.waiterLeft(this.topic, isLast);
+    if (wasFront) this.channel.waking?.waiterLeft(this.topic, isLast);
     if (!isLast) schedule(this);
   }
 
@@ -130,7 +130,7 @@ export class WaitQueue implements Watcher, Task {
    */
   watchFor(waiter: Waiter): boolean {
     if (waiter !== this.front) return false;
-    const recheckMs = waiter.pollMs || this.channel.watch(this.topic);
+    const recheckMs = waiter.pollMs || (this.channel.waking?.watch(this.topic) ?? Infinity);
     this.status = waiter.serve();
     const isWatched = waiter === this.front && waiter.stay() && this.status === Status.Blocked;
     if (!waiter.isQueued || waiter.isIdle) return false;
