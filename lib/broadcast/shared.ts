@@ -281,7 +281,7 @@ class Subscription extends SharedChannel implements Source, SubscriberView {
     return this.broadcast.current;
   }
 
-  recv(): unknown {
+  override recv(): unknown {
     const { broadcast, cursor } = this;
     if (cursor.next >= this.sent) {
       if (this.delay.isDue[Side.Recv] && this.isHeldElsewhere(Side.Send)) this.delay.pause(Side.Recv);

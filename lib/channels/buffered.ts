@@ -113,7 +113,8 @@ export class BufferedChannel extends SharedChannel implements Sink, Source, Numb
     }
   }
 
-  sendRun(values: ArrayLike<unknown>, from: number): number {
+  override sendRun(values: ArrayLike<unknown>, from: number): number {
+    if (!this.numberPath) return 0;
     // Reading an element may run a getter, so the numbers are gathered before the lock is taken.
     const run = spareRun ?? new Float64Array(NUMBERS_PER_UNIT);
     const most = Math.min(values.length - from, run.length, this.capacity);
@@ -129,7 +130,7 @@ export class BufferedChannel extends SharedChannel implements Sink, Source, Numb
     }
   }
 
-  recv(): unknown {
+  override recv(): unknown {
     if (!this.canProceed(Side.Recv)) return this.missOrDisconnected(Side.Recv, BLOCKED);
     const { queue } = this;
     let payload = 0;

@@ -144,6 +144,10 @@ export abstract class Channel {
     return undefined;
   }
 
+  sendRun(values: ArrayLike<unknown>, from: number): number {
+    return this.numberPath?.sendRun(values, from) ?? 0;
+  }
+
   // Waiting.
 
   /** Whether a step of `side` is worth an attempt. */

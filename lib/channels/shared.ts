@@ -51,6 +51,10 @@ export function addHandleWithRetry(member: Member, unit: number, stamp: number, 
   return slot;
 }
 
+export interface SharedChannel {
+  recv(): unknown;
+}
+
 export abstract class SharedChannel extends Channel {
   readonly directory: Directory;
   readonly member: Member;
@@ -101,6 +105,14 @@ export abstract class SharedChannel extends Channel {
 
   override keep(message: unknown): unknown {
     return message instanceof Message ? message.keep() : message;
+  }
+
+  watch(side: Side): void {
+    this.waking.watch(side);
+  }
+
+  waiterLeft(side: Side, isLast: boolean): void {
+    this.waking.waiterLeft(side, isLast);
   }
 
   // Waiting.
