@@ -12,6 +12,7 @@
  *   thread that dies can only leave it too high.
  */
 import { platform } from "#platform";
+import { assert } from "../assert.js";
 import { ChannelError } from "../errors.js";
 import { type Arena, MAX_MEMORY } from "./arena.js";
 import { Region, ThreadWord, Unit, isTableUnit, ownerAddress, threadAddress } from "./layout.js";
@@ -24,6 +25,9 @@ const SURPLUS = 256;
 
 /** How many freed units `Heap.recent` keeps. A call takes two, and a quiet service frees both before its next call. */
 const MOST_RECENT = 2;
+
+/** If a payload of up to this many words does not fit, the units that it claims for a moment are too few to matter. */
+const TRUSTED_WORDS = 16 * Unit.Words;
 
 const regionStart = (unit: number): number => unit & -Region.Units;
 const usedCountAddress = (unit: number): number => (unit & -Region.Units) * Unit.Words + Region.UsedCount;
@@ -65,8 +69,13 @@ export class Heap {
     if (wanted > 1) this.skipShortRemainder(wanted);
     for (let wholeLap = false; ;) {
       for (; this.cursor < arena.units; this.skipped++) {
-        if (isTableUnit(this.cursor)) this.enterRegion();
-        else if (this.take(this.cursor++, owner)) return this.cursor - 1;
+        const unit = this.cursor;
+        if (isTableUnit(unit)) {
+          this.enterRegion();
+          continue;
+        }
+        this.cursor++;
+        if (this.take(unit, owner)) return unit;
       }
       // Growing before the table is quite full bounds the units scanned for each one found.
       const crowded = this.skipped * 8 > (arena.units - arena.firstUnit) * 7;
@@ -98,11 +107,29 @@ export class Heap {
     return unit - first;
   }
 
+  /**
+   * Whether the free memory could hold `words` words, if each run of adjacent units lost `overhead` of its own. It
+   * claims nothing, so a payload that is too large never keeps memory from other threads. Its cost is at most that of
+   * the search which it precedes.
+   */
+  hasRoom(words: number, overhead: number): boolean {
+    const { arena, cursor } = this;
+    // Reading the buffer's length is slow, so a small payload trusts this thread's views of how far it can still grow.
+    if (words > TRUSTED_WORDS || words > roomToGrow(arena, overhead)) arena.refresh();
+    let missing = words - roomToGrow(arena, overhead);
+    if (missing <= 0) return true;
+    missing -= countFreeWords(arena, cursor, arena.units, missing, overhead);
+    return countFreeWords(arena, arena.firstUnit, cursor, missing, overhead) >= missing;
+  }
+
   /** Frees `count` adjacent units. Only the first may have a label. */
   free(unit: number, count = 1): void {
     const { arena } = this;
     const first = ownerAddress(unit);
     const words = arena.cover(first);
+    assert(unit >= arena.firstUnit && !isTableUnit(unit), "only a unit that can be claimed is freed");
+    assert(words[first] !== 0, "a unit is freed only once");
+    assert(regionStart(unit + count - 1) === regionStart(unit), "an extent lies within one region");
     // The label follows the owner word.
     if (words[first + 1] !== 0) Atomics.store(words, first + 1, 0);
     for (let at = first; at < first + 2 * count; at += 2) Atomics.store(words, at, 0);
@@ -124,7 +151,8 @@ export class Heap {
   /** The error for a claim that found no free unit. It advises a higher cap only where that can help. */
   exhausted(): ChannelError {
     const { maxByteLength } = this.arena.buffer;
-    const canRaise = maxByteLength + Unit.Bytes <= (largestCap ??= Math.min(MAX_MEMORY, platform.addressSpace()));
+    largestCap ??= Math.min(MAX_MEMORY, platform.addressSpace());
+    const canRaise = maxByteLength + Unit.Bytes <= largestCap;
     return new ChannelError(
       "ERR_CHANNEL_LIMIT",
       `Shared memory is used up (maxMemory is ${maxByteLength} bytes${canRaise ? "" : ", and raising it cannot help"}). ` +
@@ -163,7 +191,9 @@ export class Heap {
       if (!this.isFull(last)) arena.and(fullAddress(arena, last), ~fullBit(last));
     }
     let start = cursor;
-    for (let bits; start < arena.units && (bits = arena.get(fullAddress(arena, start))) & fullBit(start);) {
+    while (start < arena.units) {
+      const bits = arena.get(fullAddress(arena, start));
+      if ((bits & fullBit(start)) === 0) break;
       start = bits === -1 ? (start | (32 * Region.Units - 1)) + 1 : start + Region.Units;
     }
     this.skipped += start - cursor;
@@ -184,6 +214,7 @@ export class Heap {
   private take(unit: number, owner: number): boolean {
     const { words } = this.arena;
     const address = ownerAddress(unit);
+    assert(owner !== 0, "every unit in use has an owner");
     if (words[address] !== 0) return false;
     this.account(unit, 1);
     if (Atomics.compareExchange(words, address, 0, owner) === 0) return true;
@@ -211,6 +242,31 @@ export class Heap {
     words[record + ThreadWord.UsedCount] = usedCount;
     words[record + ThreadWord.Surplus] = SURPLUS;
   }
+}
+
+/** How many words the regions beyond this thread's views could hold, less `overhead` for each. */
+function roomToGrow({ units, maxUnits }: Arena, overhead: number): number {
+  const lost = Region.TableUnits * Unit.Words + overhead;
+  const wholeRegions = (maxUnits - units) >> Region.Shift;
+  const lastUnits = (maxUnits - units) & (Region.Units - 1);
+  return wholeRegions * (Region.Units * Unit.Words - lost) + Math.max(lastUnits * Unit.Words - lost, 0);
+}
+
+/** Counts the words of the free units from `first` up to `end`, less `overhead` for each run. It stops at `enough`. */
+function countFreeWords(arena: Arena, first: number, end: number, enough: number, overhead: number): number {
+  const { words } = arena;
+  let found = 0;
+  for (let start = regionStart(first); start < end && found < enough; start += Region.Units) {
+    if (words[fullAddress(arena, start)] & fullBit(start)) continue;
+    const stop = Math.min(start + Region.Units, end);
+    let isInRun = false;
+    for (let unit = Math.max(start + Region.TableUnits, first); unit < stop && found < enough; unit++) {
+      const isFree = words[ownerAddress(unit)] === 0;
+      if (isFree) found += isInRun ? Unit.Words : Unit.Words - overhead;
+      isInRun = isFree;
+    }
+  }
+  return found;
 }
 
 /** Visits every unit in use. The owner words are read plainly, so one that another thread can change may be stale. */

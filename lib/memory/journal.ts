@@ -10,6 +10,7 @@
  *
  * A note is written with plain writes, because no other thread reads it until this one has stopped.
  */
+import { assert } from "../assert.js";
 import type { Arena } from "./arena.js";
 import { ThreadWord, Unit, ownerAddress, threadAddress } from "./layout.js";
 
@@ -40,6 +41,7 @@ export class Journal {
     const { arena, at } = this;
     if (unit * Unit.Words >= arena.words.length || witness >= arena.words.length) arena.refresh();
     const { words } = arena;
+    assert(words[at + Note.Owner] === 0, "a thread has one note at a time");
     // There is no note yet, so this call only proves that the stack has room for the caller to resolve the new one.
     this.resolve();
     words[at + Note.From] = from;
@@ -47,7 +49,9 @@ export class Journal {
     words[at + Note.Witness] = witness;
     words[at + Note.Mask] = mask;
     words[at + Note.Value] = value & mask;
-    return (words[at + Note.Owner] = ownerAddress(unit));
+    const owner = ownerAddress(unit);
+    words[at + Note.Owner] = owner;
+    return owner;
   }
 
   /** Changes the owner if the witness has the noted value, unless the new owner has done so already. Safe to repeat. */

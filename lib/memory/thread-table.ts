@@ -1,4 +1,5 @@
 /** The threads that use an arena. A thread's index names it in every owner word, lock and handle slot. */
+import { assert } from "../assert.js";
 import type { Identity } from "../platform/platform.js";
 import type { Arena } from "./arena.js";
 import { Root, ThreadWord, threadAddress } from "./layout.js";
@@ -41,6 +42,7 @@ export class ThreadTable {
   /** Frees a record, once nothing in the arena names its index. */
   vacate(index: number): void {
     const at = threadAddress(index);
+    assert(this.arena.get(at + ThreadWord.Journal) === 0, "a thread's note is resolved before its record is reused");
     this.arena.words.fill(0, at + ThreadWord.Ancestors, at + ThreadWord.Ancestors + ThreadWord.MaxAncestors);
     this.arena.set(at + ThreadWord.Id, 0);
     this.arena.store(at + ThreadWord.Probe, 0);

@@ -5,6 +5,7 @@
  * number of channels that the thread waits for. All channels share 1,024 marks, and the waker word has a bit for each
  * word of marks.
  */
+import { assert } from "../assert.js";
 import { waitAsync } from "../platform/sleep.js";
 import { expectSlowAnswer, spinWhile } from "../platform/spin.js";
 import type { Arena } from "./arena.js";
@@ -26,6 +27,7 @@ export function wakeThread(arena: Arena, thread: number, channel: number): boole
   const { words } = arena;
   const at = threadAddress(thread);
   const mark = markOf(channel);
+  assert(thread >= 0 && thread < arena.maxThreads, "only a thread is woken");
   Atomics.or(words, at + ThreadWord.Marks + (mark >> 5), 1 << mark);
   Atomics.or(words, at + ThreadWord.Waker, 1 << (mark >> 5));
   // A sleeper sets its flag before it last reads the waker, so either this sees the flag or it sees the wake-up.

@@ -4,6 +4,7 @@
  * Whoever owns a payload also owns its handles, and must adopt or close them. So the one store that moves a message to
  * another thread moves its handles too.
  */
+import { assert } from "../assert.js";
 import { type Words, copyOf } from "../codec/scratch.js";
 import { Label, labelAddress } from "../memory/layout.js";
 import type { Member } from "../memory/member.js";
@@ -33,9 +34,10 @@ export function writePayload(member: Member, body: Words, handles: readonly Hand
   const list = listFor(handles.length);
   let at = 0;
   for (const { channel, slot, kind } of handles) {
-    list[at++] = channel;
-    list[at++] = slot;
-    list[at++] = kind;
+    list[at] = channel;
+    list[at + 1] = slot;
+    list[at + 2] = kind;
+    at += REF_WORDS;
   }
   list[at] = handles.length;
   const { words, length } = body.borrowed ? copyOf(body) : body;
@@ -53,6 +55,7 @@ export function detachHandles({ arena, payloads }: Member, payload: number, owne
   const last = payloads.length(payload) - 1;
   payloads.read(payload, last, 1, loneList);
   const length = loneList[0] * REF_WORDS;
+  assert(length > 0 && length <= last, "a payload that is labelled as having handles ends with their list");
   const list = listFor(loneList[0]);
   payloads.read(payload, last - length, length, list);
   const handles: HandleRef[] = [];

@@ -3,8 +3,9 @@
  * has a list of *cells* for offers. A thread has at most one offer on each side, in the first cell that it found free.
  * So the cost of a search depends on the most threads that ever waited at once, not on the number of handles.
  */
+import { assert } from "../assert.js";
 import type { Arena } from "../memory/arena.js";
-import { Owned, Unit, labelAddress, ownerAddress, partOf, startOf } from "../memory/layout.js";
+import { Label, Owned, Root, Unit, labelAddress, ownerAddress, partOf, startOf } from "../memory/layout.js";
 import type { Member } from "../memory/member.js";
 import { Header, SideWord, type Side, sideAddress } from "./header.js";
 
@@ -62,6 +63,7 @@ export function claimCell({ arena, heap, journal, self }: Member, channel: numbe
 
 /** Writes an offer into a cell. Other threads ignore it until its ticket is opened. */
 export function fillCell({ arena }: Member, cell: number, ticket: number, stamp: number, payload: number): void {
+  assert(arena.get(cell + Cell.Stamp) === 0, "an offer does not change while it is posted");
   arena.store(cell + Cell.Ticket, ticket);
   arena.store(cell + Cell.Payload, payload);
   arena.store(cell + Cell.Stamp, stamp);
@@ -100,13 +102,22 @@ export function forEachOffer(
   });
 }
 
-/** Stamps wrap, so they are compared by their difference. */
-const isOlder = (stamp: number, other: number): boolean => (stamp - other) << 4 < 0;
+/** Stamps wrap, so each is measured by how many have been drawn since. */
+function isOlder(arena: Arena, stamp: number, other: number): boolean {
+  const newest = Label.FirstStamp + arena.load(Root.NextStamp) - 1;
+  const age = (newest - stamp) & (Label.Stamps - 1);
+  const otherAge = (newest - other) & (Label.Stamps - 1);
+  return age > otherAge;
+}
 
+/**
+ * The offer that has waited longest. Once in 2^28 stamps an old offer seems new again, but it is then overtaken only by
+ * the offers that are already waiting, so it cannot starve.
+ */
 export function oldestOffer(member: Member, channel: number, side: Side): OpenOffer | undefined {
   let oldest: OpenOffer | undefined;
   forEachOffer(member, channel, side, (offer) => {
-    if (!oldest || isOlder(offer.stamp, oldest.stamp)) oldest = offer;
+    if (!oldest || isOlder(member.arena, offer.stamp, oldest.stamp)) oldest = offer;
   });
   return oldest;
 }

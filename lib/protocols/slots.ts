@@ -3,6 +3,7 @@
  * the header, and the rest are in extra units. The slots say which handles exist, and the counts in the header are
  * derived from them.
  */
+import { assert } from "../assert.js";
 import type { Arena } from "../memory/arena.js";
 import { Unit, startOf, unitAt } from "../memory/layout.js";
 import { Header, SideWord, Side, sideAddress } from "./header.js";
@@ -46,7 +47,9 @@ export const sideOfSlot = (arena: Arena, slot: number): Side => arena.get(slot +
 
 /** Changes the count of operations that wait on a handle. Only the thread that holds the slot may call it. */
 export function countWaiter(arena: Arena, slot: number, change: 1 | -1): void {
-  arena.store(slot + Slot.Use, arena.get(slot + Slot.Use) + 2 * change);
+  const use = arena.get(slot + Slot.Use) + 2 * change;
+  assert(use >= 0, "an operation waits only on a slot that is in use, and stops waiting once");
+  arena.store(slot + Slot.Use, use);
 }
 
 /**

@@ -11,6 +11,7 @@
  * its reaper, makes that change of owner before it forgets the outcome. So the payload has an owner whichever of them
  * dies.
  */
+import { assert } from "../assert.js";
 import type { Arena } from "../memory/arena.js";
 import { wakeThread } from "../memory/waker.js";
 import { Label, MAX_THREADS, Owned, labelAddress, ownerAddress, ownerWord, partOf } from "../memory/layout.js";
@@ -80,6 +81,7 @@ function decide(
   from: number,
   to: number,
 ): boolean {
+  assert(offer.stamp >= Label.FirstStamp && offer.stamp < Label.StampLimit, "only an open ticket is decided");
   const isDecided = journal.publish(
     payload,
     from,
