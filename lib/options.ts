@@ -5,6 +5,7 @@ import { describe } from "./errors.js";
 /** The unknown keys that have been checked, so that each is checked and warned of only once. */
 const seen = new Set<string>();
 const MOST_SEEN = 256;
+const foreignSeen = new Set<string>();
 
 /**
  * Throws unless `value` is undefined or an object. Unknown keys are allowed, since programs pass their own options
@@ -24,6 +25,18 @@ function warnIfNear(key: string, known: readonly string[]): void {
   const meant = known.find((option) => isNear(key.toLowerCase(), option.toLowerCase()));
   if (meant)
     platform.warn(`crosslane: the option ${describe(key)} is unknown, and was ignored. Did you mean "${meant}"?`);
+}
+
+/**
+ * Warns if `options` has one of the keys of `counterparts`, which are options of other libraries, and says what to use
+ * instead. It warns once for each key on each thread.
+ */
+export function warnOfForeign(subject: string, options: object, counterparts: Readonly<Record<string, string>>): void {
+  for (const [key, counterpart] of Object.entries(counterparts)) {
+    if (Reflect.get(options, key) === undefined || foreignSeen.has(key)) continue;
+    foreignSeen.add(key);
+    platform.warn(`crosslane: ${subject} has no option "${key}", so it was ignored. Use ${counterpart}.`);
+  }
 }
 
 /** Whether `key` differs from `option` only by one typo, or by a suffix such as "ms". */

@@ -5,15 +5,21 @@ import { DISPOSE, ENDPOINT, INSPECT, refuseByName } from "../handles/resource.js
 import { AsyncTx, Tx } from "../handles/senders.js";
 import { UNPOSTABLE } from "../handles/token.js";
 import { checkCanBlock } from "../platform/sleep.js";
-import { type MapOptions, Mapping } from "./map.js";
-import { PendingCall, closedError } from "./pending-call.js";
+import { closedError } from "./failures.js";
+import { type MapOptions, type MapResult, type MapTransfer, mapSettingsOf } from "./map-options.js";
+import { Mapping } from "./map.js";
+import { PendingCall } from "./pending-call.js";
 import { AsyncReader, OpenStream, readBlocking } from "./stream-reader.js";
+import { type CallLimits, CallTimeouts } from "./timeouts.js";
 import type { CallArgs, NullaryName, Call, CallName, CallResult, MapItems, StreamName, StreamValue } from "./types.js";
 
 /**
  * By default, `map` pulls this many items ahead for each server of a plain channel, whose concurrency it cannot know.
  */
 const AHEAD_PER_SERVER = 16;
+
+/** @internal Everything that any call takes after its arguments. Only a pool reads `transfer`. */
+export type CallOptions = Wait & CallLimits & { transfer?: unknown };
 
 /** What both kinds of client have. */
 export abstract class BaseClient {
@@ -69,25 +75,28 @@ export abstract class BaseClient {
     return `${this.constructor.name} of ${this.queue.toString()}`;
   }
 
-  /** @internal Checks the arguments of `method`, and returns a call that has not been started. */
-  protected newCall(method: string, name: unknown, args: unknown, _wait: BlockingWait | undefined): PendingCall {
-    checkCall(method, name, args);
-    return new PendingCall(this.queue[ENDPOINT], name);
+  /** @internal Returns a call that has not been started. */
+  protected newCall(name: string, timeouts: CallTimeouts | undefined, _options: CallOptions | undefined): PendingCall {
+    return new PendingCall(this.queue[ENDPOINT], name, timeouts);
   }
 
   /** @internal */
-  protected blockingCall(method: string, name: string, args: unknown, wait: BlockingWait | undefined): unknown {
+  protected blockingCall(method: string, name: string, args: unknown, wait: CallOptions | undefined): unknown {
     const limits = WaitLimits.ofBlocking(wait);
     checkCanBlock();
-    const call = this.newCall(method, name, args, wait);
-    call.start({ name, args: args as unknown[] }, limits);
+    checkCall(method, name, args);
+    const call = this.newCall(name, CallTimeouts.of(wait, true), wait);
+    call.start(args as unknown[], undefined, limits);
     call.block(limits);
     return call.result();
   }
 
   /** @internal */
-  protected openStream(name: string, args: unknown, wait: Wait | undefined, limits: WaitLimits): OpenStream {
-    return new OpenStream(this.queue[ENDPOINT], this.newCall("stream", name, args, wait), args as unknown[], limits);
+  protected openStream(name: string, args: unknown, wait: CallOptions | undefined, isBlocking: boolean): OpenStream {
+    const limits = isBlocking ? WaitLimits.ofBlocking(wait) : WaitLimits.of(wait);
+    checkCall("stream", name, args);
+    const call = this.newCall(name, CallTimeouts.of(wait, isBlocking), wait);
+    return new OpenStream(this.queue[ENDPOINT], call, args as unknown[], limits);
   }
 
   #opened(): AsyncTx<unknown> | Tx<unknown> {
@@ -96,8 +105,7 @@ export abstract class BaseClient {
   }
 }
 
-/** @internal */
-export function checkCall(method: string, name: unknown, args: unknown): asserts name is string {
+function checkCall(method: string, name: unknown, args: unknown): asserts name is string {
   if (typeof name !== "string") throw new TypeError(`${method} takes a handler's name, not ${describe(name)}.`);
   if (args !== undefined && !Array.isArray(args))
     throw new TypeError(`${method} takes an array of arguments, not ${describe(args)}.`);
@@ -112,13 +120,14 @@ export class AsyncClient<Api, Options extends Wait = Wait> extends BaseClient {
   call<Name extends CallName<Api> & NullaryName<Api>>(
     name: Name,
     args?: undefined,
-    wait?: Options,
+    wait?: Options & CallLimits,
   ): Promise<CallResult<Api[Name]>>;
   /**
    * Runs a handler on a server, at most once, and resolves to its result. It waits while the queue is full. The
    * arguments are copied now, and may be left out if the handler takes none.
    *
-   * `wait` spans the whole call. Cancelling is safe: a call that has not started never will, and a handler that has
+   * `wait` spans the whole call, its time in the queue included; `startTimeout` and `runTimeout` limit the two parts.
+   * Cancelling is safe: a call that has not started never will, and a handler that has
    * started is told through `this.signal`.
    *
    * @throws What the handler threw.
@@ -132,10 +141,11 @@ export class AsyncClient<Api, Options extends Wait = Wait> extends BaseClient {
   call<Name extends CallName<Api>>(
     name: Name,
     args: CallArgs<Api[Name]>,
-    wait?: Options,
+    wait?: Options & CallLimits,
   ): Promise<CallResult<Api[Name]>>;
-  async call(name: string, args?: unknown, wait?: Wait): Promise<unknown> {
-    const call = this.#start("call", name, args, wait);
+  async call(name: string, args?: unknown, wait?: CallOptions): Promise<unknown> {
+    checkCall("call", name, args);
+    const call = this.#start(name, args, wait);
     await call.done();
     return call.result();
   }
@@ -147,7 +157,7 @@ export class AsyncClient<Api, Options extends Wait = Wait> extends BaseClient {
   stream<Name extends StreamName<Api> & NullaryName<Api>>(
     name: Name,
     args?: undefined,
-    wait?: Options,
+    wait?: Options & CallLimits,
   ): AsyncIterableIterator<StreamValue<Api[Name]>>;
   /**
    * Runs a handler that returns a generator, a stream or another iterable object, and iterates over its values. Nothing
@@ -161,10 +171,10 @@ export class AsyncClient<Api, Options extends Wait = Wait> extends BaseClient {
   stream<Name extends StreamName<Api>>(
     name: Name,
     args: CallArgs<Api[Name]>,
-    wait?: Options,
+    wait?: Options & CallLimits,
   ): AsyncIterableIterator<StreamValue<Api[Name]>>;
-  stream(name: string, args?: unknown, wait?: Wait): AsyncIterableIterator<unknown> {
-    return new AsyncReader(() => this.openStream(name, args, wait, WaitLimits.of(wait)));
+  stream(name: string, args?: unknown, wait?: CallOptions): AsyncIterableIterator<unknown> {
+    return new AsyncReader(() => this.openStream(name, args, wait, false));
   }
 
   /**
@@ -172,20 +182,25 @@ export class AsyncClient<Api, Options extends Wait = Wait> extends BaseClient {
    * pulls nothing until the first result is asked for. The results come in the order of their items, unless `ordered`
    * is false.
    *
-   * A failure, or leaving the loop, cancels the calls that follow and closes the source.
+   * A failure, or leaving the loop, cancels the calls that follow and closes the source. With `settled`, a failed item
+   * is a result like any other.
    *
    * @throws {TypeError | RangeError} At once, if an argument or option is not valid.
    * @throws The first error of a call or of the source, from the iterator.
    * @example await pipeline(input, (chunks, { signal }) => client.map("zip", chunks, { signal }), output);
    */
-  map<Name extends CallName<Api>>(
+  map<Name extends CallName<Api>, Settled extends boolean = false>(
     name: Name,
     items: MapItems<Api[Name]>,
-    options?: MapOptions,
-  ): AsyncIterableIterator<CallResult<Api[Name]>> {
+    options?: MapOptions<Settled> & ("transfer" extends keyof Options ? MapTransfer<CallArgs<Api[Name]>[0]> : unknown),
+  ): AsyncIterableIterator<MapResult<CallResult<Api[Name]>, Settled>>;
+  map(name: string, items: unknown, options?: MapOptions): AsyncIterableIterator<unknown> {
     checkCall("map", name, undefined);
-    const startCall = (item: unknown, wait: Wait): PendingCall => this.#start("map", name, [item], wait);
-    return new Mapping(items, options, this.defaultAhead, startCall) as AsyncIterableIterator<CallResult<Api[Name]>>;
+    const settings = mapSettingsOf(options, this.defaultAhead);
+    const { each, transfer } = settings;
+    const startCall = (item: unknown): PendingCall =>
+      this.#start(name, [item], transfer ? { ...each, transfer: transfer(item) } : each);
+    return new Mapping(items, settings, this.queue[ENDPOINT], startCall);
   }
 
   /** @internal */
@@ -193,10 +208,10 @@ export class AsyncClient<Api, Options extends Wait = Wait> extends BaseClient {
     return AHEAD_PER_SERVER * (this.queue[ENDPOINT].isClosed ? 1 : Math.max(this.queue.receiverCount, 1));
   }
 
-  #start(method: string, name: string, args: unknown, wait: Wait | undefined): PendingCall {
-    const call = this.newCall(method, name, args, wait);
+  #start(name: string, args: unknown, wait: CallOptions | undefined): PendingCall {
     const limits = WaitLimits.of(wait);
-    call.start({ name, args: args as unknown[] }, limits);
+    const call = this.newCall(name, CallTimeouts.of(wait, false), wait);
+    call.start(args as unknown[], undefined, limits);
     call.listen(limits);
     return call;
   }
@@ -211,7 +226,7 @@ export class Client<Api> extends BaseClient {
   call<Name extends CallName<Api> & NullaryName<Api>>(
     name: Name,
     args?: undefined,
-    wait?: BlockingWait,
+    wait?: BlockingWait & CallLimits,
   ): CallResult<Api[Name]>;
   /**
    * Runs a handler on a server, at most once, and blocks until it has the result. The arguments may be left out if the
@@ -220,8 +235,12 @@ export class Client<Api> extends BaseClient {
    * @throws What {@link AsyncClient.call} throws, and `ERR_CHANNEL_UNSUPPORTED` on a thread that may not block.
    * @example const text = client.call("readConfig", [], { timeout: 1000 });
    */
-  call<Name extends CallName<Api>>(name: Name, args: CallArgs<Api[Name]>, wait?: BlockingWait): CallResult<Api[Name]>;
-  call(name: string, args?: unknown, wait?: BlockingWait): unknown {
+  call<Name extends CallName<Api>>(
+    name: Name,
+    args: CallArgs<Api[Name]>,
+    wait?: BlockingWait & CallLimits,
+  ): CallResult<Api[Name]>;
+  call(name: string, args?: unknown, wait?: BlockingWait & CallLimits): unknown {
     return this.blockingCall("call", name, args, wait);
   }
 
@@ -232,7 +251,7 @@ export class Client<Api> extends BaseClient {
   stream<Name extends StreamName<Api> & NullaryName<Api>>(
     name: Name,
     args?: undefined,
-    wait?: BlockingWait,
+    wait?: BlockingWait & CallLimits,
   ): IterableIterator<StreamValue<Api[Name]>>;
   /**
    * Runs a handler that returns a generator or another iterable object, and blocks for each of its values. Nothing is
@@ -243,10 +262,10 @@ export class Client<Api> extends BaseClient {
   stream<Name extends StreamName<Api>>(
     name: Name,
     args: CallArgs<Api[Name]>,
-    wait?: BlockingWait,
+    wait?: BlockingWait & CallLimits,
   ): IterableIterator<StreamValue<Api[Name]>>;
-  stream(name: string, args?: unknown, wait?: BlockingWait): IterableIterator<unknown> {
-    return readBlocking(() => this.openStream(name, args, wait, WaitLimits.ofBlocking(wait)));
+  stream(name: string, args?: unknown, wait?: BlockingWait & CallLimits): IterableIterator<unknown> {
+    return readBlocking(() => this.openStream(name, args, wait, true));
   }
 }
 
@@ -255,7 +274,7 @@ export class Client<Api> extends BaseClient {
  * channel.
  *
  * @throws {TypeError} If `tx` is not a sender.
- * @throws {ChannelError} `ERR_CHANNEL_UNSUPPORTED` if the channel is local or the sender has pending operations, or
+ * @throws {ChannelError} `ERR_CHANNEL_UNSUPPORTED` if the channel is local or a broadcast, or the sender has pending operations, or
  *   `ERR_CHANNEL_HANDLE_CLOSED` if the sender was closed or moved.
  * @example
  * const [tx, rx] = bounded<Call<Api>>(64);
@@ -267,6 +286,13 @@ export function connect<Api>(tx: Tx<Call<Api>>): Client<Api>;
 export function connect(tx: unknown): AsyncClient<unknown> | Client<unknown> {
   if (tx instanceof AsyncTx && tx[ENDPOINT].channel.isLocal) {
     throw new ChannelError("ERR_CHANNEL_UNSUPPORTED", "Calls need a shared channel. Make it without { local: true }.");
+  }
+  if ((tx instanceof AsyncTx || tx instanceof Tx) && !tx[ENDPOINT].channel.traits.carriesCalls) {
+    throw new ChannelError(
+      "ERR_CHANNEL_UNSUPPORTED",
+      "A call has to reach exactly one server, with any arguments. Make its channel with bounded() or unbounded(), " +
+        "and with no declared fields.",
+    );
   }
   // Converting the handle twice moves it into a new one of the same kind, so the caller's can no longer be used.
   if (tx instanceof AsyncTx) return new AsyncClient(tx.intoBlocking().intoAsync());

@@ -1,13 +1,15 @@
 /** The server's side of the call protocol: starting a call, noticing that it is cancelled, and answering it. */
+import { platform } from "#platform";
 import type { Directory, Listener } from "../channels/directory.js";
 import { Message, encoder } from "../channels/message.js";
 import type { Reply } from "../channels/reply.js";
 import { ATTACHMENT } from "../codec/format.js";
 import { listen } from "../drivers/listen.js";
-import { describe, summarize } from "../errors.js";
-import { Owned, Unit, labelAddress, ownerWord, startOf } from "../memory/layout.js";
+import { ChannelError, describe, summarize } from "../errors.js";
+import { Owned, Unit, labelAddress, ownerAddress, ownerWord, startOf } from "../memory/layout.js";
 import { Extent, copyWords } from "../memory/payload.js";
-import { Answer, answerCall } from "../protocols/call.js";
+import { wakeThread } from "../memory/waker.js";
+import { Answer, RequestFlag, answerCall, callKey, readTime, writeTime } from "../protocols/call.js";
 import type { Endpoint } from "../waiting/endpoint.js";
 import { countAsyncWait } from "../waiting/schedule.js";
 import { closeEndpoint, closeHandlesIn } from "./handles.js";
@@ -29,6 +31,11 @@ export class IncomingCall implements Listener {
   /** Closes the ports that were transferred with the request. Only a pool's thread sets it. */
   declare closePorts: (() => void) | undefined;
   private readonly reply: Reply;
+  /** The call would be dropped if this were garbage collected. See `Reply.expose`. */
+  readonly exposed: unknown;
+  private readonly flags: number;
+  /** When the call started, if it is timed. */
+  private startTime = NaN;
   /** The label that the ticket has while the call is not cancelled, or 0 once the call has ended on this thread. */
   private state: number;
   private wasCancelled = false;
@@ -36,17 +43,25 @@ export class IncomingCall implements Listener {
 
   /** Throws unless `message` is a request. */
   constructor(message: unknown) {
-    const reply = (message as { reply?: { [ATTACHMENT]?: Reply } } | undefined)?.reply?.[ATTACHMENT];
+    const exposed = (message as { reply?: { [ATTACHMENT]?: Reply } } | undefined)?.reply;
+    const reply = exposed?.[ATTACHMENT];
     if (!reply?.request) {
       closeHandlesIn(message);
       throw new TypeError(`serve received ${describe(message)}, which is not a call. Send calls with connect(tx).`);
     }
-    const { words } = reply.directory.member.arena;
     const at = startOf(reply.request);
+    const words = reply.directory.member.arena.cover(at);
+    this.exposed = exposed;
+    this.flags = words[at + Extent.Flags];
     this.reply = reply;
     this.directory = reply.directory;
     this.unit = words[at + Extent.Ticket];
-    this.state = this.stamp = words[at + Extent.Stamp];
+    this.stamp = words[at + Extent.Stamp];
+    this.state = this.stamp;
+  }
+
+  get key(): number {
+    return callKey(this.unit, this.stamp);
   }
 
   /** Whether the caller has given up, or its thread has ended. It needs no event loop. */
@@ -56,13 +71,42 @@ export class IncomingCall implements Listener {
     return this.wasCancelled;
   }
 
-  /** Marks the call as running. Returns false if it was cancelled first, and so must not run. */
+  /** Marks the call as running. If it was cancelled or has expired, this ends it instead, and returns false. */
   start(): boolean {
-    const { stamp } = this;
-    const isStarted = this.directory.member.arena.compareAndSet(labelAddress(this.unit), stamp, ~stamp);
-    if (isStarted) this.state = ~stamp;
-    else this.cancel();
-    return isStarted;
+    const { stamp, flags } = this;
+    const { arena } = this.directory.member;
+    if (flags !== 0 && !this.noteStart()) {
+      this.closeHandles();
+      this.answerWith(Answer.Expired, undefined);
+      return false;
+    }
+    if (!arena.compareAndSet(labelAddress(this.unit), stamp, ~stamp)) {
+      this.cancel();
+      this.drop();
+      return false;
+    }
+    this.state = ~stamp;
+    if (flags & RequestFlag.WakesOnStart) this.wakeCaller();
+    return true;
+  }
+
+  /** Replaces the request's limit on its start with the present time, unless that is past the limit. */
+  private noteStart(): boolean {
+    const { arena } = this.directory.member;
+    const { request } = this.reply;
+    const now = platform.sharedNow();
+    if (now > readTime(arena, request, Extent.StartTime)) return false;
+    this.startTime = now;
+    writeTime(arena, request, Extent.StartTime, now);
+    return true;
+  }
+
+  /** Tells the caller to look at its call, unless the call is cancelled. */
+  wakeCaller(): void {
+    const { arena } = this.directory.member;
+    // The owner word names the caller only if the call is still open after it has been read.
+    const caller = arena.load(ownerAddress(this.unit)) >> Owned.Bits;
+    if (!this.isCancelled) wakeThread(arena, caller, this.unit);
   }
 
   /** Starts to listen for a cancellation, so that the event loop calls `cancel` when there is one. */
@@ -92,9 +136,11 @@ export class IncomingCall implements Listener {
    */
   answer(answer: Answer, message: Message): void {
     if (!this.directory.isJoined) return;
-    const isInPlace = !message.needsPayload && message.length <= IN_PLACE_WORDS;
-    if (this.state !== 0 && (isInPlace ? this.answerInPlace(answer, message) : this.answerInPayload(answer, message)))
-      return this.stopWatching();
+    if (this.state !== 0) {
+      const isInPlace = !message.needsPayload && message.length <= IN_PLACE_WORDS;
+      const isAnswered = isInPlace ? this.answerInPlace(answer, message) : this.answerInPayload(answer, message);
+      if (isAnswered) return this.stopWatching();
+    }
     for (const attachment of message.attachments) attachment.close();
     this.cancel();
     this.drop();
@@ -107,12 +153,17 @@ export class IncomingCall implements Listener {
       if (error instanceof Misuse) this.answerWith(Answer.Misuse, error.message);
       else this.answerThrown(error);
     } catch (cause) {
-      try {
-        this.answerWith(Answer.Thrown, new Error(summarize(error), { cause }));
-      } catch {
-        // No memory is left. Dropping the call still settles it.
-        this.drop();
-      }
+      this.failWithSummary(new Error(summarize(error), { cause }));
+    }
+  }
+
+  /** Ends the call with the summary of an error that could not be sent. An empty answer needs no memory. */
+  private failWithSummary(summary: Error): void {
+    try {
+      this.answerWith(Answer.Thrown, summary);
+    } catch (error) {
+      if (!(error instanceof ChannelError && error.code === "ERR_CHANNEL_LIMIT")) throw error;
+      this.answerWith(Answer.NoMemory, undefined);
     }
   }
 
@@ -148,6 +199,7 @@ export class IncomingCall implements Listener {
     copyWords(words, 0, member.arena.words, at + Extent.Data, length);
     member.arena.words[at + Extent.Length] = length;
     const owner = ownerWord(Owned.AsRequest, member.index);
+    if (this.flags !== 0) this.writeTimes(request);
     const isAnswered = answerCall(member, this.unit, this.state, request, owner, answer);
     if (isAnswered) this.reply.delivered();
     return isAnswered;
@@ -156,6 +208,7 @@ export class IncomingCall implements Listener {
   private answerInPayload(answer: Answer, message: Message): boolean {
     const { member } = this.directory;
     const payload = message.checkAttachments().toPayload();
+    if (this.flags !== 0) this.writeTimes(payload);
     if (!answerCall(member, this.unit, this.state, payload, member.self, answer)) {
       message.recall(payload);
       return false;
@@ -163,6 +216,14 @@ export class IncomingCall implements Listener {
     message.delivered();
     this.reply.close();
     return true;
+  }
+
+  private writeTimes(answer: number): void {
+    const { arena } = this.directory.member;
+    // The caller may be reading the request's start time, which this then leaves as it is.
+    if (answer !== this.reply.request || Number.isNaN(this.startTime))
+      writeTime(arena, answer, Extent.StartTime, this.startTime);
+    writeTime(arena, answer, Extent.EndTime, platform.sharedNow());
   }
 
   private stopWatching(): void {

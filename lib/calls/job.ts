@@ -36,7 +36,7 @@ export interface ValuePort {
   /** Like `send`, for what a handler threw. */
   sendThrown(call: IncomingCall, error: unknown): Message;
   /** Waits for the missing parts of a request. Resolves to undefined if the call is cancelled first. */
-  receive(call: IncomingCall, request: Incomplete): Promise<Request | undefined>;
+  receive(call: IncomingCall, name: string, request: Incomplete): Promise<Request | undefined>;
 }
 
 const isAsyncFunction = (handler: object): boolean => /^Async/.test(String(Reflect.get(handler, Symbol.toStringTag)));
@@ -66,13 +66,15 @@ export class Job extends IncomingCall {
   run({ name, args, output, external }: Request): Promise<void> | undefined {
     this.name = name;
     try {
-      if (external) return this.after(this.server.port?.receive(this, external), (request) => this.resume(request));
-      if (!this.start()) return void this.drop();
+      if (external)
+        return this.after(this.server.port?.receive(this, name, external), (request) => this.resume(request));
+      if (!this.start()) return undefined;
       const result = this.invoke(args);
       if (typeof (result as PromiseLike<unknown> | undefined)?.then !== "function") return this.finish(result, output);
       return this.after(result, (value) => this.finish(value, output));
     } catch (error) {
-      return void this.fail(error);
+      this.fail(error);
+      return undefined;
     }
   }
 
@@ -115,7 +117,9 @@ export class Job extends IncomingCall {
   }
 
   private resume(request: unknown): Promise<void> | undefined {
-    return request ? this.run(request as Request) : void this.drop();
+    if (request) return this.run(request as Request);
+    this.drop();
+    return undefined;
   }
 
   private invoke(args: readonly unknown[] | undefined): unknown {

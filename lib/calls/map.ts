@@ -1,84 +1,100 @@
 /** `client.map`: a call for each item of a source, with a bound on the items that are pulled and not yet read. */
 import { platform } from "#platform";
+import type { Alarm } from "../drivers/alarm.js";
+import { enforceLimits } from "../drivers/limits.js";
 import type { Cancellable } from "../drivers/signals.js";
-import { type Wait, WaitLimits, checkSignal, isThenable } from "../drivers/wait-limits.js";
-import { TimeoutError, abortError, checkInteger, describe } from "../errors.js";
-import { checkOptions } from "../options.js";
+import { WaitLimits, isThenable } from "../drivers/wait-limits.js";
+import { DisconnectedError, TimeoutError, abortError, describe } from "../errors.js";
+import type { Failure } from "../waiting/arm.js";
+import type { Endpoint } from "../waiting/endpoint.js";
+import { holdThread } from "../waiting/keep-alive.js";
 import { type Items, type Step, abandon, hasItems, itemsOf } from "./iterables.js";
-import { enforceLimits } from "./limits.js";
+import type { MapSettings } from "./map-options.js";
 import type { PendingCall } from "./pending-call.js";
-
-/**
- * The options of `map`. A `timeout` or a `timer` applies anew to each call; a `signal` or a `deadline` ends them all.
- */
-export interface MapOptions extends Wait {
-  /** The most items that may be pulled from the source and not yet read. The default keeps the threads busy. */
-  ahead?: number | undefined;
-  /** Whether results come in the order of their items, as they do by default. If false, each comes when it is ready. */
-  ordered?: boolean | undefined;
-}
-
-const MAP_OPTIONS = ["ahead", "ordered", "timeout", "signal", "deadline", "timer"];
 
 /** An item that has been pulled, and whose result has not been read. */
 interface Entry {
+  /** The item's position in the source. */
+  readonly index: number;
   readonly call: PendingCall | undefined;
-  /** Returns the result or throws the error. It is undefined until the call is done. */
+  /** Returns what the loop yields, or throws what ends it. It is undefined until the call is done. */
   read: (() => unknown) | undefined;
 }
 
+/** A queue whose `shift` takes constant time on average, which an array's does not once it is long. */
+class Fifo<T> {
+  private items: T[] = [];
+  private head = 0;
+
+  get first(): T | undefined {
+    return this.items.at(this.head);
+  }
+
+  get last(): T | undefined {
+    return this.head < this.items.length ? this.items.at(-1) : undefined;
+  }
+
+  push(item: T): void {
+    this.items.push(item);
+  }
+
+  pop(): void {
+    this.items.pop();
+  }
+
+  shift(): void {
+    this.head++;
+    if (2 * this.head < this.items.length) return;
+    this.items = this.items.slice(this.head);
+    this.head = 0;
+  }
+}
+
 const FINISHED = { value: undefined, done: true } as const;
+
+const pastDeadline = (): Error => new TimeoutError("The deadline of map passed before it finished.");
 
 export class Mapping implements AsyncIterableIterator<unknown>, Cancellable {
   /** Whether the last result or the error has been read, or the reader has left. */
   isDone = false;
   readonly #source: object;
-  readonly #startCall: (item: unknown, wait: Wait) => PendingCall;
-  readonly #ahead: number;
-  readonly #isOrdered: boolean;
-  readonly #wait: Wait;
-  /** In the order of their items. */
-  readonly #entries = new Set<Entry>();
-  /**
-   * The entries in the order in which they are to be read, from `#nextDue` on. Without `ordered`, an entry joins when
-   * its outcome is known.
-   */
-  #due: Entry[] = [];
-  #nextDue = 0;
+  readonly #settings: MapSettings;
+  readonly #queue: Endpoint;
+  readonly #startCall: (item: unknown) => PendingCall;
+  #pulledCount = 0;
+  /** How many entries there are. */
+  #unreadCount = 0;
+  /** The entries in the order in which they are to be read. Without `ordered`, one joins when its call is done. */
+  readonly #due = new Fifo<Entry>();
+  /** The entries whose calls are not done, in the order of their items. */
+  readonly #running = new Set<Entry>();
   /** The `next` calls that are waiting. */
-  readonly #readers: ((step: Promise<Step>) => void)[] = [];
+  readonly #readers = new Fifo<(step: Promise<Step>) => void>();
   #items: Items | undefined;
   #state: "unstarted" | "idle" | "pulling" | "stopped" = "unstarted";
-  #stopEnforcing: (() => void) | undefined;
+  #enforcement: Alarm | undefined;
   /** The clean-up of a source that was released. An error or a `return` waits for it, as in a `for await` loop. */
   #closing: PromiseLike<unknown> | undefined;
 
-  /** Throws for bad arguments. Nothing is pulled until the first result is asked for. */
-  constructor(
-    source: unknown,
-    options: MapOptions | undefined,
-    defaultAhead: number,
-    startCall: (item: unknown, wait: Wait) => PendingCall,
-  ) {
+  /** Throws unless `source` is iterable. Nothing is pulled until the first result is asked for. */
+  constructor(source: unknown, settings: MapSettings, queue: Endpoint, startCall: (item: unknown) => PendingCall) {
     if (!hasItems(source)) throw new TypeError(`map takes an iterable of items, not ${describe(source)}.`);
-    checkOptions("options", options, MAP_OPTIONS);
-    const { ahead = defaultAhead, ordered = true, signal, timeout, deadline, timer } = options ?? {};
-    if (typeof ordered !== "boolean") throw new TypeError(`ordered must be true or false, not ${describe(ordered)}.`);
-    checkSignal(signal);
-    WaitLimits.of({ timeout, deadline, timer });
     this.#source = source;
+    this.#settings = settings;
+    this.#queue = queue;
     this.#startCall = startCall;
-    this.#ahead = checkInteger("ahead", ahead, 1);
-    this.#isOrdered = ordered;
-    this.#wait = { signal, timeout, deadline, timer };
   }
 
   next(): Promise<Step> {
-    return new Promise((resolve) => {
+    const step = new Promise<Step>((resolve) => {
       this.#readers.push(resolve);
       if (this.#state === "unstarted") this.#open();
       this.#advance();
     });
+    if (this.#settings.whole.deadline === undefined || !this.#queue.isRefed) return step;
+    // The source may keep nothing alive, and the reader is owed an error at the deadline.
+    holdThread(1);
+    return step.finally(() => holdThread(-1));
   }
 
   /** Cancels the calls and releases the source. A `next` that is waiting ends. */
@@ -97,7 +113,7 @@ export class Mapping implements AsyncIterableIterator<unknown>, Cancellable {
   /**
    * Called when the signal aborts or the deadline passes. The error is thrown before any result that has not been read.
    */
-  cancel(failure: () => unknown): void {
+  cancel(failure: Failure): void {
     // A signal's listener must not run the program's code, such as the source's `return`.
     void Promise.resolve().then(() => {
       if (this.isDone) return;
@@ -106,15 +122,16 @@ export class Mapping implements AsyncIterableIterator<unknown>, Cancellable {
       this.#hurry();
       this.#advance();
     });
+    for (const { call } of [...this.#running].reverse()) call?.cancel(failure);
   }
 
   #open(): void {
     this.#state = "idle";
     try {
-      const { signal, deadline } = this.#wait;
       this.#items = itemsOf(this.#source);
-      const timeOut = (): void => this.cancel(() => new TimeoutError("The deadline of map passed before it finished."));
-      this.#stopEnforcing = enforceLimits(this, WaitLimits.of({ signal, deadline }), timeOut);
+      const limits = WaitLimits.of(this.#settings.whole);
+      if (!limits.hasTime) throw pastDeadline();
+      this.#enforcement = enforceLimits(this, limits, false, () => this.cancel(pastDeadline));
     } catch (error) {
       this.#fail(error);
     }
@@ -123,25 +140,26 @@ export class Mapping implements AsyncIterableIterator<unknown>, Cancellable {
   /** Resolves the waiting `next` calls whose results are ready, and pulls items while there is room. */
   #advance(): void {
     this.#give();
-    while (this.#state === "idle" && this.#entries.size < this.#ahead) this.#pull();
+    while (this.#state === "idle" && this.#unreadCount < this.#settings.ahead) this.#pull();
     // The source may just have ended or failed.
     this.#give();
   }
 
   #give(): void {
-    while (this.#readers.length > 0) {
-      const entry = this.#due[this.#nextDue];
-      if (this.#state === "stopped" && this.#entries.size === 0) this.#finish();
-      else if (!entry?.read) break;
-      this.#readers.shift()?.(this.isDone ? Promise.resolve(FINISHED) : this.#take(entry));
+    for (let reader = this.#readers.first; reader; reader = this.#readers.first) {
+      if (this.#state === "stopped" && this.#unreadCount === 0) this.#finish();
+      else if (!this.#due.first?.read) break;
+      this.#readers.shift();
+      reader(this.isDone ? Promise.resolve(FINISHED) : this.#takeFirst());
     }
   }
 
-  #take(entry: Entry): Promise<Step> {
-    this.#entries.delete(entry);
-    if (2 * ++this.#nextDue >= this.#due.length) [this.#due, this.#nextDue] = [this.#due.slice(this.#nextDue), 0];
+  #takeFirst(): Promise<Step> {
+    const { read } = this.#due.first as Entry;
+    this.#due.shift();
+    this.#unreadCount--;
     try {
-      return Promise.resolve({ value: entry.read?.(), done: false });
+      return Promise.resolve({ value: read?.(), done: false });
     } catch (error) {
       this.#finish();
       return Promise.resolve(this.#closing).then(() => Promise.reject(error));
@@ -168,60 +186,94 @@ export class Mapping implements AsyncIterableIterator<unknown>, Cancellable {
       this.#items = undefined;
       return this.#stop();
     }
-    const call = this.#startCall(step.value, this.#wait);
-    const entry = this.#add(call);
+    const item = step.value;
+    let call: PendingCall;
+    try {
+      call = this.#startCall(item);
+    } catch (error) {
+      this.#state = "idle";
+      return this.#rejectItem(this.#add(undefined), error);
+    }
     this.#state = "idle";
+    const entry = this.#add(call);
+    this.#running.add(entry);
     void Promise.resolve(call.done()).then(() => {
-      if (!this.#entries.has(entry)) return;
-      this.#settle(entry, () => call.result(), call.failure !== undefined);
+      if (!this.#running.delete(entry)) return;
+      this.#callEnded(entry, call);
       this.#advance();
     });
   }
 
-  /** Adds an error of the source, or of a call that could not be made, after the items so far. */
+  #callEnded(entry: Entry, call: PendingCall): void {
+    const { index } = entry;
+    if (call.failure) this.#rejectItem(entry, call.error);
+    else if (this.#settings.settled) this.#settle(entry, () => ({ status: "fulfilled", value: call.result(), index }));
+    else this.#settle(entry, () => call.result());
+  }
+
+  #rejectItem(entry: Entry, reason: unknown): void {
+    if (!this.#settings.settled || this.#endsEveryCall(reason)) this.#endWith(entry, reason);
+    else this.#settle(entry, () => ({ status: "rejected", reason, index: entry.index }));
+  }
+
+  /** Whether the error of one item means that no later one could succeed. */
+  #endsEveryCall(error: unknown): boolean {
+    const queue = this.#queue;
+    if (this.#settings.whole.signal?.aborted) return true;
+    if (error instanceof DisconnectedError) return queue.isClosed || queue.channel.isDisconnected;
+    return queue.isClosed && (error as { code?: unknown } | undefined)?.code === "ERR_CHANNEL_HANDLE_CLOSED";
+  }
+
+  /** Adds an error of the source, or of the whole loop, after the items so far. */
   #fail(error: unknown): void {
-    const read = (): never => {
-      throw error;
-    };
-    this.#settle(this.#add(undefined), read, true);
+    this.#endWith(this.#add(undefined), error);
   }
 
   #add(call: PendingCall | undefined): Entry {
-    const entry: Entry = { call, read: undefined };
-    this.#entries.add(entry);
-    if (this.#isOrdered) this.#due.push(entry);
+    const entry: Entry = { index: this.#pulledCount, call, read: undefined };
+    this.#pulledCount++;
+    this.#unreadCount++;
+    if (this.#settings.ordered) this.#due.push(entry);
     return entry;
   }
 
-  #settle(entry: Entry, read: () => unknown, hasFailed: boolean): void {
+  #settle(entry: Entry, read: () => unknown): void {
     entry.read = read;
-    if (!this.#isOrdered) this.#due.push(entry);
-    if (!hasFailed) return;
+    if (!this.#settings.ordered) this.#due.push(entry);
+  }
+
+  /** Makes the loop throw `error` when it gets to `entry`. */
+  #endWith(entry: Entry, error: unknown): void {
+    this.#settle(entry, () => {
+      throw error;
+    });
     this.#stop();
-    if (this.#isOrdered) this.#dropAfter(entry);
-    else for (const each of [...this.#entries].reverse()) if (!each.read) this.#drop(each);
+    this.#dropAfter(entry);
   }
 
   /**
-   * Drops the entries that follow `last`, or all of them. It goes backwards, because cancelling an earlier call would
-   * make room in the queue for a later one.
+   * Drops the entries that would be read after `last`, or all of them. It goes backwards, because cancelling an earlier
+   * call would make room in the queue for a later one.
    */
   #dropAfter(last: Entry | undefined): void {
-    const entries = [...this.#entries];
-    for (const entry of entries.slice(last ? entries.indexOf(last) + 1 : 0).reverse()) this.#drop(entry);
-    [this.#due, this.#nextDue] = [this.#due.filter((entry) => this.#entries.has(entry)), 0];
+    if (!this.#settings.ordered) for (const entry of [...this.#running].reverse()) this.#drop(entry);
+    for (let entry = this.#due.last; entry && entry !== last; entry = this.#due.last) {
+      this.#due.pop();
+      this.#drop(entry);
+    }
   }
 
   #drop(entry: Entry): void {
-    const { call } = entry;
-    this.#entries.delete(entry);
-    call?.cancel(abortError);
-    call?.dropUnread();
+    this.#running.delete(entry);
+    this.#unreadCount--;
+    entry.call?.cancel(abortError);
+    entry.call?.dropUnread();
   }
 
   /** Pulls no more, and releases the source unless it has ended. */
   #stop(): void {
-    const [items, isPulling] = [this.#items, this.#state === "pulling"];
+    const items = this.#items;
+    const isPulling = this.#state === "pulling";
     this.#state = "stopped";
     this.#items = undefined;
     if (items) this.#closing = abandon(items);
@@ -236,8 +288,8 @@ export class Mapping implements AsyncIterableIterator<unknown>, Cancellable {
 
   #finish(): void {
     this.isDone = true;
-    this.#stopEnforcing?.();
-    this.#stopEnforcing = undefined;
+    this.#enforcement?.cancel();
+    this.#enforcement = undefined;
     this.#dropAfter(undefined);
     this.#stop();
   }

@@ -1,37 +1,53 @@
-/** The caller's side of one call, from its request until its outcome. Async and blocking clients share it. */
+/**
+ * The caller's side of one call, from its request until its outcome. Async and blocking clients share it. It waits as a
+ * send does: drivers/ enforces its limits and blocks for it, and its endpoint keeps the thread alive.
+ */
 import { platform } from "#platform";
-import { SENT, nameOf } from "../channels/channel.js";
+import { type Channel, SENT } from "../channels/channel.js";
 import type { Directory, Listener } from "../channels/directory.js";
-import { encoder, namedRefusal, openPayload } from "../channels/message.js";
+import { encoder, openAnswer } from "../channels/message.js";
 import { guarded } from "../channels/overflow.js";
 import type { SharedChannel } from "../channels/shared.js";
-import { park } from "../drivers/blocking.js";
+import type { Alarm } from "../drivers/alarm.js";
+import { blockUntilDone, warnOfDeadlock } from "../drivers/blocking.js";
+import { enforceLimits } from "../drivers/limits.js";
 import { listen } from "../drivers/listen.js";
 import { owedTurn } from "../drivers/pace.js";
 import { sendNow } from "../drivers/send.js";
 import type { Cancellable } from "../drivers/signals.js";
 import { WaitLimits } from "../drivers/wait-limits.js";
-import { ChannelError, DisconnectedError, TimeoutError, describe } from "../errors.js";
+import { DisconnectedError } from "../errors.js";
 import { Owned, labelAddress, ownerAddress, ownerWord, startOf } from "../memory/layout.js";
 import { Extent } from "../memory/payload.js";
 import { wakeThread } from "../memory/waker.js";
-import { Answer, NoAnswer, serverOf } from "../protocols/call.js";
+import { Answer, NoAnswer, RequestFlag, readTime, serverOf } from "../protocols/call.js";
 import { type Cause, causeValue } from "../protocols/cause.js";
+import { Side } from "../protocols/header.js";
 import { isOutcome, payloadOfOutcome, withdrawTicket } from "../protocols/ticket.js";
 import type { Failure } from "../waiting/arm.js";
 import type { Endpoint } from "../waiting/endpoint.js";
-import { holdThread } from "../waiting/keep-alive.js";
 import { Operation } from "../waiting/operation.js";
-import { type Task, countAsyncWait, drain, schedule } from "../waiting/schedule.js";
+import { type Task, countAsyncWait, drain, processAllWakeUps, schedule } from "../waiting/schedule.js";
 import { SendArm } from "../waiting/transfer.js";
 import { noteAnswer, spinIfBusy } from "./busy-caller.js";
+import { closedError, lostError, refusedCall, timeoutError } from "./failures.js";
 import { closeHandlesIn } from "./handles.js";
-import { enforceLimits } from "./limits.js";
-import { type Incomplete, type Request, RequestMessage } from "./request.js";
+import { type Incomplete, type Output, RequestMessage, bodyOf } from "./request.js";
+import type { CallTimeouts, TimedCall } from "./timeouts.js";
 
 const CAUSE_LOST: Cause = { death: { how: "died, or dropped the call, with no shared memory left to say why" } };
 
-export class PendingCall implements Listener, Task, Cancellable {
+/** How a call is to be cancelled. It makes the failure. */
+type Cancellation = (hasStarted: boolean) => Failure;
+
+/** When a call was made, started and ended, on the clock of `platform.now`. The last two are NaN until they are known. */
+export interface CallTimes {
+  readonly madeAt: number;
+  startedAt: number;
+  endedAt: number;
+}
+
+export class PendingCall implements Listener, Task, Cancellable, TimedCall {
   readonly name: string;
   /** The call's ticket, from `start` on. */
   unit = 0;
@@ -43,32 +59,49 @@ export class PendingCall implements Listener, Task, Cancellable {
   failure: Failure | undefined = undefined;
   /** Called when the call is cancelled. It must not run the program's code. */
   onCancel: (() => void) | undefined = undefined;
+  /** Only a call that is timed has these, because its server then has to read the clock. */
+  readonly times: CallTimes | undefined;
+
   protected readonly queue: Endpoint;
   protected readonly directory: Directory;
-  protected request!: RequestMessage;
+  protected request: RequestMessage | undefined = undefined;
+  private readonly timeouts: CallTimeouts | undefined;
+  /** The result, or the error once it has been made. */
   private value: unknown = undefined;
+  private hasMadeError = false;
   /** The send of the request, if that had to wait for room. */
   private sending: Operation | undefined = undefined;
-  /** Set once the call is to be cancelled. It makes the failure. */
-  private cancellation: ((hasStarted: boolean) => Failure) | undefined = undefined;
+  private cancellation: Cancellation | undefined = undefined;
   /** The ticket's final label, once the call has been answered or withdrawn. */
   private label = 0;
-  private stopEnforcing: (() => void) | undefined = undefined;
+  private enforcement: Alarm | undefined = undefined;
   /** Whether the event loop listens for the call's answer. */
   private isListening = false;
+  /** Set while a promise waits for the call. */
   private resolve: (() => void) | undefined = undefined;
 
   /** Throws if the client is closed. */
-  constructor(queue: Endpoint, name: string) {
+  constructor(queue: Endpoint, name: string, timeouts: CallTimeouts | undefined, isTimed = false) {
     if (queue.isClosed) throw closedError(queue);
     this.queue = queue;
     this.name = name;
     this.directory = (queue.channel as SharedChannel).directory;
+    this.timeouts = timeouts;
+    this.times = timeouts || isTimed ? { madeAt: platform.now(), startedAt: NaN, endedAt: NaN } : undefined;
+  }
+
+  get channel(): Channel {
+    return this.queue.channel;
+  }
+
+  /** False once this thread has begun to end, and may not touch the ticket. */
+  get isInArena(): boolean {
+    return this.directory.isJoined;
   }
 
   /** Whether the request has got into the queue. */
   get isSent(): boolean {
-    return this.request.isSent;
+    return this.request?.isSent === true;
   }
 
   /** Whether no server has started the call yet. It is valid only while the call is not done. */
@@ -78,29 +111,41 @@ export class PendingCall implements Listener, Task, Cancellable {
 
   /** The index of the thread that has taken the request and not finished with it, or -1. */
   get server(): number {
-    return this.isSent ? serverOf(this.directory.member, this.request.payload, this.stamp) : -1;
+    const { request } = this;
+    return request?.isSent ? serverOf(this.directory.member, request.payload, this.stamp) : -1;
+  }
+
+  /** The error of a call that has failed. It is the same object each time. */
+  get error(): unknown {
+    if (!this.hasMadeError) this.value = this.failure?.();
+    this.hasMadeError = true;
+    return this.value;
   }
 
   /** Sends the request, or starts to wait for room. If it throws, nothing was sent. */
-  start(value: Request, limits: WaitLimits): void {
+  start(args: readonly unknown[] | undefined, output: Output | undefined, limits: WaitLimits): void {
     const { queue } = this;
     let request: RequestMessage;
     try {
-      request = this.request = this.encode(value, queue.channel as SharedChannel);
+      request = this.encode(bodyOf(this.name, args, output), output !== undefined);
     } catch (error) {
-      throw namedRefusal(error, queue.channel);
+      throw refusedCall(this, error);
     }
+    this.request = request;
     // A getter in the arguments may have closed the client, or aborted the signal.
     if (queue.isClosed) throw closedError(queue);
     queue.open();
-    if (limits !== WaitLimits.NONE) limits.throwIfAborted();
+    if (limits.signal) limits.throwIfAborted();
     if (request.attachments.length > 0) request.checkAttachments();
+    if (this.times) this.askForTimes(request);
     try {
-      guarded(PendingCall.send, this, limits);
+      guarded(PendingCall.open, this, limits);
+      if (!this.isDone) this.timeouts?.begin(this);
     } catch (error) {
       if (this.listenerIndex < 0) throw error;
       // The cancellation is stored first, so if the stack has no room for `withdraw`, recovery carries it out.
-      this.withdraw((this.cancellation ??= () => () => error));
+      this.cancellation ??= () => () => error;
+      this.withdraw(this.cancellation);
     }
   }
 
@@ -114,20 +159,24 @@ export class PendingCall implements Listener, Task, Cancellable {
     this.isListening = true;
     if (limits === WaitLimits.NONE) return;
     try {
-      const stop = enforceLimits(this, limits, () => this.timeOut());
-      if (this.isDone) stop();
-      else this.stopEnforcing = stop;
+      this.enforcement = enforceLimits(this, limits, false, () => this.timeOut());
+      if (this.isDone) this.enforcement?.cancel();
     } catch (error) {
       this.cancel(() => error);
     }
   }
 
-  /** Resolves when the call is done, and keeps the thread alive until then. Call `listen` first. */
+  /**
+   * Resolves when the call is done, and keeps the thread alive until then, unless the client's sender was unref'd. Call
+   * `listen` first.
+   */
   done(): Promise<void> | undefined {
     if (this.isDone) return owedTurn();
     spinIfBusy(this.directory);
-    holdThread(1);
-    return new Promise((resolve) => (this.resolve = resolve));
+    return new Promise((resolve) => {
+      this.queue.await(1);
+      this.resolve = resolve;
+    });
   }
 
   /**
@@ -136,20 +185,27 @@ export class PendingCall implements Listener, Task, Cancellable {
    */
   block({ deadline }: WaitLimits, isSentEnough = false): void {
     try {
-      for (let spins = true; !this.isDone && !(isSentEnough && this.isSent); spins = false) {
-        const left = deadline === Infinity ? Infinity : deadline - platform.now();
-        if (left <= 0) this.timeOut();
-        else this.sleep(left, spins);
-      }
+      const isEndless = deadline === Infinity && (this.timeouts?.startBy ?? Infinity) === Infinity;
+      if (isEndless && this.needsThisThread) warnOfDeadlock(this.queue);
+      const wait = isSentEnough ? new SendingOf(this) : this;
+      guarded(() => blockUntilDone(wait, deadline, () => this.timeOut(), 1));
     } catch (error) {
       this.cancel(() => error);
     }
   }
 
+  /** Applies the time limits that have passed. It is for a caller that neither waits nor runs its event loop. */
+  checkLimits(limits: WaitLimits): void {
+    if (limits.hasExpired) this.timeOut();
+    if (!this.timeouts) return;
+    processAllWakeUps();
+    this.timeouts.check(this);
+  }
+
   /** Returns the result of a call that is done, or throws its error. */
   result(): unknown {
-    const { value, failure } = this;
-    if (failure) throw failure();
+    if (this.failure) throw this.error;
+    const { value } = this;
     this.value = undefined;
     return value;
   }
@@ -161,7 +217,7 @@ export class PendingCall implements Listener, Task, Cancellable {
 
   /** For a caller that will read no more: closes the handles, and a pool's ports, in all that it has not read. */
   dropUnread(): void {
-    closeHandlesIn(this.value);
+    if (!this.failure) closeHandlesIn(this.value);
   }
 
   notifyAll(): void {
@@ -173,9 +229,8 @@ export class PendingCall implements Listener, Task, Cancellable {
     if (!this.directory.isJoined) return;
     if (this.label === 0) {
       const { arena } = this.directory.member;
-      const label = this.cancellation
-        ? withdrawTicket(arena, this.unit)
-        : Atomics.load(arena.words, labelAddress(this.unit));
+      if (this.times) this.noteStart(this.times);
+      const label = this.cancellation ? withdrawTicket(arena, this.unit) : arena.load(labelAddress(this.unit));
       if (!this.cancellation && (label === this.stamp || label === ~this.stamp)) return;
       this.label = label;
     }
@@ -190,32 +245,34 @@ export class PendingCall implements Listener, Task, Cancellable {
 
   /** Like `cancel`, with a `TimeoutError` that says how far the call had got. */
   timeOut(): void {
-    this.withdraw((hasStarted) => () => {
-      const fate = hasStarted
-        ? "after it had started, and is cancelled. Its handler may still be running"
-        : this.isSent
-          ? "before it started, and is cancelled. It will never run"
-          : "waiting for room, and will never run";
-      return new TimeoutError(`${this.subject} timed out ${fate}.`);
-    });
+    this.withdraw((hasStarted) => () => timeoutError(this, hasStarted));
+  }
+
+  expireUnstarted(): void {
+    const { directory, unit, stamp } = this;
+    if (this.isDone || !directory.isJoined) return;
+    if (this.label === 0 && directory.member.arena.compareAndSet(labelAddress(unit), stamp, 0)) this.label = stamp;
+    if (this.label === stamp) this.timeOut();
   }
 
   /** Returns the failure of a call whose server has gone, or whose request was dropped. */
   lost(options: { cause: unknown } | undefined): Failure {
-    return () => {
-      const fate = this.isSent ? "lost its server before it was answered" : "was not sent: the channel is disconnected";
-      return new DisconnectedError(`${this.subject} ${fate}.${options ? " See `cause` for why." : ""}`, options);
-    };
+    return () => lostError(this, options);
   }
 
   // A pool's calls override these four.
 
-  protected encode(value: Request, queue: SharedChannel): RequestMessage {
-    return new RequestMessage(encoder.encode(value), queue);
+  protected encode(body: unknown, _isStream: boolean): RequestMessage {
+    return new RequestMessage(this.name, encoder.encode(body), this.queue.channel as SharedChannel);
   }
 
   /** Called when the call has a ticket, and is about to be sent. */
   protected opened(): void {}
+
+  /** Returns false if the request has to wait for room. */
+  protected trySend(request: RequestMessage): boolean {
+    return sendNow(this.queue, request, false) === SENT;
+  }
 
   /**
    * Called when the call is done, perhaps more than once. `isStillRunning` is true if it was cancelled after its
@@ -223,39 +280,65 @@ export class PendingCall implements Listener, Task, Cancellable {
    */
   protected ended(_isStillRunning: boolean): void {}
 
-  protected sleep(ms: number, spins: boolean): void {
-    guarded(park, ms, spins);
-  }
-
   protected wakeServer(): void {
     const { server } = this;
     if (server >= 0) wakeThread(this.directory.member.arena, server, this.unit);
   }
 
-  private get subject(): string {
-    const channel = nameOf(this.queue.channel);
-    return `The call of ${describe(this.name)}${channel && ` on${channel}`}`;
+  private askForTimes(request: RequestMessage): void {
+    const { timeouts } = this;
+    request.flags |= RequestFlag.IsTimed;
+    if (timeouts?.awaitsStart) request.flags |= RequestFlag.WakesOnStart;
+    // This thread may be too busy to expire the call in time, so the server checks the limit too.
+    if (timeouts?.areReal) request.startBy = timeouts.startBy - platform.now() + platform.sharedNow();
+  }
+
+  /** Reads when the call started, if it is running. */
+  private noteStart(times: CallTimes): void {
+    const { arena } = this.directory.member;
+    const address = labelAddress(this.unit);
+    if (!Number.isNaN(times.startedAt) || arena.load(address) !== ~this.stamp) return;
+    const time = readTime(arena, (this.request as RequestMessage).payload, Extent.StartTime);
+    // The request may be freed as soon as the call is answered, but the answer then has the time. An exchange is a
+    // fence, which keeps the read above from being made later.
+    if (!arena.compareAndSet(address, ~this.stamp, ~this.stamp)) return;
+    if (this.timeouts?.awaitsStart) this.timeouts.started(this, localTime(time));
+    times.startedAt = localTime(time);
   }
 
   /** Opens the call's ticket, and sends its request. */
-  private static send(this: void, call: PendingCall, limits: WaitLimits): void {
-    const { directory, queue, request } = call;
+  private static open(this: void, call: PendingCall, limits: WaitLimits): void {
+    const { directory } = call;
+    const request = call.request as RequestMessage;
     const { arena, heap, index, self } = directory.member;
     const ticketWord = ownerWord(Owned.AsTicket, index);
-    call.stamp = request.stamp = arena.newStamp();
+    const stamp = arena.newStamp();
     // The unit is a draft, which is freed if the stack overflows, until the call is listening and can free it itself.
-    call.unit = request.ticket = heap.claim(self);
-    const owner = ownerAddress(call.unit);
+    const ticket = heap.claim(self);
+    const owner = ownerAddress(ticket);
+    call.stamp = stamp;
+    call.unit = ticket;
+    request.stamp = stamp;
+    request.ticket = ticket;
     directory.listen(call);
     Atomics.store(arena.words, owner, ticketWord);
     // The label follows the owner word.
-    Atomics.store(arena.words, owner + 1, call.stamp);
+    Atomics.store(arena.words, owner + 1, stamp);
     call.opened();
-    if (sendNow(queue, request, false) !== SENT) call.waitForRoom(limits);
+    if (!call.trySend(request)) call.waitForRoom(request, limits);
   }
 
-  private waitForRoom(limits: WaitLimits): void {
-    const sending = (this.sending = new Operation([new SendArm(this.queue, undefined, this.request.keep())]));
+  /** Whether only this thread could take the request. An open handle keeps the channel from being freed. */
+  private get needsThisThread(): boolean {
+    const { queue } = this;
+    if (this.isDone || queue.isGone || !queue.channel.isHeldOnlyHere(Side.Recv)) return false;
+    // A server on another thread may have taken the request, and then closed its receiver.
+    return this.isQueued && (!this.isSent || queue.channel.length > 0);
+  }
+
+  private waitForRoom(request: RequestMessage, limits: WaitLimits): void {
+    const sending = new Operation([new SendArm(this.queue, undefined, request.keep())]);
+    this.sending = sending;
     sending.whenDone(() => {
       this.sending = undefined;
       if (!this.isSent) this.cancellation ??= () => this.failureOf(sending);
@@ -278,7 +361,7 @@ export class PendingCall implements Listener, Task, Cancellable {
     }
   }
 
-  private withdraw(cancellation: (hasStarted: boolean) => Failure): void {
+  private withdraw(cancellation: Cancellation): void {
     if (this.isDone) return;
     this.cancellation ??= cancellation;
     schedule(this);
@@ -287,12 +370,13 @@ export class PendingCall implements Listener, Task, Cancellable {
 
   /** Works out the call's result or failure, and frees its ticket. */
   private settle(): void {
-    const { label, cancellation } = this;
+    const { label, cancellation, times } = this;
     // On a rendezvous, this is how the call may first learn that its request was taken.
     this.sending?.cancel(() => undefined);
-    if (cancellation && (label === this.stamp || label === ~this.stamp)) this.cancelled(cancellation(label < 0));
-    else if (!isOutcome(label))
-      this.failure = this.lost(label === NoAnswer.CauseLost ? { cause: causeValue(CAUSE_LOST) } : undefined);
+    if (times) times.endedAt = platform.now();
+    if (cancellation && (label === this.stamp || label === ~this.stamp)) this.cancelled(cancellation, label < 0);
+    else if (label === NoAnswer.CauseLost) this.failure = this.lost({ cause: causeValue(CAUSE_LOST) });
+    else if (!isOutcome(label)) this.failure = this.lost(undefined);
     try {
       guarded(PendingCall.collect, this);
     } catch (error) {
@@ -301,8 +385,8 @@ export class PendingCall implements Listener, Task, Cancellable {
     }
   }
 
-  private cancelled(failure: Failure): void {
-    this.failure = failure;
+  private cancelled(cancellation: Cancellation, hasStarted: boolean): void {
+    this.failure = cancellation(hasStarted);
     // A server makes itself the request's owner and then reads the ticket. So either the server sees that the ticket is
     // withdrawn, or this finds the server and wakes it.
     this.wakeServer();
@@ -326,13 +410,41 @@ export class PendingCall implements Listener, Task, Cancellable {
   }
 
   private readAnswer(payload: number): void {
-    const answer: Answer = this.directory.member.arena.words[startOf(payload) + Extent.Answer];
-    const opened = openPayload(this.directory, payload, true);
-    const value = answer === Answer.ExternalThrown ? this.complete(opened as Incomplete, true) : opened;
-    if (answer === Answer.Result) this.value = value;
-    else if (answer === Answer.ExternalResult) this.value = this.complete(value as Incomplete);
-    else if (answer === Answer.Lost) this.failure = this.lost({ cause: causeValue(value as Cause) });
-    else this.failure = () => (answer === Answer.Misuse ? new TypeError(value as string) : value);
+    const { directory, times } = this;
+    const { arena, heap } = directory.member;
+    const answer: Answer = arena.get(startOf(payload) + Extent.Note);
+    if (times) {
+      times.startedAt = localTime(readTime(arena, payload, Extent.StartTime));
+      times.endedAt = localTime(readTime(arena, payload, Extent.EndTime));
+    }
+    const value = openAnswer(directory, payload);
+    switch (answer) {
+      case Answer.Result:
+        this.value = value;
+        return;
+      case Answer.ExternalResult:
+        this.value = this.complete(value as Incomplete);
+        return;
+      case Answer.Thrown:
+        this.failure = () => value;
+        return;
+      case Answer.ExternalThrown: {
+        const error = this.complete(value as Incomplete, true);
+        this.failure = () => error;
+        return;
+      }
+      case Answer.Misuse:
+        this.failure = () => new TypeError(value as string);
+        return;
+      case Answer.Lost:
+        this.failure = this.lost(value === undefined ? undefined : { cause: causeValue(value as Cause) });
+        return;
+      case Answer.Expired:
+        this.failure = () => timeoutError(this, false);
+        return;
+      case Answer.NoMemory:
+        this.failure = () => heap.exhausted();
+    }
   }
 
   /**
@@ -340,23 +452,34 @@ export class PendingCall implements Listener, Task, Cancellable {
    */
   private release(): void {
     const { resolve } = this;
-    this.ended(this.label === ~this.stamp);
-    this.stopEnforcing?.();
-    this.stopEnforcing = undefined;
+    this.enforcement?.cancel();
+    this.enforcement = undefined;
+    this.timeouts?.cancel();
     if (this.isListening) countAsyncWait(-1);
     this.isListening = false;
-    if (!resolve) return;
-    noteAnswer();
-    const turn = owedTurn();
-    if (turn) void turn.then(resolve);
-    else resolve();
-    this.resolve = undefined;
-    holdThread(-1);
+    if (resolve) {
+      noteAnswer();
+      const turn = owedTurn();
+      if (turn) void turn.then(resolve);
+      else resolve();
+      this.resolve = undefined;
+      this.queue.await(-1);
+    }
+    this.ended(this.label === ~this.stamp);
   }
 }
 
-export const closedError = ({ channel }: Endpoint): ChannelError =>
-  new ChannelError(
-    "ERR_CHANNEL_HANDLE_CLOSED",
-    `The client or pool${nameOf(channel)} was closed, and takes no more calls.`,
-  );
+/** The part of a call's wait that lasts until its request is in the queue. */
+class SendingOf {
+  private readonly call: PendingCall;
+
+  constructor(call: PendingCall) {
+    this.call = call;
+  }
+
+  get isDone(): boolean {
+    return this.call.isDone || this.call.isSent;
+  }
+}
+
+const localTime = (sharedTime: number): number => sharedTime - platform.sharedNow() + platform.now();

@@ -3,19 +3,35 @@ import type { SharedChannel } from "../channels/shared.js";
 import { Message } from "../channels/message.js";
 import type { Encoded } from "../codec/encoder.js";
 import type { AsyncTx } from "../handles/senders.js";
-import { Label, labelAddress, startOf } from "../memory/layout.js";
-import { Extent } from "../memory/payload.js";
-import { markRequest } from "../protocols/call.js";
+import { Label, Unit, labelAddress } from "../memory/layout.js";
+import { copyWords } from "../memory/payload.js";
+import { LONGEST_NAME, encodeName } from "../protocols/call-name.js";
+import { type RequestHeader, markRequest } from "../protocols/call.js";
 
-/** The value of a request. */
+/** A request, as its server receives it. */
 export interface Request {
   readonly name: string;
   /** Undefined if the caller left them out. */
   readonly args: readonly unknown[] | undefined;
-  /** The channel for a stream's values, whose capacity provides backpressure. Each message is a {@link Yielded}. */
-  readonly output?: AsyncTx<Yielded>;
-  /** If a part of the request travels by a pool's port, this stands for the whole request. */
+  readonly output?: Output;
+  /** If a part of the request travels by a pool's port, this stands for its body. */
   readonly external?: Incomplete;
+}
+
+/** The channel for a stream's values, whose capacity provides backpressure. */
+export type Output = AsyncTx<Yielded>;
+
+/**
+ * The *body* of a request is the part that goes through the codec. For most calls it is just the arguments, and
+ * otherwise an object with the fields of a `Request`.
+ */
+export function bodyOf(name: string, args: readonly unknown[] | undefined, output: Output | undefined): unknown {
+  return output || name.length > LONGEST_NAME ? { name, args, output } : args;
+}
+
+/** The inverse of `bodyOf`. */
+export function requestOf(name: string, body: unknown): Request {
+  return body === undefined || Array.isArray(body) ? { name, args: body } : (body as Request);
 }
 
 /** An encoded value that lacks the parts which travel by a pool's port. See pool/external.ts. */
@@ -31,27 +47,37 @@ export type Yielded = readonly [unknown] | Incomplete;
 /** How many values a generator may run ahead of its reader. */
 export const STREAM_CAPACITY = 8;
 
-/** An encoded request. It always travels in a payload, which names the ticket of its call. */
-export class RequestMessage extends Message {
+/** Holds a small request until it is sent, as the encoder's own memory holds other messages. */
+const scratch = new Int32Array(Unit.Words);
+
+/** An encoded request: its name, and then its body. It always travels in a payload, which names its call's ticket. */
+export class RequestMessage extends Message implements RequestHeader {
   ticket = 0;
   stamp = 0;
+  flags = 0;
+  startBy = Infinity;
   /**
    * The payload that the request was last written to. Once the request is sent, another thread owns it and may free it.
    */
   payload = 0;
   isSent = false;
 
-  constructor(encoded: Encoded, queue: SharedChannel) {
-    super(encoded, queue, queue.directory);
+  constructor(name: string, body: Encoded, queue: SharedChannel) {
+    super(body, queue, queue.directory);
+    const spelling = encodeName(name.length > LONGEST_NAME ? "" : name).words;
+    const length = spelling.length + body.length;
+    const words = length <= scratch.length ? scratch : new Int32Array(length);
+    copyWords(spelling, 0, words, 0, spelling.length);
+    copyWords(body.words, 0, words, spelling.length, body.length);
+    this.words = words;
+    this.length = length;
     this.needsPayload = true;
   }
 
   override toPayload(): number {
-    const { member } = this.directory;
-    const payload = (this.payload = super.toPayload());
-    if (payload === 0) return 0;
-    member.arena.words[startOf(payload) + Extent.ExternalBytes] = this.externalBytes;
-    markRequest(member, payload, this.ticket, this.stamp);
+    const payload = super.toPayload();
+    this.payload = payload;
+    if (payload !== 0) markRequest(this.directory.member, payload, this);
     return payload;
   }
 

@@ -1,7 +1,5 @@
 /** Takes calls from a receiver, and runs a job for each. */
-import { servers } from "../channels/reply.js";
 import { BlockingLoop } from "../drivers/loops.js";
-import { receiveForServer } from "../drivers/server-receive.js";
 import { DisconnectedError, describe, summarize } from "../errors.js";
 import type { AsyncRx } from "../handles/receivers.js";
 import { ENDPOINT } from "../handles/resource.js";
@@ -9,15 +7,27 @@ import { captureContext } from "../platform/async-context.js";
 import { holdThread } from "../waiting/keep-alive.js";
 import type { RecvEndpoint } from "../waiting/receiver.js";
 import { type HandlerTable, Job, type JobOwner, type ValuePort } from "./job.js";
+import { type RequestListener, RequestReceiver, RequestSource } from "./request-receiver.js";
 import type { Request } from "./request.js";
 
 /** The own enumerable properties of `handlers`. Each is read when it is called, so a module's bindings stay live. */
-export const tableOf = (handlers: object): HandlerTable => ({
-  find: (name) => (isEnumerable.call(handlers, name) ? (handlers as Record<string, unknown>)[name] : undefined),
-  describe() {
-    return listHandlers(this, Object.keys(handlers));
-  },
-});
+export function tableOf(handlers: object): HandlerTable {
+  const properties = handlers as Record<string, unknown>;
+  // Asking a module whether a property is enumerable is slow, so that is done only for a handler that is new.
+  const known = new Map<string, unknown>();
+  return {
+    find(name) {
+      const last = known.get(name);
+      if (last !== undefined && properties[name] === last) return last;
+      const handler = isEnumerable.call(handlers, name) ? properties[name] : undefined;
+      if (handler !== undefined) known.set(name, handler);
+      return handler;
+    },
+    describe() {
+      return listHandlers(this, Object.keys(handlers));
+    },
+  };
+}
 
 // eslint-disable-next-line @typescript-eslint/unbound-method -- it is called with a receiver
 const isEnumerable = Object.prototype.propertyIsEnumerable;
@@ -42,7 +52,7 @@ export class Teardown {
   async run(): Promise<void> {
     const errors: unknown[] = [];
     holdThread(1);
-    for (let step; (step = this.steps.pop());) {
+    for (let step = this.steps.pop(); step; step = this.steps.pop()) {
       try {
         await step();
       } catch (error) {
@@ -71,17 +81,17 @@ export function serveBlocking(queue: RecvEndpoint, owner: object, handlers: Hand
     handlers,
     isBlocking: true,
     port: undefined,
-    retire: () => void (isRetired = true),
+    retire() {
+      isRetired = true;
+    },
     onClose: (step) => teardown.add(step),
   };
-  servers.count++;
   try {
-    for (const message of new BlockingLoop(queue, owner)) {
+    for (const message of new BlockingLoop(new RequestSource(queue), owner)) {
       void runIsolated(runJob, server, message);
       if (isRetired) break;
     }
   } finally {
-    servers.count--;
     teardown.runBlocking();
   }
 }
@@ -89,7 +99,7 @@ export function serveBlocking(queue: RecvEndpoint, owner: object, handlers: Hand
 const runJob = (server: JobOwner, message: unknown): Promise<void> | undefined =>
   new Job(message, server).run(message as Request);
 
-export class AsyncServer implements JobOwner {
+export class AsyncServer implements JobOwner, RequestListener {
   readonly handlers: HandlerTable;
   readonly isBlocking = false;
   readonly port: ValuePort | undefined;
@@ -104,7 +114,7 @@ export class AsyncServer implements JobOwner {
   private readonly runIsolated = captureContext();
   /** Whether the server is waiting for a call, or for the delay before it takes one. It never waits for two at once. */
   private isTaking = false;
-  private cancelReceive: (() => void) | undefined = undefined;
+  private readonly requests: RequestReceiver;
   /** Set once the server takes no more calls. It has an `error` if the server is to fail. */
   private stopped: { readonly error?: unknown } | undefined = undefined;
   private resolveIdle: (() => void) | undefined = undefined;
@@ -118,6 +128,7 @@ export class AsyncServer implements JobOwner {
   ) {
     this.receiver = receiver;
     this.queue = receiver[ENDPOINT] as RecvEndpoint;
+    this.requests = new RequestReceiver(this.queue, this);
     this.handlers = handlers;
     this.concurrency = concurrency;
     this.teardown = teardown;
@@ -126,17 +137,11 @@ export class AsyncServer implements JobOwner {
 
   /** Resolves once the server takes no more calls, and the running ones have ended. */
   async serve(): Promise<void> {
-    servers.count++;
     await new Promise<void>((resolve) => {
       this.resolveIdle = resolve;
       this.goOn();
     });
-    servers.count--;
     if (this.stopped && "error" in this.stopped) throw this.stopped.error;
-  }
-
-  get isStopped(): boolean {
-    return this.stopped !== undefined;
   }
 
   retire(): void {
@@ -149,8 +154,8 @@ export class AsyncServer implements JobOwner {
 
   // A pool's thread overrides these three.
 
-  protected waitForCall(): void {
-    this.listen();
+  get isSupervised(): boolean {
+    return false;
   }
 
   /** Returns a promise if the server should wait for it first, so that another thread can take the next call. */
@@ -164,8 +169,7 @@ export class AsyncServer implements JobOwner {
 
   private stop(outcome: { readonly error?: unknown }): void {
     this.stopped ??= outcome;
-    this.cancelReceive?.();
-    this.cancelReceive = undefined;
+    this.requests.close();
     this.goOn();
   }
 
@@ -181,21 +185,16 @@ export class AsyncServer implements JobOwner {
     const delay = this.running > 0 && !this.queue.isGone ? this.delay() : undefined;
     this.isTaking = true;
     if (delay) void delay.then(this.takeCall);
-    else this.waitForCall();
+    else this.requests.receive();
   };
-
-  listen(): void {
-    this.cancelReceive = receiveForServer(this.queue, this.runCall, this.receiveFailed);
-  }
 
   /** The server ends as a loop over the receiver does. A disconnection is an error only if it has a cause. */
-  readonly receiveFailed = (error: unknown): void => {
+  receiveFailed(error: unknown): void {
     const isEnd = error instanceof DisconnectedError ? !("cause" in error) : this.queue.isClosed;
     this.stop(isEnd ? {} : { error });
-  };
+  }
 
-  readonly runCall = (message: unknown): void => {
-    this.cancelReceive = undefined;
+  received(message: unknown): void {
     this.setRunning(this.running + 1);
     let unfinished: Promise<void> | undefined;
     try {
@@ -212,7 +211,7 @@ export class AsyncServer implements JobOwner {
       this.setRunning(this.running - 1);
     }
     this.goOn();
-  };
+  }
 
   private readonly asyncJobEnded = (): void => {
     holdThread(-1);

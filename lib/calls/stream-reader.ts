@@ -6,14 +6,13 @@ import { ChannelError, abortError, describe } from "../errors.js";
 import { makePair } from "../handles/create.js";
 import { HandleKind } from "../handles/kind.js";
 import { ENDPOINT, type Resource } from "../handles/resource.js";
-import type { AsyncTx } from "../handles/senders.js";
 import { Flavor } from "../protocols/header.js";
 import { MAX_NAME_LENGTH } from "../protocols/lifecycle.js";
 import type { Endpoint } from "../waiting/endpoint.js";
 import type { RecvEndpoint } from "../waiting/receiver.js";
 import { closeHandlesIn } from "./handles.js";
 import type { PendingCall } from "./pending-call.js";
-import { STREAM_CAPACITY, type Yielded } from "./request.js";
+import { type Output, STREAM_CAPACITY, type Yielded } from "./request.js";
 
 /** These errors of a receive mean only that no more values will come. The call's own outcome says why. */
 const ENDINGS = ["ERR_CHANNEL_DISCONNECTED", "ERR_CHANNEL_HANDLE_CLOSED", "ERR_CHANNEL_TIMEOUT"];
@@ -36,9 +35,11 @@ export class OpenStream {
     this.limits = limits;
     this.receiver = receiver;
     this.sender = output[ENDPOINT];
-    const closeChannel = (call.onCancel = closerOf(this.sender, this.values));
+    const closeChannel = closerOf(this.sender, this.values);
+    call.onCancel = closeChannel;
+    this.values.setRefed(queue.isRefed);
     try {
-      call.start({ name: call.name, args, output: output as AsyncTx<Yielded> }, limits);
+      call.start(args, output as Output, limits);
     } catch (error) {
       closeChannel();
       throw error;
@@ -79,7 +80,7 @@ export function* readBlocking(open: () => OpenStream): Generator<unknown, undefi
     call.block(limits, true);
     for (;;) {
       // A receive takes a ready value even after the deadline, so an endless generator would otherwise never time out.
-      if (limits.hasExpired) call.timeOut();
+      call.checkLimits(limits);
       let yielded: Yielded;
       try {
         yielded = recvBlocking(values, limits) as Yielded;
@@ -122,7 +123,8 @@ export class AsyncReader implements AsyncIterableIterator<unknown> {
   }
 
   async *#read(open: () => OpenStream): AsyncGenerator<unknown, undefined> {
-    const stream = (this.#stream = open());
+    const stream = open();
+    this.#stream = stream;
     const { call, limits, values } = stream;
     // The call enforces the limits until the server has finished. After that, only an abort ends the stream early.
     const wait = limits.signal && { signal: limits.signal };

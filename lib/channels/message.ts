@@ -5,14 +5,15 @@ import { ATTACHMENT } from "../codec/format.js";
 import { type Words, copyOf } from "../codec/scratch.js";
 import { ChannelError } from "../errors.js";
 import { Label, Unit, labelAddress } from "../memory/layout.js";
-import { copyWords } from "../memory/payload.js";
+import { Extent, copyWords } from "../memory/payload.js";
 import { type HandleRef, NO_HANDLES, detachHandles, discard, writePayload } from "../protocols/attachments.js";
+import { decodeName } from "../protocols/call-name.js";
 import { REQUEST_KIND, dropRequest } from "../protocols/call.js";
 import { Flavor } from "../protocols/header.js";
 import { MAX_INLINE_WORDS } from "../protocols/queue.js";
 import { BUSY, type Channel, nameOf } from "./channel.js";
 import type { Directory } from "./directory.js";
-import { Reply } from "./reply.js";
+import { Reply, servers } from "./reply.js";
 
 /**
  * An *attachment* is a handle inside a message. Each `lend` that returns a slot is followed by `delivered` or
@@ -41,7 +42,7 @@ export const NO_ATTACHMENTS: readonly Attachment[] = [];
  * Adds the name of `carrier`, the channel being sent on, to an error of the encoder. Other errors are returned as they
  * are.
  */
-export function namedRefusal(error: unknown, carrier: Channel): unknown {
+function namedRefusal(error: unknown, carrier: Channel): unknown {
   const isRefusal = error instanceof ChannelError && ["ERR_CHANNEL_ENCODE", "ERR_CHANNEL_LIMIT"].includes(error.code);
   if (!isRefusal || carrier.name === "") return error;
   return new ChannelError(error.code, `${error.message} Nothing was sent on${nameOf(carrier)}.`);
@@ -190,47 +191,65 @@ export class Message implements Words {
   }
 }
 
-/**
- * Decodes a payload that this thread owns, and frees it. The request of a call gains a `reply`, which keeps the
- * payload's first unit until the call is answered.
- */
-export function openPayload(directory: Directory, payload: number, isAnswer = false): unknown {
-  const { member } = directory;
-  const { arena, payloads } = member;
-  const label = Atomics.load(arena.cover(payload * Unit.Words), labelAddress(payload));
+/** Decodes a payload that this thread owns, and frees it. For a call's request, see `openRequest`. */
+export function openPayload(directory: Directory, payload: number): unknown {
+  const label = directory.member.arena.load(labelAddress(payload));
+  return label & Label.Request ? openRequest(directory, payload, label) : openValue(directory, payload, label);
+}
+
+/** Like `openPayload`. An answer that was written over its request still has the request's label. */
+export const openAnswer = (directory: Directory, payload: number): unknown =>
+  openValue(directory, payload, directory.member.arena.load(labelAddress(payload)));
+
+function openValue(directory: Directory, payload: number, label: number): unknown {
   const handles = label & Label.Attachments ? reviveHandles(directory, payload) : undefined;
-  // An answer that was written over its request still has the request's label.
-  const isRequest = (label & Label.Request) !== 0 && !isAnswer;
-  let value: unknown;
   try {
-    const whole = payloads.wholeAt(payload);
-    if (whole !== 0) {
-      value = decoder.decode(arena, whole, handles);
-    } else {
-      const length = payloads.length(payload);
-      payloads.read(payload, 0, length, decoder.prepare(length));
-      value = decoder.decodeCopy(handles);
-    }
+    return decodePayload(directory, payload, 0, handles);
+  } finally {
+    directory.member.payloads.free(payload);
+  }
+}
+
+/** Returns the request's fields and a `reply`, which keeps the payload's first unit until the call is answered. */
+function openRequest(directory: Directory, payload: number, label: number): object {
+  const { member } = directory;
+  const isForServer = servers.isTaking;
+  servers.isTaking = false;
+  const handles = label & Label.Attachments ? reviveHandles(directory, payload) : undefined;
+  const at = payload * Unit.Words;
+  const { text: name, words } = decodeName(member.arena.cover(at), at + Extent.Data);
+  let body: unknown;
+  try {
+    body = decodePayload(directory, payload, words.length, handles);
   } catch (error) {
-    for (const handle of handles ?? []) attachmentOf(handle).close();
-    if (isRequest) dropRequest(member, payload);
-    else payloads.free(payload);
+    dropRequest(member, payload);
     throw error;
   }
-  if (!isRequest) {
-    payloads.free(payload);
-    return value;
+  member.payloads.truncate(payload);
+  const reply = new Reply(directory, payload).expose(handles, isForServer);
+  return body === undefined || Array.isArray(body) ? { name, args: body, reply } : { name, ...body, reply };
+}
+
+/** Decodes the value that starts at the payload's word `from`. If that fails, `handles` are closed. */
+function decodePayload({ member }: Directory, payload: number, from: number, handles: object[] | undefined): unknown {
+  const { arena, payloads } = member;
+  try {
+    const whole = payloads.wholeAt(payload);
+    if (whole !== 0) return decoder.decode(arena, whole + from, handles);
+    const length = payloads.length(payload) - from;
+    payloads.read(payload, from, length, decoder.prepare(length));
+    return decoder.decodeCopy(handles);
+  } catch (error) {
+    for (const handle of handles ?? []) attachmentOf(handle).close();
+    throw error;
   }
-  payloads.truncate(payload);
-  (value as { reply: object }).reply = new Reply(directory, payload).expose(handles);
-  return value;
 }
 
 function reviveHandles(directory: Directory, payload: number): object[] {
   const handles: object[] = [];
   for (const ref of detachHandles(directory.member, payload, directory.member.self)) {
     const isCall = ref.kind === REQUEST_KIND;
-    handles.push(isCall ? new Reply(directory, ref.channel).expose(handles) : directory.revive(directory, ref));
+    handles.push(isCall ? new Reply(directory, ref.channel).expose(handles, false) : directory.revive(directory, ref));
   }
   return handles;
 }

@@ -7,10 +7,10 @@ import { dropRequest, requestRef } from "../protocols/call.js";
 import type { Directory } from "./directory.js";
 
 /**
- * How many servers are running on this thread. A server answers every request that it receives, so while one runs,
- * requests are not put in `registry`.
+ * `isTaking` is true from when a server begins an attempt to receive until that attempt opens a request. A server
+ * answers every request that it receives, so that one is not put in `registry`.
  */
-export const servers = { count: 0 };
+export const servers = { isTaking: false };
 
 /** Fails the call of a request that the program received without a server, and then let be garbage collected. */
 const registry = new FinalizationRegistry<Reply>((reply) => reply.close());
@@ -33,9 +33,9 @@ export class Reply {
   }
 
   /** Returns the object that the message shows as its `reply`. The call fails if that object is garbage collected. */
-  expose(handles: readonly object[] | undefined): object {
+  expose(handles: readonly object[] | undefined, isForServer: boolean): object {
     this.handles = handles;
-    if (servers.count > 0) return this;
+    if (isForServer) return this;
     // The codec looks for an attachment only in an object that is not plain.
     const exposed = Object.create({ [ATTACHMENT]: this }) as object;
     registry.register(exposed, this);

@@ -10,10 +10,10 @@ import { type Operation, Phase } from "../waiting/operation.js";
 import { Deadline } from "../waiting/deadlines.js";
 import { type Alarm, setAlarm } from "./alarm.js";
 import { WaitLimits } from "./wait-limits.js";
+import { enforceLimits } from "./limits.js";
 import { listen } from "./listen.js";
 import { deferred, paced, pacedRejection } from "./pace.js";
 import { onEmptyPoll } from "./poll.js";
-import { cancelOnAbort, onTimer, startTimer } from "./signals.js";
 
 type Undo = () => void;
 
@@ -83,16 +83,9 @@ export function timersKeepAlive({ first }: Operation): boolean {
   return true;
 }
 
-function enforce(operation: Operation, { signal, deadline, timer }: WaitLimits): void {
-  if (signal) operation.whenDone(cancelOnAbort(operation, signal));
-  if (deadline !== Infinity) {
-    const alarm = setAlarm(deadline, timersKeepAlive(operation), () => expire(operation));
-    operation.whenDone(() => alarm.cancel());
-  }
-  if (!timer) return;
-  const { promise, stop } = startTimer(timer);
-  operation.whenDone(stop);
-  operation.whenDone(onTimer(operation, promise, () => expire(operation)));
+function enforce(operation: Operation, limits: WaitLimits): void {
+  const enforcement = enforceLimits(operation, limits, timersKeepAlive(operation), () => expire(operation));
+  if (enforcement) operation.whenDone(() => enforcement.cancel());
 }
 
 /**

@@ -9,6 +9,7 @@ import { checkCanBlock, sleep } from "../platform/sleep.js";
 import { DEATH_SCAN_MS } from "../protocols/dead-threads.js";
 import type { Arm } from "../waiting/arm.js";
 import { nextDeadline, runDeadlines } from "../waiting/deadlines.js";
+import type { Endpoint } from "../waiting/endpoint.js";
 import { Status } from "../waiting/wait-queue.js";
 import { Caller, type Operation, Phase } from "../waiting/operation.js";
 import { processAllWakeUps, drain } from "../waiting/schedule.js";
@@ -41,16 +42,33 @@ function runToEnd(operation: Operation, { deadline, hasExpired }: WaitLimits): v
   if (hasExpired) return expire(operation);
   if (operation.start() === Status.Done) return;
   operation.wait();
-  if (deadline === Infinity && !operation.isDone && operation.first?.needsThisThread) warnOfDeadlock(operation);
+  if (deadline === Infinity && !operation.isDone && operation.first?.needsThisThread) warnIfDeadlocked(operation);
   // A plain send or receive has already spun on the queue itself.
-  let spins = operation.isSimple ? 0 : SPINS;
-  while (!operation.isDone) {
-    const { dueAt } = operation;
+  blockUntilDone(operation, deadline, expire, operation.isSimple ? 0 : SPINS);
+}
+
+/** What a thread can block on: an operation on channels, or a call. */
+export interface BlockedWait {
+  readonly isDone: boolean;
+  /** The time at which to call `serveTimers`. Only an operation has timer arms. */
+  readonly dueAt?: number;
+  serveTimers?(): void;
+}
+
+/** Sleeps until `wait` is done. At `deadline` it calls `timeOut`, which must end the wait. */
+export function blockUntilDone<W extends BlockedWait>(
+  wait: W,
+  deadline: number,
+  timeOut: (wait: W) => void,
+  spins: number,
+): void {
+  for (let round = 0; !wait.isDone; round++) {
+    const { dueAt = Infinity } = wait;
     // A wait with no time limit need not read the clock.
     const now = deadline === Infinity && dueAt === Infinity ? 0 : platform.now();
-    if (now >= deadline) expire(operation);
-    else if (now >= dueAt) operation.serveTimers();
-    else park(Math.min(deadline, dueAt) - now, spins-- > 0);
+    if (now >= deadline) timeOut(wait);
+    else if (now >= dueAt) wait.serveTimers?.();
+    else park(Math.min(deadline, dueAt) - now, round < spins);
   }
 }
 
@@ -89,7 +107,7 @@ function runDueDeadlines(): void {
 
 let hasWarned = false;
 
-function warnOfDeadlock(operation: Operation): void {
+function warnIfDeadlocked(operation: Operation): void {
   const { arms } = operation;
   if (hasWarned || !arms.every((arm) => arm.needsThisThread)) return;
   // A peer may have sent, and then closed its handle, since the last attempt.
@@ -101,8 +119,13 @@ function warnOfDeadlock(operation: Operation): void {
     arms.some(({ waitQueue }) => waitQueue?.status === Status.Busy)
   )
     return;
+  warnOfDeadlock(arms[0].endpoint);
+}
+
+/** Warns, once on each thread, of a wait on `endpoint` that only this thread could end. */
+export function warnOfDeadlock(endpoint: Endpoint | undefined): void {
+  if (hasWarned) return;
   hasWarned = true;
-  const { endpoint } = arms[0];
   platform.warn(
     `crosslane: this thread is blocked for good on the channel${endpoint ? nameOf(endpoint.channel) : ""}: it holds ` +
       "every handle that could end the wait. Close those, move them to another thread, or give the wait a timeout.",

@@ -64,7 +64,17 @@ export function timeUntil(deadline: unknown): number {
 }
 
 /** The list includes options that some calls take in the same object. */
-const WAIT_OPTIONS = ["timeout", "signal", "deadline", "timer", "biased", "threshold", "linger"];
+const WAIT_OPTIONS = [
+  "timeout",
+  "signal",
+  "deadline",
+  "timer",
+  "biased",
+  "threshold",
+  "linger",
+  "startTimeout",
+  "runTimeout",
+];
 
 export class WaitLimits {
   static readonly NONE = new WaitLimits(Infinity, undefined, undefined);

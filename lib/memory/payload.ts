@@ -16,17 +16,20 @@ export const enum Extent {
   Length,
   /**
    * A word for the protocol that hands the payload over. A rendezvous sender stores the cell of the offer that it
-   * fills, and a token stores the id of the thread that made it.
+   * fills, a token stores the id of the thread that made it, and a call's answer stores which `Answer` it is.
    */
   Note,
   /** In a call's request: the caller's ticket and its stamp. See protocols/call.ts. */
   Ticket,
   Stamp,
-  /** In a call's answer: which `Answer` it is. */
-  Answer,
+  /** In a call's request: its `RequestFlag`s. */
+  Flags,
   /** Bytes that belong to the message but travel outside the shared memory. They count against `maxBytes`. */
   ExternalBytes,
-  Data,
+  /** Doubles, in the request and the answer of a call that is timed. */
+  StartTime,
+  EndTime = 10,
+  Data = 12,
 }
 
 /** Below this many words, a loop is faster than making the view that `set` needs. */

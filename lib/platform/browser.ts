@@ -37,6 +37,8 @@ export const platform: Platform = {
 
   now: clock.now.bind(clock),
   timeOrigin: clock.timeOrigin,
+  // The monotonic clocks of two workers drift apart if the computer sleeps between their starts.
+  sharedNow: Date.now,
   cores: () => (typeof navigator === "undefined" ? 1 : navigator.hardwareConcurrency),
   newArenaId: () => [randomWord(), randomWord()],
   addressSpace: () => Infinity,

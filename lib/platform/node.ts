@@ -105,6 +105,7 @@ export const platform: Platform = {
 
   now,
   timeOrigin: clock.timeOrigin,
+  sharedNow: () => clock.timeOrigin + now(),
   cores: () => builtin("node:os").availableParallelism(),
   newArenaId,
   addressSpace,

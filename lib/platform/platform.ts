@@ -50,6 +50,8 @@ export interface Platform {
   readonly now: () => number;
   /** What to add to `now()` to compare it with another thread's. */
   readonly timeOrigin: number;
+  /** Milliseconds on a clock that every thread shares. */
+  readonly sharedNow: () => number;
   cores(): number;
   /** Two words that no other arena of this program has, even if `Math.random` is seeded. */
   newArenaId(): ArrayLike<number>;

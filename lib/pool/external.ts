@@ -33,7 +33,7 @@ type Transferable = ArrayBuffer | MessagePort;
 
 /** The external parts of one value, as they are posted on the port. */
 export interface Parts {
-  /** The stamp of the call that they belong to. */
+  /** The `callKey` of the call that they belong to. */
   readonly stamp: number;
   readonly values: readonly object[];
   /** For each value: whether it is a `Buffer`, which Node's clone turns into a `Uint8Array`. */

@@ -1,31 +1,48 @@
 /** The calls of a pool that have been made and are not done, oldest first. It is a linked list. */
+import type { SharedChannel } from "../channels/shared.js";
+import { Side } from "../protocols/header.js";
+import { wakeAll } from "../protocols/waiters.js";
+import { Deadline } from "../waiting/deadlines.js";
 import type { PoolCall } from "./pool-call.js";
+
+/** How often the idle threads are woken again while a call stays in the queue. */
+const REMINDER_MS = 40;
 
 export class OpenCalls {
   length = 0;
+  /** The size of all their requests, as `maxBytes` counts it. */
+  private bytes = 0;
   private first: PoolCall | undefined = undefined;
   private last: PoolCall | undefined = undefined;
-  /** The calls by stamp. The map is made only when a thread first posts external parts, since nothing else needs it. */
-  private byStamp: Map<number, PoolCall> | undefined = undefined;
+  /** The calls by key. The map is made only when a thread first posts external parts, since nothing else needs it. */
+  private byKey: Map<number, PoolCall> | undefined = undefined;
 
   /**
-   * How many calls have not started. Threads take calls in order, so the count stops at the first that is not taken.
+   * A call's wake-up goes to one or two threads, which may be busy in their event loops. A pool's idle threads have no
+   * timer with which to notice that, so the caller repeats the wake-up for all of them.
    */
+  private readonly reminder = new Deadline(() => this.remind());
+
+  /** How many calls have not started. */
   get queued(): number {
-    let started = 0;
-    for (let call = this.first; call; call = call.next) {
-      if (!call.isQueued) started++;
-      else if (call.server < 0) break;
-    }
-    return this.length - started;
+    return this.length - this.started().count;
+  }
+
+  /** The size of the requests of the calls that have not started. */
+  get queuedBytes(): number {
+    return this.bytes - this.started().bytes;
   }
 
   add(call: PoolCall): void {
-    if ((call.previous = this.last)) call.previous.next = call;
+    const { last } = this;
+    call.previous = last;
+    if (last) last.next = call;
     else this.first = call;
     this.last = call;
     this.length++;
-    this.byStamp?.set(call.stamp, call);
+    this.bytes += call.bytes;
+    this.byKey?.set(call.key, call);
+    if (this.reminder.at === Infinity) this.reminder.setWithin(REMINDER_MS);
   }
 
   /** Returns false if the call is not in the list. */
@@ -36,14 +53,17 @@ export class OpenCalls {
     else this.first = next;
     if (next) next.previous = previous;
     else this.last = previous;
-    call.previous = call.next = undefined;
+    call.previous = undefined;
+    call.next = undefined;
     this.length--;
-    this.byStamp?.delete(call.stamp);
+    this.bytes -= call.bytes;
+    this.byKey?.delete(call.key);
     return true;
   }
 
-  withStamp(stamp: number): PoolCall | undefined {
-    return (this.byStamp ??= new Map(this.newestFirst().map((call) => [call.stamp, call]))).get(stamp);
+  withStamp(key: number): PoolCall | undefined {
+    this.byKey ??= new Map(this.newestFirst().map((call) => [call.key, call]));
+    return this.byKey.get(key);
   }
 
   /**
@@ -54,5 +74,26 @@ export class OpenCalls {
     const calls: PoolCall[] = [];
     for (let call = this.last; call; call = call.previous) calls.push(call);
     return calls;
+  }
+
+  /** Threads take calls in order, so the search stops at the first that is not taken. */
+  private started(): { count: number; bytes: number } {
+    const started = { count: 0, bytes: 0 };
+    for (let call = this.first; call; call = call.next) {
+      if (call.isQueued && call.server < 0) break;
+      if (call.isQueued) continue;
+      started.count++;
+      started.bytes += call.bytes;
+    }
+    return started;
+  }
+
+  private remind(): void {
+    const { last } = this;
+    if (!last?.isInArena || !last.isQueued) return;
+    // The supervisor's receiver keeps the channel from being freed while any call is queued.
+    const { member, unit } = last.channel as SharedChannel;
+    wakeAll(member, unit, Side.Recv);
+    this.reminder.setWithin(REMINDER_MS);
   }
 }

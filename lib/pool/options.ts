@@ -5,10 +5,11 @@ import { checkConcurrency } from "../calls/serve.js";
 import type { UntypedApi } from "../calls/types.js";
 import { type ChannelError, checkInteger, checkNumber, describe } from "../errors.js";
 import { Resource } from "../handles/resource.js";
-import { checkOptions } from "../options.js";
+import { checkOptions, warnOfForeign } from "../options.js";
 import { type ModuleLocation, locateModule } from "../threads/locate.js";
 import { type SpawnOptions, checkWorkerOptions } from "../threads/start.js";
 import { Substitution } from "../threads/substitute.js";
+import type { CallReport } from "./reports.js";
 
 const DEFAULT_IDLE_MS = 10_000;
 
@@ -52,6 +53,11 @@ export interface PoolOptions<Api = UntypedApi> {
    * thread threw, if anything. The default is to emit a process warning.
    */
   onDeath?: ((death: ChannelError) => unknown) | undefined;
+  /**
+   * Called once for each call, on this thread, soon after the call has ended in any way. If it throws, the error
+   * becomes a warning.
+   */
+  onCall?: ((report: CallReport) => unknown) | undefined;
   /** A name for the pool, shown in `console.log`, snapshots and errors. */
   name?: string | undefined;
 }
@@ -73,7 +79,7 @@ export interface Settings {
 
 const POOL_OPTIONS = [
   ...["size", "maxSize", "idleTimeout", "killAfter", "capacity", "maxBytes", "concurrency"],
-  ...["data", "workerOptions", "onStart", "onDeath", "name"],
+  ...["data", "workerOptions", "onStart", "onDeath", "onCall", "name"],
 ];
 
 /** Options that a user may expect, as from piscina, tinypool or `Worker`, and what to write in their place. */
@@ -84,6 +90,8 @@ const COUNTERPARTS: Readonly<Record<string, string>> = {
   concurrentTasksPerWorker: '"concurrency"',
   workerData: '"data", which goes to the default export',
   timeout: '"timeout" in the options of each call, and "killAfter" to stop a call that runs on',
+  startTimeout: "it in the options of each call",
+  runTimeout: "it in the options of each call",
   filename: "the first argument",
   transferList: '"transfer" in the options of a call',
   ...Object.fromEntries(
@@ -94,24 +102,13 @@ const COUNTERPARTS: Readonly<Record<string, string>> = {
   ),
 };
 
-const warnedOf = new Set<string>();
-
-/** Warns if `options` has one of `keys`, which a pool does not know. It warns once for each key on each thread. */
-export function warnOfForeign(options: object, keys: readonly string[] = Object.keys(COUNTERPARTS)): void {
-  for (const key of keys) {
-    if (Reflect.get(options, key) === undefined || warnedOf.has(key)) continue;
-    warnedOf.add(key);
-    platform.warn(`crosslane: a pool has no option "${key}", so it was ignored. Use ${COUNTERPARTS[key]}.`);
-  }
-}
-
 /**
  * @internal Checks the options, and throws an error that names a bad one. `capacity`, `maxBytes` and `name` are left to
  * `bounded`.
  */
 export function settingsOf<Api>(url: URL | string, options: PoolOptions<Api> = {}): Settings {
   checkOptions("options", options, POOL_OPTIONS);
-  warnOfForeign(options);
+  warnOfForeign("a pool", options, COUNTERPARTS);
   const { data, workerOptions, onStart, onDeath, name, idleTimeout = DEFAULT_IDLE_MS, killAfter = Infinity } = options;
   const limit = options.maxSize === undefined ? undefined : checkInteger("maxSize", options.maxSize, 1);
   const { size = Math.min(platform.cores(), limit ?? Infinity) } = options;
@@ -122,6 +119,7 @@ export function settingsOf<Api>(url: URL | string, options: PoolOptions<Api> = {
   checkNumber("killAfter", killAfter, 0);
   checkCallback("onStart", onStart);
   checkCallback("onDeath", onDeath);
+  checkCallback("onCall", options.onCall);
   checkWorkerOptions(workerOptions);
   if (typeof data !== "function") checkData(data, size, maxSize, workerOptions);
   const concurrency = checkConcurrency(options.concurrency);

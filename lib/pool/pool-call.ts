@@ -4,12 +4,16 @@
  */
 import { platform } from "#platform";
 import { PendingCall } from "../calls/pending-call.js";
-import { type Incomplete, type Request, RequestMessage } from "../calls/request.js";
+import { type Incomplete, RequestMessage } from "../calls/request.js";
+import type { CallTimeouts } from "../calls/timeouts.js";
 import { encoder } from "../channels/message.js";
+import { isStackOverflow } from "../channels/overflow.js";
 import type { SharedChannel } from "../channels/shared.js";
-import { ChannelError } from "../errors.js";
+import { ChannelError, DisconnectedError, describe } from "../errors.js";
+import { callKey } from "../protocols/call.js";
 import type { Endpoint } from "../waiting/endpoint.js";
 import { type Parts, type Split, checkTransfer, detach, discard, encodeSettingAside, join, split } from "./external.js";
+import type { Reports } from "./reports.js";
 
 /** A pool, as its calls see it. `post`, `readPorts` and `callEnded` run none of the program's code. */
 export interface CallOwner {
@@ -36,18 +40,34 @@ export class PoolCall extends PendingCall {
   received: Parts[] | undefined = undefined;
   /** When the call was cancelled, if its handler was still running then. */
   cancelledAt = 0;
+  /** The size of the request, as `maxBytes` counts it. */
+  bytes = 0;
   private readonly owner: CallOwner;
   private readonly transfer: unknown;
+  /** Undefined if the pool has no `onCall`, and once the call has been reported. */
+  private reports: Reports | undefined;
   /** The external parts of the request, until they are posted. */
   private parts: Split["parts"] | undefined = undefined;
   /** The external parts of the result, if it has any. */
   declare private resultParts: Parts | undefined;
   private isStream = false;
 
-  constructor(queue: Endpoint, name: string, owner: CallOwner, transfer: unknown) {
-    super(queue, name);
+  constructor(
+    queue: Endpoint,
+    name: string,
+    timeouts: CallTimeouts | undefined,
+    owner: CallOwner,
+    transfer: unknown,
+    reports: Reports | undefined,
+  ) {
+    super(queue, name, timeouts, reports !== undefined);
+    this.reports = reports;
     this.owner = owner;
     this.transfer = transfer;
+  }
+
+  get key(): number {
+    return callKey(this.unit, this.stamp);
   }
 
   /** The `threadId` of the thread that has taken the request and not finished with it, or -1. */
@@ -58,9 +78,18 @@ export class PoolCall extends PendingCall {
 
   override run(): void {
     super.run();
-    const threadId = this.parts ? this.threadId : -1;
-    if (!this.parts || threadId < 0) return;
-    this.owner.post(threadId, { ...this.parts, stamp: this.stamp });
+    const { parts } = this;
+    const threadId = parts ? this.threadId : -1;
+    if (!parts || threadId < 0) return;
+    try {
+      this.owner.post(threadId, { ...parts, stamp: this.key });
+    } catch (cause) {
+      if (isStackOverflow(cause)) throw cause;
+      const reason = "A port in its arguments was closed at the other end while the call was queued.";
+      return this.cancel(
+        () => new DisconnectedError(`The call of ${describe(this.name)} never ran. ${reason}`, { cause }),
+      );
+    }
     this.parts = undefined;
     this.wakeServer();
   }
@@ -85,13 +114,15 @@ export class PoolCall extends PendingCall {
     return super.lost(cause ? { cause } : options);
   }
 
-  protected override encode(value: Request, queue: SharedChannel): RequestMessage {
-    const moving = checkTransfer(this.transfer);
-    const encoded = encodeSettingAside(value, moving);
-    const external = encoded.attachments || this.transfer ? split(encoded, moving) : undefined;
-    this.isStream = value.output !== undefined;
-    if (!external) return new RequestMessage(encoded, queue);
-    const request = new RequestMessage(encoder.encode({ name: value.name, external: external.incomplete }), queue);
+  protected override encode(body: unknown, isStream: boolean): RequestMessage {
+    const { name, transfer } = this;
+    const queue = this.channel as SharedChannel;
+    const moving = checkTransfer(transfer);
+    const encoded = encodeSettingAside(body, moving);
+    const external = encoded.attachments || transfer ? split(encoded, moving) : undefined;
+    this.isStream = isStream;
+    if (!external) return new RequestMessage(name, encoded, queue);
+    const request = new RequestMessage(name, encoder.encode({ name, external: external.incomplete }), queue);
     request.externalBytes = external.bytes;
     this.parts = external.parts;
     return request;
@@ -99,6 +130,7 @@ export class PoolCall extends PendingCall {
 
   /** Detaches the transferred parts. That is left until now, when every other check has passed. */
   protected override opened(): void {
+    this.bytes = (this.request as RequestMessage).byteLength;
     this.owner.callOpened(this);
     const { parts } = this;
     // With nothing to transfer, the buffers are copies that the call owns already.
@@ -115,12 +147,7 @@ export class PoolCall extends PendingCall {
     if (this.isStream && !isStillRunning) this.owner.readPorts();
     else this.received?.splice(0).forEach(discard);
     this.owner.callEnded(this, isStillRunning);
-  }
-
-  protected override sleep(ms: number, spins: boolean): void {
-    // A call that is answered during the spin does not need the supervisor.
-    if (spins) return super.sleep(0, true);
-    const limit = this.owner.superviseWhileBlocked();
-    if (!this.isDone) super.sleep(Math.min(ms, limit), false);
+    this.reports?.add(this);
+    this.reports = undefined;
   }
 }

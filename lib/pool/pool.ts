@@ -1,6 +1,8 @@
 /** `pool`: a client of threads that it starts and supervises. */
-import { AsyncClient, checkCall } from "../calls/client.js";
-import { type PendingCall, closedError } from "../calls/pending-call.js";
+import { AsyncClient, type CallOptions } from "../calls/client.js";
+import { closedError } from "../calls/failures.js";
+import type { PendingCall } from "../calls/pending-call.js";
+import type { CallLimits, CallTimeouts } from "../calls/timeouts.js";
 import type { CallArgs, NullaryName, CallName, CallResult, UntypedApi } from "../calls/types.js";
 import { type BlockingWait, type Wait, WaitLimits } from "../drivers/wait-limits.js";
 import { bounded } from "../handles/create.js";
@@ -8,9 +10,12 @@ import type { OneshotTx } from "../handles/oneshot-tx.js";
 import { ENDPOINT } from "../handles/resource.js";
 import type { AsyncTx } from "../handles/senders.js";
 import { oneshot } from "../sync/oneshot.js";
+import { warnOfForeign } from "../options.js";
+import { RECORD_WORDS } from "../protocols/queue.js";
 import { holdThread } from "../waiting/keep-alive.js";
-import { type PoolData, type PoolOptions, type Settings, settingsOf, warnOfForeign } from "./options.js";
+import { type PoolData, type PoolOptions, type Settings, settingsOf } from "./options.js";
 import { PoolCall } from "./pool-call.js";
+import { Reports } from "./reports.js";
 import { Supervisor } from "./supervisor.js";
 
 const DEFAULT_CAPACITY = 256;
@@ -25,6 +30,8 @@ interface Transfer {
    */
   transfer?: readonly object[] | undefined;
 }
+
+const CALL_COUNTERPARTS = { transferList: '"transfer" in the options of a call' };
 
 type Handlers<Api> = Omit<Api, "default">;
 
@@ -57,7 +64,7 @@ export interface Pool<Api = UntypedApi> extends Pick<
   callBlocking<Name extends CallName<Handlers<Api>> & NullaryName<Handlers<Api>>>(
     name: Name,
     args?: undefined,
-    wait?: BlockingWait & Transfer,
+    wait?: BlockingWait & CallLimits & Transfer,
   ): CallResult<Handlers<Api>[Name]>;
   /**
    * Like `call`, but it blocks this thread until it has the result. The handler may be async. It needs no event loop,
@@ -69,7 +76,7 @@ export interface Pool<Api = UntypedApi> extends Pick<
   callBlocking<Name extends CallName<Handlers<Api>>>(
     name: Name,
     args: CallArgs<Handlers<Api>[Name]>,
-    wait?: BlockingWait & Transfer,
+    wait?: BlockingWait & CallLimits & Transfer,
   ): CallResult<Handlers<Api>[Name]>;
   /**
    * Resolves when `size` threads have finished their set-up. Cancelling is safe: if `wait` ends first, the pool goes on
@@ -139,12 +146,24 @@ class ThreadPool<Api> extends AsyncClient<Handlers<Api>, Wait & Transfer> implem
   readonly #supervisor: Supervisor;
   readonly #settings: Settings;
   readonly #waits = new Waits();
+  readonly #reports: Reports | undefined;
+  readonly #maxBytes: number;
 
-  constructor(queue: AsyncTx<unknown>, supervisor: Supervisor, settings: Settings) {
+  constructor(queue: AsyncTx<unknown>, supervisor: Supervisor, settings: Settings, options?: PoolOptions) {
     super(queue);
+    this.#reports = options?.onCall && new Reports(settings.name, options.onCall);
+    this.#maxBytes = options?.maxBytes ?? Infinity;
     this.#supervisor = supervisor;
     this.#settings = settings;
     supervisor.onUpdate = this.#waits.check;
+  }
+
+  /** A cancelled call stays in the queue until a thread discards it, but it does not count. */
+  override get isFull(): boolean {
+    if (!super.isFull) return false;
+    const { calls } = this.#supervisor;
+    const { queued } = calls;
+    return queued >= this.queue.capacity || (queued > 0 && calls.queuedBytes + 4 * RECORD_WORDS > this.#maxBytes);
   }
 
   get stats(): Pool["stats"] {
@@ -156,15 +175,20 @@ class ThreadPool<Api> extends AsyncClient<Handlers<Api>, Wait & Transfer> implem
   callBlocking<Name extends CallName<Handlers<Api>> & NullaryName<Handlers<Api>>>(
     name: Name,
     args?: undefined,
-    wait?: BlockingWait & Transfer,
+    wait?: BlockingWait & CallLimits & Transfer,
   ): CallResult<Handlers<Api>[Name]>;
   callBlocking<Name extends CallName<Handlers<Api>>>(
     name: Name,
     args: CallArgs<Handlers<Api>[Name]>,
-    wait?: BlockingWait & Transfer,
+    wait?: BlockingWait & CallLimits & Transfer,
   ): CallResult<Handlers<Api>[Name]>;
   callBlocking(name: string, args?: unknown, wait?: BlockingWait): unknown {
-    return this.blockingCall("callBlocking", name, args, wait);
+    try {
+      return this.blockingCall("callBlocking", name, args, wait);
+    } finally {
+      // The caller may never let a microtask run.
+      this.#reports?.flush();
+    }
   }
 
   ready(wait?: Wait): Promise<void> {
@@ -205,15 +229,9 @@ class ThreadPool<Api> extends AsyncClient<Handlers<Api>, Wait & Transfer> implem
     return maxSize * Math.min(2 * concurrency, MOST_AHEAD_PER_THREAD);
   }
 
-  protected override newCall(
-    method: string,
-    name: unknown,
-    args: unknown,
-    wait: (Wait & Transfer) | undefined,
-  ): PendingCall {
-    checkCall(method, name, args);
-    if (typeof wait === "object" && wait !== null && "transferList" in wait) warnOfForeign(wait, ["transferList"]);
-    return new PoolCall(this.queue[ENDPOINT], name, this.#supervisor, wait?.transfer);
+  protected override newCall(name: string, timeouts: CallTimeouts | undefined, options?: CallOptions): PendingCall {
+    if (options !== undefined && "transferList" in options) warnOfForeign("a pool", options, CALL_COUNTERPARTS);
+    return new PoolCall(this.queue[ENDPOINT], name, timeouts, this.#supervisor, options?.transfer, this.#reports);
   }
 }
 
@@ -257,7 +275,7 @@ export function pool(url: URL | string, options?: PoolOptions): Pool {
   const settings = settingsOf(url, options);
   const [tx, rx] = bounded(options?.capacity ?? DEFAULT_CAPACITY, { name: options?.name, maxBytes: options?.maxBytes });
   try {
-    return new ThreadPool<UntypedApi>(tx, new Supervisor(rx, settings), settings);
+    return new ThreadPool<UntypedApi>(tx, new Supervisor(rx, settings), settings, options);
   } catch (error) {
     tx.close();
     throw error;

@@ -2,14 +2,12 @@
 import type { MessagePort } from "node:worker_threads";
 import type { IncomingCall } from "../calls/incoming-call.js";
 import type { ValuePort } from "../calls/job.js";
-import type { Incomplete, Request } from "../calls/request.js";
+import { type Incomplete, type Request, requestOf } from "../calls/request.js";
 import { AsyncServer, Teardown } from "../calls/server.js";
 import type { CallContext } from "../calls/types.js";
 import { Message, encoder } from "../channels/message.js";
 import type { Encoded } from "../codec/encoder.js";
 import { adopt } from "../handles/adopt.js";
-import { Owned, ownerAddress } from "../memory/layout.js";
-import { wakeThread } from "../memory/waker.js";
 import { builtin } from "../platform/node-builtins.js";
 import { exitThread } from "../platform/node-lifetimes.js";
 import { Side } from "../protocols/header.js";
@@ -26,7 +24,6 @@ import {
   moveParts,
   split,
 } from "./external.js";
-import { IdleWait } from "./idle-wait.js";
 import { Loads } from "./loads.js";
 import type { Assignment, FromThread, ToThread } from "./messages.js";
 import { PoolModule } from "./module.js";
@@ -44,7 +41,7 @@ class ThreadPort implements ValuePort {
   private readonly port: MessagePort;
   private readonly onStop: () => void;
   /**
-   * The calls that wait for their parts, by stamp. Parts that no call waits for belong to a call that was just
+   * The calls that wait for their parts, by key. Parts that no call waits for belong to a call that was just
    * cancelled.
    */
   private readonly waiting = new Map<number, { resolve(parts?: Parts): void; reject(error: Error): void }>();
@@ -78,12 +75,12 @@ class ThreadPort implements ValuePort {
   }
 
   /** The parts are posted before the message is sent, so the caller finds them on its port once it has the message. */
-  private post({ directory, stamp }: IncomingCall, encoded: Encoded, external: Split | undefined): Message {
+  private post({ directory, key }: IncomingCall, encoded: Encoded, external: Split | undefined): Message {
     if (!external) return new Message(encoded, undefined, directory);
     const message = new Message(encoder.encode(external.incomplete), undefined, directory).checkAttachments();
     message.externalBytes = external.bytes;
     const { parts } = external;
-    moveParts(parts, () => this.port.postMessage({ ...parts, stamp } satisfies FromThread, parts.transfer));
+    moveParts(parts, () => this.port.postMessage({ ...parts, stamp: key } satisfies FromThread, parts.transfer));
     return message;
   }
 
@@ -91,23 +88,21 @@ class ThreadPort implements ValuePort {
    * Gets the external parts of a request. It wakes the caller, which sees which thread has the request and posts the
    * parts.
    */
-  async receive(call: IncomingCall, request: Incomplete): Promise<Request | undefined> {
-    const { arena, waker } = call.directory.member;
-    // The owner word names the caller only if the call is still open after it has been read.
-    const caller = arena.load(ownerAddress(call.unit)) >> Owned.Bits;
+  async receive(call: IncomingCall, name: string, request: Incomplete): Promise<Request | undefined> {
+    const { waker } = call.directory.member;
+    call.wakeCaller();
     if (call.isCancelled) return undefined;
-    wakeThread(arena, caller, call.unit);
     const parts = await new Promise<Parts | undefined>((resolve, reject) => {
-      this.waiting.set(call.stamp, { resolve, reject });
+      this.waiting.set(call.key, { resolve, reject });
       call.onCancel = () => resolve(undefined);
       // A caller that is running posts the parts within a spin, and then wakes this thread.
       if (waker.spin()) processAllWakeUps();
       const posted = receiveMessageOnPort(this.port)?.message as ToThread | undefined;
       if (posted) this.dispatch(posted);
-      if ((posted as Partial<Parts> | undefined)?.stamp !== call.stamp) call.watch();
-    }).finally(() => this.waiting.delete(call.stamp));
+      if ((posted as Partial<Parts> | undefined)?.stamp !== call.key) call.watch();
+    }).finally(() => this.waiting.delete(call.key));
     call.closePorts = parts && (() => discard(parts));
-    return parts && (join(request, parts) as Request);
+    return parts && requestOf(name, join(request, parts));
   }
 
   private dispatch(message: ToThread): void {
@@ -123,7 +118,6 @@ class PoolServer extends AsyncServer {
   private readonly loads: Loads;
   private readonly row: number;
   private readonly balance: Balance;
-  private readonly idleWait = new IdleWait(this.queue, this);
 
   constructor(
     { queue, concurrency, loads, row }: Assignment,
@@ -144,9 +138,8 @@ class PoolServer extends AsyncServer {
     super.retire();
   }
 
-  protected override waitForCall(): void {
-    if (this.running === 0) this.idleWait.begin();
-    else this.listen();
+  override get isSupervised(): boolean {
+    return true;
   }
 
   protected override delay(): Promise<unknown> | undefined {

@@ -16,7 +16,10 @@
  * Each change is one compare-and-set. A label is a table word, so the server may try to change it even after the caller
  * has freed the ticket. The attempt then fails, because the label no longer holds that stamp.
  */
-import { Label, Owned, labelAddress, ownerAddress, ownerWord, partOf, startOf } from "../memory/layout.js";
+import { platform } from "#platform";
+import { Encoder } from "../codec/encoder.js";
+import type { Arena } from "../memory/arena.js";
+import { Label, Owned, Unit, labelAddress, ownerAddress, ownerWord, partOf, startOf } from "../memory/layout.js";
 import type { Member } from "../memory/member.js";
 import { Extent } from "../memory/payload.js";
 import { wakeThread } from "../memory/waker.js";
@@ -35,8 +38,43 @@ export const enum Answer {
   ExternalThrown,
   /** Why the request does not fit the handlers. The caller makes the error, so that its stack shows the faulty line. */
   Misuse,
-  /** The `Cause` for which the request was dropped. */
+  /** The `Cause` for which the request was dropped, or undefined. */
   Lost,
+  /** Nothing: the server took the request after its `startTimeout` had passed. */
+  Expired,
+  /** Nothing: there was no shared memory for the result or the error. */
+  NoMemory,
+}
+
+/** The bits of a request's `Extent.Flags`. */
+export const enum RequestFlag {
+  /** The request's `StartTime` is the latest time at which it may start. The server replaces it with the actual time. */
+  IsTimed = 1,
+  /** The server wakes the caller when it starts the call. */
+  WakesOnStart = 2,
+}
+
+/** The fixed part of a request. Its name (see call-name.ts) and its encoded arguments follow. */
+export interface RequestHeader {
+  readonly ticket: number;
+  readonly stamp: number;
+  readonly flags: number;
+  /** On the clock of `platform.sharedNow`, as are all the times in requests and answers. */
+  readonly startBy: number;
+  readonly externalBytes: number;
+}
+
+type TimeWord = Extent.StartTime | Extent.EndTime;
+
+export function readTime(arena: Arena, payload: number, word: TimeWord): number {
+  arena.cover(startOf(payload));
+  return arena.doubles[(startOf(payload) + word) >> 1];
+}
+
+/** Writes a time in a payload that this thread owns. NaN stands for a start that never came. */
+export function writeTime(arena: Arena, payload: number, word: TimeWord, time: number): void {
+  arena.cover(startOf(payload));
+  arena.doubles[(startOf(payload) + word) >> 1] = time;
 }
 
 /** The labels of a call that has failed with no payload. Neither is the complement of a stamp. */
@@ -46,6 +84,9 @@ export const enum NoAnswer {
   /** There was a cause, but no memory to pass it on. */
   CauseLost = -2,
 }
+
+/** A number that no two open calls share. A stamp alone could recur while a stream stays open. */
+export const callKey = (ticket: number, stamp: number): number => ticket * Label.StampLimit + stamp;
 
 /** The `kind` of a `HandleRef` that stands for a request. Its `channel` is the request's payload. */
 export const REQUEST_KIND = -1;
@@ -62,12 +103,15 @@ export const isRequest = ({ arena }: Pick<Member, "arena">, payload: number): bo
   return label >= Label.Request && label < Label.FirstStamp;
 };
 
-/** Marks a payload that this thread owns as the request of the call whose ticket is `ticket`. */
-export function markRequest({ arena }: Member, payload: number, ticket: number, stamp: number): void {
-  const { words } = arena;
-  const at = startOf(payload);
-  words[at + Extent.Ticket] = ticket;
-  words[at + Extent.Stamp] = stamp;
+/** Marks a payload that this thread has just written as a request. */
+export function markRequest({ arena }: Member, payload: number, header: RequestHeader): void {
+  const at = payload * Unit.Words;
+  const words = arena.cover(at);
+  words[at + Extent.Ticket] = header.ticket;
+  words[at + Extent.Stamp] = header.stamp;
+  words[at + Extent.Flags] = header.flags;
+  words[at + Extent.ExternalBytes] = header.externalBytes;
+  if (header.flags !== 0) writeTime(arena, payload, Extent.StartTime, header.startBy);
   Atomics.or(words, labelAddress(payload), Label.Request);
 }
 
@@ -86,7 +130,7 @@ export function answerCall(
   const owner = ownerAddress(ticket);
   // If the `publish` below succeeds, the call was open all along, and so this read returned its caller.
   const caller = arena.load(owner) >> Owned.Bits;
-  arena.set(startOf(payload) + Extent.Answer, answer);
+  arena.set(startOf(payload) + Extent.Note, answer);
   if (!journal.publish(payload, from, partOf(ticket), owner + 1, state, outcomeLabel(payload, caller))) return false;
   wakeThread(arena, caller, ticket);
   return true;
@@ -100,8 +144,12 @@ export function failCall(member: Member, request: number, cause: EncodedCause | 
   const caller = arena.load(ownerAddress(ticket)) >> Owned.Bits;
   const state = arena.load(labelAddress(ticket));
   if (state !== stamp && state !== ~stamp) return;
-  const payload = cause ? payloads.tryWrite(self, cause.encoded) : 0;
+  // A caller that times its call is told when it had started, which takes a payload even if there is no cause.
+  const isTimed = (arena.get(startOf(request) + Extent.Flags) & RequestFlag.IsTimed) !== 0;
+  const payload = cause || isTimed ? payloads.tryWrite(self, cause?.encoded ?? new Encoder().encode(undefined)) : 0;
   if (payload !== 0) {
+    writeTime(arena, payload, Extent.StartTime, state === stamp ? NaN : readTime(arena, request, Extent.StartTime));
+    writeTime(arena, payload, Extent.EndTime, platform.sharedNow());
     if (!answerCall(member, ticket, state, payload, self, Answer.Lost)) payloads.free(payload);
   } else if (arena.compareAndSet(labelAddress(ticket), state, cause ? NoAnswer.CauseLost : NoAnswer.Dropped)) {
     wakeThread(arena, caller, ticket);

@@ -1,5 +1,5 @@
 /** A receiver as an observable, for RxJS and other libraries that look for the interop key. */
-import { receiveForServer } from "../drivers/server-receive.js";
+import { PushReceiver } from "../drivers/push-receiver.js";
 import { DisconnectedError, reportUncaught } from "../errors.js";
 import type { RecvEndpoint } from "../waiting/receiver.js";
 
@@ -44,19 +44,20 @@ export class Messages {
   /** The observer gets each message in the step that takes it, so none is on its way when the observer unsubscribes. */
   subscribe(given: Observer | ((value: unknown) => void)): { unsubscribe(): void } {
     const observer: Observer = typeof given === "function" ? { next: given } : given;
-    const onMessage = (message: unknown): void => {
+    const received = (message: unknown): void => {
       // The next receive starts only in a microtask, so an observer that unsubscribes in `next` cancels it in time.
-      cancel = receiveForServer(this.#endpoint, onMessage, onError);
+      receiver.receive();
       notify(() => observer.next?.(message));
     };
-    const onError = (error: unknown): void => {
+    const receiveFailed = (error: unknown): void => {
       const isEnd = error instanceof DisconnectedError ? !("cause" in error) : this.#endpoint.isClosed;
       if (isEnd) notify(() => observer.complete?.());
       else if (observer.error) notify(() => observer.error?.(error));
       else reportUncaught(error);
     };
-    let cancel = receiveForServer(this.#endpoint, onMessage, onError);
-    return { unsubscribe: () => cancel() };
+    const receiver = new PushReceiver(this.#endpoint, { received, receiveFailed });
+    receiver.receive();
+    return { unsubscribe: () => receiver.close() };
   }
 }
 

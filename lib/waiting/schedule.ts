@@ -109,11 +109,18 @@ export let asyncWaits = 0;
 
 export function countAsyncWait(change: 1 | -1): void {
   asyncWaits += change;
-  if (change > 0 && scanDeadline.at === Infinity) scanLater();
+  if (change > 0 && scanDeadline.at === Infinity && asyncWaits > supervisedWaits) scanLater();
+}
+
+/** How many of those waits need no scan, because another thread reaps any thread whose death could hold them up. */
+let supervisedWaits = 0;
+
+export function countSupervisedWait(change: 1 | -1): void {
+  supervisedWaits += change;
 }
 
 const scanDeadline = new Deadline(() => {
-  if (asyncWaits === 0) return;
+  if (asyncWaits <= supervisedWaits) return;
   scanLater();
   scanArenasIfDue();
   drain();
