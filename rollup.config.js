@@ -28,10 +28,10 @@ const compiled = {
 /** The package ships lib/, so the maps need no copies of it. That keeps them quick to load. */
 const SOURCE_MAPS = { sourcemap: true, sourcemapExcludeSources: true };
 
-/** Replaces `import.meta.url` in the CommonJS build. Rollup's own replacement would take jsdom for a browser. */
+/** Replaces `import.meta` in the CommonJS build. Rollup's own replacement would take jsdom for a browser. */
 const ownUrl = {
   name: "own-url",
-  resolveImportMeta: () => `require("node:url").pathToFileURL(__filename).href`,
+  resolveImportMeta: (property) => (property === "dirname" ? "__dirname" : "undefined"),
 };
 
 /** The modules that `entry` imports, directly or not. */

@@ -2,6 +2,7 @@ export { toReadable, toWritable } from "./streams/node.js";
 export type { ToReadableOptions, ToWritableOptions } from "./streams/node.js";
 export { spawnWritable } from "./streams/spawn-writable.js";
 export type { SpawnWritableOptions, SpawnedWritable } from "./streams/spawn-writable.js";
+export { runThread } from "./run-thread.js";
 export { spawn } from "./threads/spawn.js";
 export type { SpawnOptions, ThreadModule } from "./threads/spawn.js";
 export { supervise } from "./threads/supervise.js";

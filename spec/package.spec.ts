@@ -13,7 +13,15 @@ describe("the package", () => {
       ...["after", "at", "tick", "merge", "oneshot", "OneshotTx", "WaitGroup", "sleepBlocking"],
       ...["connect", "serve", "broadcast", "watch", "snapshot", "Mutex", "Semaphore"],
     );
-    expect(node).to.have.all.keys("pool", "spawn", "spawnWritable", "supervise", "toReadable", "toWritable");
+    expect(node).to.have.all.keys(
+      "pool",
+      "runThread",
+      "spawn",
+      "spawnWritable",
+      "supervise",
+      "toReadable",
+      "toWritable",
+    );
   });
 
   it("gives require and import one set of classes, and has no effect until it is used", async () => {

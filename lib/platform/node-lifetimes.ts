@@ -64,7 +64,13 @@ function watchOwnEnd(shared: NodeHostState): void {
   const hasCaptureCallback = process.hasUncaughtExceptionCaptureCallback?.bind(process);
   process.on("uncaughtExceptionMonitor", (error) => {
     const isHandled = listenerCount("uncaughtException") > 0 || hasCaptureCallback?.();
-    if (!isHandled) shared.fatal = { error };
+    if (isHandled) return;
+    const fatal = { error };
+    shared.fatal = fatal;
+    // Node has handlers that cannot be asked for. If the thread lives to run a microtask, one of those took the error.
+    void Promise.resolve().then(() => {
+      if (shared.fatal === fatal) delete shared.fatal;
+    });
   });
   // When a top-level await never settles, listeners are given 0 although the exit code is 13.
   onLastExit((code) => announceExit(shared, code || Number(process.exitCode ?? 0)));

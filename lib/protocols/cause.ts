@@ -16,8 +16,21 @@ export type Cause = { readonly death: Death } | { readonly given: unknown };
 /** These are stored in place of a payload when there is no memory for one. */
 const enum Lost {
   Given = -1,
-  /** Each lower value stands for the death of one `threadId`. */
+  /** Each two lower values stand for the death of one `threadId`: first without an error, and then of one. */
   Death = -2,
+}
+
+const lostDeath = ({ threadId = -1, thrown }: Death): number => Lost.Death - 2 * (threadId + 1) - (thrown ? 1 : 0);
+
+function deathOf(lost: number): Death {
+  const bits = Lost.Death - lost;
+  const threadId = (bits >> 1) - 1;
+  if ((bits & 1) === 0) return { how: "died", threadId };
+  const error = new ChannelError(
+    "ERR_CHANNEL_LIMIT",
+    "Shared memory is full, so the thread's result or error could not be passed on.",
+  );
+  return { how: "died of an error", threadId, thrown: { error } };
 }
 
 /** A cause, encoded once for any number of channels. */
@@ -45,7 +58,7 @@ export function causeValue(cause: Cause): unknown {
 
 /** Never fails, because a disconnection must happen even if its reason cannot be copied whole. */
 export function encodeCause(cause: Cause): EncodedCause {
-  const lost = "death" in cause ? Lost.Death - 1 - (cause.death.threadId ?? -1) : Lost.Given;
+  const lost = "death" in cause ? lostDeath(cause.death) : Lost.Given;
   const reduced = (): Cause =>
     "given" in cause
       ? { given: reduce(cause.given) }
@@ -116,12 +129,16 @@ export function recordLoss(member: Member, channel: number, side: Side, cause: E
     recordCause(member, channel, opposite(side), cause);
 }
 
-export function readCause({ arena, payloads }: Member, channel: number, side: Side): Cause | undefined {
-  const payload = arena.load(causeAddress(channel, side));
+export function readCause(member: Member, channel: number, side: Side): Cause | undefined {
+  const payload = member.arena.load(causeAddress(channel, side));
   if (payload === 0) return undefined;
-  if (payload <= Lost.Death) return { death: { how: "died", threadId: Lost.Death - 1 - payload } };
+  if (payload <= Lost.Death) return { death: deathOf(payload) };
   if (payload === Lost.Given)
     return { given: new Error("A cause was given, but there was no shared memory to keep it.") };
+  return decodeCause(member, payload);
+}
+
+export function decodeCause({ payloads }: Member, payload: number): Cause {
   const decoder = new Decoder();
   const length = payloads.length(payload);
   payloads.read(payload, 0, length, decoder.prepare(length));

@@ -18,6 +18,7 @@ import { releaseCells } from "./offers.js";
 import { breakSlotsLock, requestRecount } from "./handle-table.js";
 import { lockAddress, unlock } from "./side-lock.js";
 import { Holder, Slot, forEachSlot, sideOfSlot } from "./slots.js";
+import { takeStopNotice } from "./stop-notice.js";
 import { closeTicket } from "./ticket.js";
 import { revoke } from "./token.js";
 import { releasePriority } from "./priority.js";
@@ -33,15 +34,17 @@ export function reap(member: Member, thread: number, death: Death | undefined): 
   // The journal is resolved first. Once the thread's locks and handles are released, the note's witness could change or
   // be freed.
   new Journal(arena, thread).resolve();
+  let notice: Death | undefined;
   forEachUnit(arena, (unit, word) => {
     if (word === ticketOwner) closeTicket(member, unit, thread);
     // A thread that ended normally may have posted its tokens, so they stay valid. A thread that died may not have
     // posted them, and then nobody would ever adopt their handles.
-    else if (death && ownerKind(word) === Owned.AsToken) revoke(member, unit, id, owner);
+    else if (death && ownerKind(word) === Owned.AsToken && !revoke(member, unit, id, owner))
+      notice = takeStopNotice(member, unit, id, owner) ?? notice;
   });
   // With its tickets closed, nothing more can be given to the thread.
   const requests = releaseUnits(member, owner, [owner, ticketOwner, ownerWord(Owned.AsRequest, thread)]);
-  const cause = death && encodeCause({ death: { ...death, threadId: platform.threadIdOf(id) } });
+  const cause = death && encodeCause({ death: { ...(notice ?? death), threadId: platform.threadIdOf(id) } });
   releaseHandles(member, thread, (channel, slots) => {
     abandonChannel(member, channel, thread, slots, cause);
     return slots;

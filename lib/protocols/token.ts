@@ -14,10 +14,13 @@ export interface Claim {
 const NO_BODY = { words: new Int32Array(0), length: 0 };
 
 export function deposit(member: Member, handle: HandleRef): Claim {
-  const { arena, payloads, id } = member;
-  const unit = writePayload(member, NO_BODY, [handle]);
+  return issue(member, writePayload(member, NO_BODY, [handle]), member.id);
+}
+
+/** Turns a payload of this thread's into a token, which `revoke` finds by `note`. */
+export function issue({ arena, payloads }: Member, unit: number, note: number): Claim {
   const stamp = arena.newStamp();
-  arena.set(payloads.noteAddress(unit), id);
+  arena.set(payloads.noteAddress(unit), note);
   arena.store(ownerAddress(unit), ownerWord(Owned.AsToken, stamp));
   return { unit, stamp };
 }
@@ -31,11 +34,10 @@ export function redeem(member: Member, { unit, stamp }: Claim): HandleRef | unde
   return won ? discard(member, unit)[0] : undefined;
 }
 
-/** If `unit` is a token that the thread `id` made, returns it to that thread, whose owner word is `owner`. */
-export function revoke({ arena, payloads }: Member, unit: number, id: number, owner: number): void {
+/** If `unit` is a token with this `note`, gives it to the thread whose owner word is `owner`, and returns true. */
+export function revoke({ arena, payloads }: Member, unit: number, note: number, owner: number): boolean {
   const token = arena.load(ownerAddress(unit));
   // If the token is redeemed after the first read, the note may hold anything, but then the compare-exchange fails.
-  if (ownerKind(token) === Owned.AsToken && arena.load(payloads.noteAddress(unit)) === id) {
-    arena.compareAndSet(ownerAddress(unit), token, owner);
-  }
+  if (ownerKind(token) !== Owned.AsToken || arena.load(payloads.noteAddress(unit)) !== note) return false;
+  return arena.compareAndSet(ownerAddress(unit), token, owner);
 }

@@ -8,9 +8,10 @@ import type { AsyncRx } from "../handles/receivers.js";
 import { ENDPOINT } from "../handles/resource.js";
 import { checkOptions } from "../options.js";
 import { onLastExit } from "../platform/node-exit.js";
+import type { WritableData } from "../threads/envelope.js";
 import { locateModule } from "../threads/locate.js";
 import { OUTPUTS } from "../threads/output.js";
-import { type SpawnOptions, type WritableData, startThread } from "../threads/start.js";
+import { type ThreadOptions, startThread } from "../threads/start.js";
 import type { SpawnedThread } from "../threads/thread.js";
 import { type Endpoint, State } from "../waiting/endpoint.js";
 import { type Callback, ChannelWritable } from "./node.js";
@@ -28,7 +29,7 @@ export interface SpawnWritableOptions {
   /** The most milliseconds to wait for the thread at exit. The default is 10,000. */
   flushTimeout?: number | undefined;
   /** The options of the thread, as for `spawn`. */
-  workerOptions?: SpawnOptions | undefined;
+  workerOptions?: ThreadOptions | undefined;
 }
 
 /** The stream that {@link spawnWritable} returns. */

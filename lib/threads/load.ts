@@ -1,6 +1,7 @@
 /** Loads the program's module on a new thread, and makes its errors say which file is at fault. */
 import { builtin, runtime } from "../platform/node-builtins.js";
-import type { ModuleLocation } from "./locate.js";
+import type { ModuleLocation } from "./envelope.js";
+import { moduleOf } from "./locate.js";
 import { type Loaded, findSource, prepareLoader } from "./typescript.js";
 
 const TYPESCRIPT_ADVICE = 'To run TypeScript, install tsx and pass the worker option execArgv: ["--import", "tsx"].';
@@ -20,7 +21,7 @@ export async function loadModule(location: ModuleLocation): Promise<Loaded> {
  * import either works, under a loader that refuses `data:` URLs, or throws a clearer error.
  */
 function importBoxed(url: string): Promise<Loaded> {
-  const importer = `data:text/javascript,${encodeURIComponent(`export * as exports from ${JSON.stringify(url)}`)}`;
+  const importer = moduleOf(`export * as exports from ${JSON.stringify(url)}`);
   return (import(importer) as Promise<Loaded>).catch(async () => ({ exports: (await import(url)) as object }));
 }
 

@@ -1,23 +1,9 @@
-/** Finds the files that a thread runs: the program's module, and the library's own entry point. */
+/** Finds the program's module that a thread is to run. */
 import { ChannelError, describe } from "../errors.js";
 import { builtin, runtime } from "../platform/node-builtins.js";
+import { type Loaders, type ModuleLocation, moduleState, ownEnvelope } from "./envelope.js";
 
-/** @internal Where the program's module is, and what a thread needs to know to load it. */
-export interface ModuleLocation {
-  readonly url: string;
-  /** What to add to the error if there is no module at `url`. */
-  readonly advice: string | undefined;
-  /** The parent's loaders. */
-  readonly loaders: Loaders;
-}
-
-/** @internal The TypeScript loaders that a thread runs under. */
-export interface Loaders {
-  /** The name or path by which the command line or `NODE_OPTIONS` loads tsx. */
-  readonly tsx: string | undefined;
-  /** Whether ts-node's CommonJS hook is installed. */
-  readonly tsNode: boolean;
-}
+export type { ModuleLocation };
 
 /** Matches `tsx`, `tsx/esm` and `tsx/cjs`, and the path that the `tsx` command passes. */
 const TSX = /^(tsx(\/esm|\/cjs)?|.*[\\/]tsx[\\/]dist[\\/](loader|esm[\\/]index)\.mjs)$/;
@@ -31,12 +17,37 @@ export function findLoaders(): Loaders {
   };
 }
 
-/** @internal Throws a `TypeError` unless `url` is a URL or a path. It does not check that the module exists. */
-export const locateModule = (url: URL | string): ModuleLocation => ({
-  url: hrefOf(url),
-  advice: adviceOn(url),
-  loaders: findLoaders(),
-});
+/**
+ * @internal Throws a `TypeError` unless `url` is a URL or a path, and a `ChannelError` if the module would start threads
+ * without end. It does not check that the module exists.
+ */
+export function locateModule(url: URL | string): ModuleLocation {
+  const href = hrefOf(url);
+  return { url: href, advice: adviceOn(url), loaders: findLoaders(), nesting: checkNesting(href) };
+}
+
+/** How deep a module that calls `runThread` may nest threads of itself. Each level of pools multiplies their number. */
+const MAX_NESTING = { spawn: 16, writable: 16, pool: 1 };
+
+/**
+ * A module's top level runs on every thread, so a thread that starts its own module from there never stops doing so.
+ * After an `await` that looks like recursion in the thread's function, which is why recursion has a limit too.
+ */
+function checkNesting(url: string): number {
+  const state = moduleState();
+  if (!state || ownEnvelope().module.url !== url) return 0;
+  const { role, module } = ownEnvelope();
+  const isTooDeep = state.registration !== undefined && module.nesting >= MAX_NESTING[role];
+  if (!state.isLoading && !isTooDeep) return module.nesting + 1;
+  throw new ChannelError(
+    "ERR_CHANNEL_UNSUPPORTED",
+    `${url.slice(0, 200)} starts a thread of itself on every thread that runs it. Put that call under ` +
+      '"if (isMainThread)", with isMainThread from node:worker_threads.',
+  );
+}
+
+/** @internal The URL of a module whose text is `source`. */
+export const moduleOf = (source: string): string => `data:text/javascript,${encodeURIComponent(source)}`;
 
 const isUrl = (text: string): boolean => /^(file|data):/.test(text);
 
@@ -53,20 +64,5 @@ function adviceOn(url: URL | string): string | undefined {
   return (
     `A relative path is resolved against the working directory, ${process.cwd()}. ` +
     `For a file beside the calling module, pass new URL(${JSON.stringify(url)}, import.meta.url).`
-  );
-}
-
-/** @internal The file that threads start from. The code avoids the forms of `new URL` that bundlers follow. */
-export function bootstrapFile(): URL {
-  const name = "bootstrap.js";
-  // In a CommonJS bundle there is no `import.meta.url`.
-  const here = import.meta.url as string | undefined;
-  const beside = (file: string): URL => new URL((here as string).replace(/[^/]*$/, file));
-  const exists = (file: string): boolean => builtin("node:fs").existsSync(beside(file));
-  // A bundle may have a file of the same name beside it, but is unlikely to have core.js too.
-  if (here && (!here.startsWith("file:") || (exists(name) && exists("core.js")))) return beside(name);
-  throw new ChannelError(
-    "ERR_CHANNEL_UNSUPPORTED",
-    "spawn starts threads from a file of crosslane's own, which a bundle leaves behind. Mark crosslane as external.",
   );
 }

@@ -1,5 +1,6 @@
 /** Starts a thread for `spawn` or for a pool, and moves the handles in its data to it. */
-import type { Worker, WorkerOptions } from "node:worker_threads";
+import type { WorkerOptions } from "node:worker_threads";
+import { type AbortSignalLike, abortReason, checkSignal } from "../drivers/wait-limits.js";
 import { ENDPOINT, Resource } from "../handles/resource.js";
 import { type TokenData, type Transfer, beginTransfer } from "../handles/token.js";
 import { type Member, tooManyThreads } from "../memory/member.js";
@@ -10,46 +11,34 @@ import { type Startup, watchStartup } from "../platform/node-startup.js";
 import { scanForDeadThreads } from "../protocols/dead-threads.js";
 import { isOutstanding } from "../protocols/token.js";
 import { oneshot } from "../sync/oneshot.js";
-import { type ModuleLocation, bootstrapFile } from "./locate.js";
-import type { OutputName } from "./output.js";
+import type { Inputs, ModuleLocation, Role } from "./envelope.js";
 import { Substitution } from "./substitute.js";
 import { SpawnedThread } from "./thread.js";
+import { prepareWorker } from "./worker.js";
 
 /** The options of Node's `Worker`, except `workerData` and `eval`, which the library sets itself. */
-export type SpawnOptions = Omit<WorkerOptions, "workerData" | "eval">;
+export type ThreadOptions = Omit<WorkerOptions, "workerData" | "eval">;
+
+/** The options of Node's `Worker`, except `workerData` and `eval`, and a `signal`. */
+export type SpawnOptions = ThreadOptions & {
+  /**
+   * An abort terminates the thread. `join` then throws the signal's reason, unless the function had already finished,
+   * and the thread's channels are cut off by a death whose `cause` is that reason.
+   */
+  signal?: AbortSignalLike | undefined;
+};
 
 /** @internal What a new thread is to run. */
 export interface ThreadPlan {
-  /**
-   * Once the module has loaded, "spawn" calls its default export with `data`, "writable" calls it with the parts of a
-   * {@link WritableData}, and "pool" calls `servePool`.
-   */
-  readonly role: "spawn" | "writable" | "pool";
+  readonly role: Role;
   readonly module: ModuleLocation;
   readonly data: unknown;
-  readonly workerOptions: SpawnOptions | undefined;
+  readonly workerOptions: ThreadOptions | undefined;
+  readonly signal?: AbortSignalLike | undefined;
 }
 
-/** @internal The `data` of a thread that `spawnWritable` starts. */
-export interface WritableData {
-  readonly chunks: Resource;
-  readonly data: unknown;
-  /** Nothing is sent on it. It closes when the function has finished, as every handle in a thread's data does. */
-  readonly running: Resource;
-  /** The streams that are to write without the parent, which may be blocked or exiting. */
-  readonly directOutputs: readonly OutputName[];
-}
-
-/** @internal The `workerData` of a thread. Its `data` has a token in place of each handle. */
-export interface Envelope extends Omit<ThreadPlan, "workerOptions"> {
-  /** The token of the sender for the thread's result, and then the tokens in `data`. */
-  readonly tokens: readonly TokenData[];
-  /** A word that the parent sets to ask the thread to exit. Only for runtimes that cannot stop a blocked thread. */
-  readonly stop: Int32Array | undefined;
-}
-
-/** @internal Throws a `TypeError` unless `workerOptions` are {@link SpawnOptions} or undefined. */
-export function checkWorkerOptions(workerOptions: SpawnOptions | undefined): void {
+/** @internal Throws a `TypeError` unless `workerOptions` are {@link ThreadOptions} or undefined. */
+export function checkWorkerOptions(workerOptions: ThreadOptions | undefined): void {
   checkOptions("workerOptions", workerOptions);
   const { workerData, eval: isCode } = (workerOptions ?? {}) as { workerData?: unknown; eval?: boolean };
   if (workerData !== undefined || isCode)
@@ -57,30 +46,38 @@ export function checkWorkerOptions(workerOptions: SpawnOptions | undefined): voi
 }
 
 /** @internal Needs no event loop. If it throws, no thread has started, and the caller still owns the handles. */
-export function startThread<R = unknown>({ role, module, data, workerOptions }: ThreadPlan): SpawnedThread<R> {
+export function startThread<R = unknown>({ role, module, data, workerOptions, signal }: ThreadPlan): SpawnedThread<R> {
   checkWorkerOptions(workerOptions);
+  checkSignal(signal);
+  if (signal?.aborted) throw abortReason(signal);
+  const createWorker = prepareWorker(module.url, workerOptions);
+  const transferList = [...(workerOptions?.transferList ?? [])];
   const handles = new Substitution(data, (value) => value instanceof Resource);
-  handles.checkCloneable(workerOptions?.transferList);
+  handles.checkCloneable(transferList);
   const [resultTx, resultRx] = oneshot();
   const transfers: Transfer[] = [];
   const stop = exitEventIsProof ? undefined : new Int32Array(new SharedArrayBuffer(4));
+  const { port1, port2 } = new (builtin("node:worker_threads").MessageChannel)();
   let tokens: TokenData[];
   let startup: Startup;
   try {
     checkRoom(resultTx[ENDPOINT].shared().member);
     for (const handle of [resultTx, ...handles.targets]) transfers.push(beginTransfer(handle[ENDPOINT]));
     tokens = transfers.map(({ token }) => token);
-    const envelope: Envelope = { role, module, data: handles.apply(tokens.slice(1)), tokens, stop };
-    startup = watchStartup(() => createWorker(envelope, workerOptions));
+    port1.postMessage({ data: handles.apply(tokens.slice(1)), tokens } satisfies Inputs, transferList);
+    startup = watchStartup(() => createWorker({ role, module, port: port2, stop }));
   } catch (error) {
     for (const transfer of transfers) transfer.rollBack();
     resultTx.close();
     resultRx.close();
+    port2.close();
     throw error;
   }
   for (const transfer of transfers) transfer.commit();
   starting.push(tokens[0]);
-  return new SpawnedThread(startup, resultRx.intoBlocking(), tokens, stop);
+  const thread = new SpawnedThread<R>(startup, resultRx.intoBlocking(), tokens, stop);
+  if (signal) thread.stopOnAbort(signal);
+  return thread;
 }
 
 /** The result tokens of the threads that may not have joined the arena yet. */
@@ -91,14 +88,4 @@ function checkRoom(member: Member): void {
   starting = starting.filter((token) => isOutstanding(member, token));
   if (member.threads.vacancies <= starting.length) scanForDeadThreads(member);
   if (member.threads.vacancies <= starting.length) throw tooManyThreads(member.arena);
-}
-
-function createWorker(workerData: Envelope, options: SpawnOptions | undefined): Worker {
-  const { Worker } = builtin("node:worker_threads");
-  const bootstrap = bootstrapFile();
-  // A worker inherits --input-type, and Node then refuses to start it from a file.
-  const needsString = (options?.execArgv ?? process.execArgv).some((flag) => flag.startsWith("--input-type"));
-  if (needsString)
-    return new Worker(`import(${JSON.stringify(bootstrap.href)})`, { ...options, workerData, eval: true });
-  return new Worker(bootstrap, { ...options, workerData });
 }

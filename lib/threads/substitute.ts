@@ -35,10 +35,14 @@ function forEachChild(value: object, sort: Sort, visit: (child: unknown, place: 
 
 function forEachItem(collection: object, sort: Sort, visit: (item: unknown, place: Place) => void): void {
   let index = 0;
-  if (sort === Sort.Set) return Set.prototype.forEach.call(collection, (member) => visit(member, index++));
+  const visitNext = (item: unknown): void => {
+    visit(item, index);
+    index++;
+  };
+  if (sort === Sort.Set) return Set.prototype.forEach.call(collection, visitNext);
   Map.prototype.forEach.call(collection, (value, key) => {
-    visit(key, index++);
-    visit(value, index++);
+    visitNext(key);
+    visitNext(value);
   });
 }
 
@@ -53,6 +57,18 @@ function holdsOnlyNumbers(array: readonly unknown[]): boolean {
   // See codec/arrays.ts for why this is not `array[i]`.
   for (let i = 0; i < array.length; i++) if (typeof Array.prototype.at.call(array, i) !== "number") return false;
   return true;
+}
+
+/** Whether a buffer, or the buffer of a view, has been transferred. Only then does a new view of it throw. */
+function isDetached(value: object): boolean {
+  const buffer = ArrayBuffer.isView(value) ? value.buffer : (value as ArrayBuffer);
+  if (buffer.byteLength > 0) return false;
+  try {
+    new Uint8Array(buffer);
+    return false;
+  } catch {
+    return true;
+  }
 }
 
 /** A value that a channel would refuse, and that `workerData` may or may not be able to clone. */
@@ -77,10 +93,12 @@ export class Substitution<T extends object> {
     discover(root);
     // `forEach` also visits the entries that are added meanwhile, which makes this a breadth-first walk.
     this.parents.forEach((parent, value) => {
-      const sort = sortOf((current = value));
+      current = value;
+      const sort = sortOf(value);
       const isNumeric = sort === Sort.Plain && isLong(value) && holdsOnlyNumbers(value);
       if (isTarget(value)) this.targets.push(value);
-      else if (sort === Sort.Opaque) this.suspects.push({ value, parent });
+      else if (sort === Sort.Opaque || (sort === Sort.ArrayBuffer && isDetached(value)))
+        this.suspects.push({ value, parent });
       else if (!isNumeric) forEachChild(value, sort, discover);
     });
   }
@@ -142,7 +160,8 @@ function survivesCloning(value: unknown): boolean {
 
 function nameOf(value: unknown): string {
   if (!isObject(value)) return typeof value;
-  return platform.inspection.isProxy(value) ? "Proxy" : classify(value).name;
+  if (platform.inspection.isProxy(value)) return "Proxy";
+  return sortOf(value) === Sort.ArrayBuffer ? "detached ArrayBuffer" : classify(value).name;
 }
 
 function stepTo(child: unknown, parent: object): string {
@@ -159,7 +178,8 @@ function stepTo(child: unknown, parent: object): string {
 function emptyLike(value: object): object {
   if (Array.isArray(value)) return new Array<unknown>(value.length);
   const sort = sortOf(value);
-  return sort === Sort.Map ? new Map() : sort === Sort.Set ? new Set() : {};
+  if (sort === Sort.Map) return new Map();
+  return sort === Sort.Set ? new Set() : {};
 }
 
 function fill(copy: object, original: object, swap: (value: unknown) => unknown): void {

@@ -1,7 +1,8 @@
 import type { Worker } from "node:worker_threads";
 import { platform } from "#platform";
 import { sleepBlocking } from "../drivers/blocking.js";
-import type { BlockingWait, Wait } from "../drivers/wait-limits.js";
+import { cancelOnAbort } from "../drivers/signals.js";
+import { type AbortSignalLike, type BlockingWait, type Wait, abortReason } from "../drivers/wait-limits.js";
 import { ChannelError, DisconnectedError, summarize } from "../errors.js";
 import { bounded, directoryOfToken } from "../handles/create.js";
 import type { Rx } from "../handles/receivers.js";
@@ -16,7 +17,8 @@ import type { Death } from "../platform/platform.js";
 import { causeValue } from "../protocols/cause.js";
 import type { Member } from "../memory/member.js";
 import { scanForDeadThreads, scanIfDue } from "../protocols/dead-threads.js";
-import { isOutstanding } from "../protocols/token.js";
+import { postStopNotice } from "../protocols/stop-notice.js";
+import { type Claim, isOutstanding, redeem } from "../protocols/token.js";
 import { holdTokens, releaseTokens } from "./supervise.js";
 
 /** A thread started by `spawn`, whose function returns `R`. It keeps the process alive until it ends or is unref'd. */
@@ -27,7 +29,7 @@ export interface Thread<R = unknown> {
    * Waits until the thread has exited, and returns its function's result. Every call has the same outcome, and a
    * pending call keeps the process alive. Cancelling is safe: the thread goes on, and can be joined again.
    *
-   * @throws The error that the module or its function threw.
+   * @throws The error that the module or its function threw, or the reason of the signal that stopped the thread.
    * @throws {ChannelError} `ERR_CHANNEL_THREAD_DIED` if the thread was terminated or exited with a code other than 0.
    * @throws {TimeoutError} If `wait` runs out of time. If its signal aborts, the signal's reason is thrown.
    * @example const total = await thread.join({ timeout: 5000 });
@@ -86,7 +88,10 @@ export class SpawnedThread<R = unknown> implements Thread<R> {
   readonly #findDeath: Startup["findDeath"];
   readonly #startupCheck = new Deadline((isBlocked) => this.#checkStartup(isBlocked));
   #outcome: Outcome | undefined;
-  #isTerminated = false;
+  /** Why this thread's parent stopped it, if it did. */
+  #stoppedBy: Death | undefined;
+  #stopNotice: Claim | undefined;
+  #ignoreSignal: (() => void) | undefined;
   /** How many joins are waiting for the outcome, or have reported it. */
   #observers = 0;
   #onExit: ((outcome: Outcome) => void) | undefined;
@@ -120,13 +125,10 @@ export class SpawnedThread<R = unknown> implements Thread<R> {
 
   joinBlocking(wait?: BlockingWait): R {
     // Where a blocked thread cannot detect a death, having called `terminate` is taken as the outcome.
-    const isUndetectable =
-      this.#isTerminated &&
-      !(exitEventIsProof && this.#member.canDetectDeaths) &&
-      this.#outcome === undefined &&
-      this.#result.isEmpty;
-    if (!isUndetectable && this.#outcome === undefined) this.#result.disconnected(wait);
-    this.#outcome ??= isUndetectable ? failureOf(this.#withThreadId(TERMINATED)) : this.#receive();
+    const isUndetectable = this.#stoppedBy !== undefined && !(exitEventIsProof && this.#member.canDetectDeaths);
+    if (isUndetectable && !this.#hasOutcome) this.#outcome = failureOf(this.#withThreadId(TERMINATED));
+    if (this.#outcome === undefined) this.#result.disconnected(wait);
+    this.#outcome ??= this.#receive();
     if ("error" in this.#outcome) {
       this.#observers++;
       for (let ms = 0; !isUndetectable && ms < CLEAN_UP_MS && this.#member.threads.has(this.#id); ms++)
@@ -155,12 +157,28 @@ export class SpawnedThread<R = unknown> implements Thread<R> {
    * Does what `terminate` does, without waiting for the thread to end. Node refs a worker that it is terminating, so
    * the caller may have to `unref` it again.
    */
-  stop(): void {
-    this.#isTerminated = true;
+  stop(death = TERMINATED): void {
+    this.#stoppedBy ??= death;
     void this.worker.terminate();
     this.#askToStop();
     // A thread that has not started yet never will, and the caller may block before the exit event says so.
-    releaseTokens(this.#tokens, this.#withThreadId(TERMINATED));
+    releaseTokens(this.#tokens, this.#withThreadId(this.#stoppedBy));
+  }
+
+  stopOnAbort(signal: AbortSignalLike): void {
+    const cancel = (): void => this.#abort(abortReason(signal));
+    // A getter in the thread's data, or a listener for new workers, may have aborted the signal.
+    if (signal.aborted) cancel();
+    else this.#ignoreSignal = cancelOnAbort({ isDone: false, cancel }, signal);
+  }
+
+  #abort(reason: unknown): void {
+    if (this.#stoppedBy) return;
+    const death: Death = { how: "was stopped by its signal", thrown: { error: reason } };
+    // The outcome is fixed now, since the thread may yet fail because another thread was stopped by the same signal.
+    if (!this.#hasOutcome) this.#outcome = { error: reason };
+    this.#stopNotice = postStopNotice(this.#member, this.#id, death);
+    this.stop(death);
   }
 
   /**
@@ -181,8 +199,14 @@ export class SpawnedThread<R = unknown> implements Thread<R> {
     if (this.#life[1].isDisconnected) return this.#outcome;
     scanIfDue(this.#member);
     // The result is read first: a thread that is not in the table may also be one that has yet to join it.
-    const hasResult = this.#outcome !== undefined || this.#result.isDisconnected || !this.#result.isEmpty;
-    return hasResult && !this.#member.threads.has(this.#id) ? (this.#outcome ??= this.#receive()) : undefined;
+    if (!this.#hasOutcome || this.#member.threads.has(this.#id)) return undefined;
+    this.#outcome ??= this.#receive();
+    return this.#outcome;
+  }
+
+  /** Whether the outcome is known, or can be received without waiting. */
+  get #hasOutcome(): boolean {
+    return this.#outcome !== undefined || this.#result.isDisconnected || !this.#result.isEmpty;
   }
 
   /** Waits for the exit event. A port keeps the process alive meanwhile, since the program may unref the worker. */
@@ -238,17 +262,22 @@ export class SpawnedThread<R = unknown> implements Thread<R> {
   #end(death: Death | undefined): void {
     this.#startupCheck.cancel();
     this.#askToStop();
+    this.#ignoreSignal?.();
+    // On Deno the thread may still be running, and will take the notice itself.
+    if (this.#stopNotice && !this.#member.threads.has(this.#id)) redeem(this.#member, this.#stopNotice);
     releaseTokens(this.#tokens, this.#withThreadId(death ?? TERMINATED));
-    const isReleased = this.#outcome !== undefined || this.#result.isDisconnected || !this.#result.isEmpty;
-    this.#outcome ??= isReleased ? this.#receive() : failureOf(this.#withThreadId(death ?? TERMINATED));
+    this.#outcome ??= this.#hasOutcome ? this.#receive() : failureOf(this.#withThreadId(death ?? TERMINATED));
     this.#result.close();
-    // The thread may fail after its function has returned, or in a way that only the event describes.
-    const prefersDeath =
-      "value" in this.#outcome ? !this.#isTerminated : death?.thrown && !isThrown(this.#outcome.error);
-    if (death && prefersDeath) this.#outcome = failureOf(this.#withThreadId(death));
-    if ("error" in this.#outcome && this.#observers === 0 && !this.#isTerminated) warn(this.#outcome.error);
+    if (death && this.#saysMore(death, this.#outcome)) this.#outcome = failureOf(this.#withThreadId(death));
+    if ("error" in this.#outcome && this.#observers === 0 && !this.#stoppedBy) warn(this.#outcome.error);
     this.#life[0].close();
     this.#onExit?.(this.#outcome);
+  }
+
+  /** The thread may fail after its function has returned, or in a way that only the exit event's `death` describes. */
+  #saysMore(death: Death, outcome: Outcome): boolean {
+    if ("value" in outcome) return !this.#stoppedBy;
+    return death.thrown !== undefined && !this.#stoppedBy?.thrown && mayStandIn(outcome.error);
   }
 
   #withThreadId(death: Death): Death {
@@ -262,9 +291,9 @@ export class SpawnedThread<R = unknown> implements Thread<R> {
   }
 }
 
-/** Whether an error is the thread's own, rather than the library's report of its death. */
-const isThrown = (error: unknown): boolean =>
-  !(error instanceof ChannelError && error.code === "ERR_CHANNEL_THREAD_DIED");
+/** Whether an error may be the library's report of a death, or of an error that there was no memory to keep. */
+const mayStandIn = (error: unknown): boolean =>
+  error instanceof ChannelError && (error.code === "ERR_CHANNEL_THREAD_DIED" || error.code === "ERR_CHANNEL_LIMIT");
 
 function warn(error: unknown): void {
   const { stack } = Object(error) as Partial<Error>;

@@ -1,0 +1,94 @@
+import { getEventListeners } from "node:events";
+import { expect } from "chai";
+import { bounded, snapshot } from "crosslane";
+import { spawn } from "crosslane/node";
+import { drained, failure, range, until, warningsOf } from "../support/index.js";
+
+const start = (source, data, signal) =>
+  spawn(`data:text/javascript,${encodeURIComponent(`export default ${source}`)}`, data, { execArgv: [], signal });
+
+const RUNS_ON = "async (tx) => { await tx.send('started'); for (;;); }";
+
+function expectStopped(error, reason) {
+  expect(error.cause).to.include({ code: "ERR_CHANNEL_THREAD_DIED" });
+  expect(error.cause.cause).to.include({ message: reason.message, code: reason.code });
+}
+
+describe("spawn's signal", () => {
+  const reason = Object.assign(new Error("enough"), { code: "E_ENOUGH" });
+  let controller;
+  beforeEach(() => {
+    controller = new AbortController();
+  });
+
+  for (const join of ["join", "joinBlocking"]) {
+    for (const when of ["starting", "running"]) {
+      it(`stops a thread that is ${when}, and gives its reason to ${join} and to the channels`, async () => {
+        const [tx, rx] = bounded(1);
+        const thread = start(RUNS_ON, tx, controller.signal);
+        if (when === "running") await rx.recv();
+        controller.abort(reason);
+        expect(await failure(() => thread[join]())).to.equal(reason);
+        expectStopped((await drained(rx)).error, reason);
+        expect(await failure(thread.join())).to.equal(reason);
+      });
+    }
+  }
+
+  it("gives its reason to the channels when another thread finds the death first", async function () {
+    if (process.platform !== "linux") this.skip();
+    const [tx, rx] = bounded(0);
+    const [readyTx, ready] = bounded(1);
+    const seen = new Int32Array(new SharedArrayBuffer(4));
+    const watcher = start(
+      `({ rx, readyTx, seen }) => {
+        readyTx.trySend(rx.recv());
+        try { rx.recv() } catch (error) { return error } finally { Atomics.store(seen, 0, 1); Atomics.notify(seen, 0) }
+      }`,
+      { rx: rx.intoBlocking(), readyTx, seen },
+    );
+    start(RUNS_ON, tx, controller.signal);
+    await ready.recv();
+    controller.abort(reason);
+    Atomics.wait(seen, 0, 0, 30_000);
+    expectStopped(await watcher.join(), reason);
+  });
+
+  it("throws at once if it has aborted or is no signal, and the caller keeps the handles", async () => {
+    const [tx] = bounded(1);
+    expect(await failure(() => start(RUNS_ON, tx, AbortSignal.abort(reason)))).to.equal(reason);
+    expect(() => start(RUNS_ON, tx, controller)).to.throw(TypeError, "signal must be an AbortSignal");
+    expect(tx.trySend(1).ok).to.be.true;
+  });
+
+  it("stops the thread if it aborts while the data is read", async () => {
+    const data = {
+      get field() {
+        return controller.abort(reason);
+      },
+    };
+    expect(await failure(start("() => { for (;;); }", data, controller.signal).join())).to.equal(reason);
+  });
+
+  it("keeps the outcome of a function that had finished", async () => {
+    const returned = start("() => (setInterval(() => {}, 1000), 7)", undefined, controller.signal);
+    const failed = start("() => { throw new Error('first') }", undefined, controller.signal);
+    const outcomes = Promise.all([returned.join(), failure(failed.join())]);
+    returned.joinBlocking();
+    expect(() => failed.joinBlocking()).to.throw("first");
+    controller.abort(reason);
+    expect(String(await outcomes)).to.equal("7,Error: first");
+  });
+
+  it("stops many threads with no warning, and leaves nothing behind", async () => {
+    const threadsBefore = snapshot().threads.length;
+    const warnings = await warningsOf(async () => {
+      const threads = range(12).map(() => start("() => { for (;;); }", undefined, controller.signal));
+      controller.abort(reason);
+      await until(() => threads.every(({ worker }) => worker.threadId < 0));
+    });
+    expect(warnings).to.be.empty;
+    expect(getEventListeners(controller.signal, "abort")).to.be.empty;
+    expect(snapshot().threads.length).to.be.at.most(Math.max(threadsBefore, 1));
+  });
+});
