@@ -3,7 +3,7 @@ import type { SharedChannel } from "../channels/shared.js";
 import { recvAsync, recvBlocking } from "../drivers/receive.js";
 import { type WaitLimits, abortReason } from "../drivers/wait-limits.js";
 import { ChannelError, abortError, describe } from "../errors.js";
-import { makePair } from "../handles/create.js";
+import { makePair } from "../kinds/queues.js";
 import { HandleKind } from "../handles/kind.js";
 import { ENDPOINT, type Resource } from "../handles/resource.js";
 import { Flavor } from "../protocols/header.js";

@@ -48,7 +48,7 @@ export class Directory {
   }
 
   /** Makes the public handle for a slot that has arrived in a message. */
-  revive(_directory: Directory, handle: HandleRef): { close(): void } {
+  revive(handle: HandleRef): { close(): void } {
     assert(this.reviver !== undefined, "a channel that carries handles comes from kinds/");
     return this.reviver(this, handle);
   }

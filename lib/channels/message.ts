@@ -9,7 +9,7 @@ import { Extent, copyWords } from "../memory/payload.js";
 import { type HandleRef, NO_HANDLES, detachHandles, discard, writePayload } from "../protocols/attachments.js";
 import { decodeName } from "../protocols/call-name.js";
 import { REQUEST_KIND, dropRequest } from "../protocols/call.js";
-import { Flavor } from "../protocols/header.js";
+import type { Traits } from "../protocols/header.js";
 import { MAX_INLINE_WORDS } from "../protocols/queue.js";
 import { BUSY, type Channel, nameOf } from "./channel.js";
 import type { Directory } from "./directory.js";
@@ -53,7 +53,7 @@ const attachmentOf = (handle: object): Attachment => (handle as { [ATTACHMENT]: 
 /** The channel that a message is sent on, or just the arena if it answers a call. */
 interface Destination {
   readonly directory: Directory;
-  readonly flavor?: Flavor;
+  readonly traits?: Traits;
 }
 
 /**
@@ -63,8 +63,7 @@ interface Destination {
 function canMove(handle: object, destination: Destination | undefined): boolean {
   const attachment = attachmentOf(handle);
   const own = attachment.channel as Destination | undefined;
-  // A mutex and a broadcast carry no handles.
-  if (destination && (destination === own || (destination.flavor ?? 0) >= Flavor.Lock)) return false;
+  if (destination && (destination === own || destination.traits?.carriesHandles === false)) return false;
   try {
     attachment.checkAttachable((destination ?? own)?.directory as Directory);
     return true;
@@ -249,7 +248,7 @@ function reviveHandles(directory: Directory, payload: number): object[] {
   const handles: object[] = [];
   for (const ref of detachHandles(directory.member, payload, directory.member.self)) {
     const isCall = ref.kind === REQUEST_KIND;
-    handles.push(isCall ? new Reply(directory, ref.channel).expose(handles, false) : directory.revive(directory, ref));
+    handles.push(isCall ? new Reply(directory, ref.channel).expose(handles, false) : directory.revive(ref));
   }
   return handles;
 }

@@ -86,7 +86,7 @@ export class Batch extends SendArm {
     const { first } = this.waitQueue;
     this.limits.throwIfAborted();
     if (this.endpoint.isGone || (first !== undefined && first !== this)) return false;
-    const count = guarded(() => this.channel.sendRun(list, this.sent));
+    const count = guarded(() => this.endpoint.numberPath?.sendRun(list, this.sent) ?? 0);
     this.sent += count;
     drain();
     return count > 0;

@@ -28,7 +28,7 @@ export function adopt<H>(token: Token<H>): H {
 
 function adoptShared(directory: Directory, { unit, stamp, kind }: TokenData): unknown {
   const slot = addHandleWithRetry(directory.member, unit, stamp, sideOf(kind), 0);
-  if (slot !== 0) return directory.revive(directory, { channel: unit, slot, kind });
+  if (slot !== 0) return directory.revive({ channel: unit, slot, kind });
   throw new DisconnectedError(
     "Every handle of the shared side is gone. Keep one open for as long as the token is needed.",
   );
@@ -36,7 +36,7 @@ function adoptShared(directory: Directory, { unit, stamp, kind }: TokenData): un
 
 function adoptTransferred(directory: Directory, token: TokenData): unknown {
   const handle = redeem(directory.member, token);
-  if (handle) return directory.revive(directory, handle);
+  if (handle) return directory.revive(handle);
   throw tokenError(
     "This token was already adopted, or was released when a thread died. A token from transfer() works once: " +
       "make one for each thread with clone().transfer(), or use share().",

@@ -7,7 +7,7 @@ import { AsyncServer, Teardown } from "../calls/server.js";
 import type { CallContext } from "../calls/types.js";
 import { Message, encoder } from "../channels/message.js";
 import type { Encoded } from "../codec/encoder.js";
-import { adopt } from "../handles/adopt.js";
+import { adopt } from "../kinds/adopt.js";
 import { builtin } from "../platform/node-builtins.js";
 import { exitThread } from "../platform/node-lifetimes.js";
 import { Side } from "../protocols/header.js";

@@ -8,7 +8,7 @@ import { ChannelError, describe, summarize } from "../errors.js";
 import { partOf, startOf } from "../memory/layout.js";
 import type { Member } from "../memory/member.js";
 import type { Death } from "../platform/platform.js";
-import { Flavor, Header, Side, flavorOf, handleCount, isClosed, opposite } from "./header.js";
+import { Header, Side, handleCount, isClosed, opposite, traitsOf } from "./header.js";
 
 /** What ended a handle or a channel early: the death of a thread, or a value that the program gave. */
 export type Cause = { readonly death: Death } | { readonly given: unknown };
@@ -124,8 +124,8 @@ export function recordCause(member: Member, channel: number, side: Side, { encod
  * not told of a lost subscriber.
  */
 export function recordLoss(member: Member, channel: number, side: Side, cause: EncodedCause): void {
-  const flavor = flavorOf(member.arena, channel);
-  if (flavor !== Flavor.Lock && (side === Side.Send || flavor < Flavor.Broadcast))
+  const { reportsDeaths, hasCursors } = traitsOf(member.arena, channel);
+  if (reportsDeaths && (side === Side.Send || !hasCursors))
     recordCause(member, channel, opposite(side), cause);
 }
 

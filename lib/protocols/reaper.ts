@@ -13,7 +13,7 @@ import type { Death } from "../platform/platform.js";
 import { detachHandles } from "./attachments.js";
 import { failCall, isRequest } from "./call.js";
 import { type EncodedCause, encodeCause, recordLoss } from "./cause.js";
-import { SIDES, capacityOf } from "./header.js";
+import { SIDES, traitsOf } from "./header.js";
 import { releaseCells } from "./offers.js";
 import { breakSlotsLock, requestRecount } from "./handle-table.js";
 import { lockAddress, unlock } from "./side-lock.js";
@@ -142,7 +142,7 @@ function abandonChannel(
     unlock(arena, lockAddress(channel, side), thread);
     delist(member, channel, side, thread);
     releasePriority(member, channel, side, thread);
-    if (capacityOf(arena, channel) === 0) releaseCells(member, channel, side, ownerWord(Owned.ByThread, thread));
+    if (traitsOf(arena, channel).isRendezvous) releaseCells(member, channel, side, ownerWord(Owned.ByThread, thread));
     if (cause && slots.some((slot) => sideOfSlot(arena, slot) === side)) recordLoss(member, channel, side, cause);
   }
 }

@@ -3,7 +3,7 @@ import type { Writable } from "node:stream";
 import { platform } from "#platform";
 import { sendBlocking, trySend } from "../drivers/send.js";
 import { ChannelError, DisconnectedError, TimeoutError, checkNumber, describe, summarize } from "../errors.js";
-import { bounded } from "../handles/create.js";
+import { bounded } from "../kinds/queues.js";
 import type { AsyncRx } from "../handles/receivers.js";
 import { ENDPOINT } from "../handles/resource.js";
 import { checkOptions } from "../options.js";

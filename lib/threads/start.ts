@@ -10,7 +10,7 @@ import { exitEventIsProof } from "../platform/node-lifetimes.js";
 import { type Startup, watchStartup } from "../platform/node-startup.js";
 import { scanForDeadThreads } from "../protocols/dead-threads.js";
 import { isOutstanding } from "../protocols/token.js";
-import { oneshot } from "../sync/oneshot.js";
+import { oneshot } from "../kinds/oneshot.js";
 import type { Inputs, ModuleLocation, Role } from "./envelope.js";
 import { Substitution } from "./substitute.js";
 import { SpawnedThread } from "./thread.js";

@@ -1,6 +1,6 @@
 /** The *task* of a thread that the library started: its handles, its module's function, and its result. */
 import { ChannelError } from "../errors.js";
-import { adopt } from "../handles/adopt.js";
+import { adopt } from "../kinds/adopt.js";
 import type { OneshotTx } from "../handles/oneshot-tx.js";
 import { ENDPOINT, Resource } from "../handles/resource.js";
 import type { TokenData } from "../handles/token.js";
