@@ -24,7 +24,7 @@ import { NOBODY, nextWaiter, wakeAll } from "../protocols/waiters.js";
 import { BatchDelay } from "../channels/batch-delay.js";
 import { BLOCKED, BUSY, DISCONNECTED, SENT, type SendStep, type Sink, type Source } from "../channels/channel.js";
 import { Message, decoder } from "../channels/message.js";
-import { guarded } from "../channels/overflow.js";
+import { OVERFLOW_MESSAGES, guarded } from "../channels/overflow.js";
 import { LONG_COPY_BYTES, SharedChannel, type SharedMessage } from "../channels/shared.js";
 import { SharedWaking } from "../channels/waking.js";
 import type { SubscriberView, View } from "./views.js";
@@ -120,9 +120,9 @@ export class BroadcastChannel extends SharedChannel implements Sink, View {
       }
       if (step === SENT) guarded(wakeSubscribers, this);
     } catch (error) {
-      // The message was sent, so the caller must be told so. The next send, or recovery from the overflow, does the
-      // rest.
-      if (step === SENT) return step;
+      // The message was sent, so the caller must be told so even if the stack overflowed. The next send, or recovery from
+      // the overflow, does the rest.
+      if (step === SENT && (error as Error).message in OVERFLOW_MESSAGES) return step;
       // Memory may have run out only because the log is untrimmed, so the next send trims it.
       this.sinceTrim = TRIM_EVERY;
       throw error;

@@ -30,6 +30,16 @@ export function guarded<A, B, R>(step: (a: A, b: B) => R, a?: A, b?: B): R {
   }
 }
 
+/**
+ * The messages of a stack overflow in V8, JavaScriptCore and SpiderMonkey. A `catch` block that must make no call, since
+ * the stack may still be full, tests its error with `in`.
+ */
+export const OVERFLOW_MESSAGES = {
+  "Maximum call stack size exceeded": true,
+  "Maximum call stack size exceeded.": true,
+  "too much recursion": true,
+};
+
 /** Firefox reports a stack overflow as an `InternalError`. If the stack is still full, this overflows it again. */
 export function isStackOverflow(error: unknown): boolean {
   const { name, message } = Object(error) as Partial<Error>;

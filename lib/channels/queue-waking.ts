@@ -3,7 +3,7 @@ import { type Side, opposite } from "../protocols/header.js";
 import type { Queue } from "../protocols/queue.js";
 import { NOBODY, awaitCommit, nextWaiter, wakeOne } from "../protocols/waiters.js";
 import { Change, type Topic } from "./channel.js";
-import { guarded } from "./overflow.js";
+import { OVERFLOW_MESSAGES, guarded } from "./overflow.js";
 import { SharedWaking, type Watched } from "./waking.js";
 
 export class QueueWaking extends SharedWaking<Watched & { readonly queue: Queue }> {
@@ -18,8 +18,9 @@ export class QueueWaking extends SharedWaking<Watched & { readonly queue: Queue 
     this.channel.queue.owesWake = false;
     try {
       guarded(wake, this, opposite(side));
-    } catch {
-      // The stack overflowed, but the step succeeded, so the caller must be told so. Recovery sends the wake-up later.
+    } catch (error) {
+      // The step succeeded, so the caller must be told so even if the stack overflowed. Recovery sends the wake-up later.
+      if (!((error as Error).message in OVERFLOW_MESSAGES)) throw error;
     }
   }
 

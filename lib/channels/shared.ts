@@ -40,8 +40,16 @@ export const LONG_COPY_BYTES = 256 * 1024;
  */
 export function addHandleWithRetry(member: Member, unit: number, stamp: number, side: Side, origin: number): number {
   let slot = Refused.Busy;
-  const attempt = (): boolean => (slot = addHandle(member, unit, stamp, side, origin)) !== Refused.Busy;
-  if (!attempt() && !retryUntil(attempt, RetryLimit.Long)) {
+  const attempt = (): boolean => {
+    slot = addHandle(member, unit, stamp, side, origin);
+    return slot !== Refused.Busy;
+  };
+  while (!attempt()) {
+    // The holder may be dropping a long queue. It has not stopped for as long as the queue's head moves.
+    const head = sideAddress(unit, Side.Recv);
+    const before = member.arena.load(head);
+    if (retryUntil(attempt, RetryLimit.Long)) break;
+    if (member.arena.load(head) !== before && handleCount(member.arena, unit, Side.Recv) === 0) continue;
     throw new ChannelError(
       "ERR_CHANNEL_LIMIT",
       "Another thread stopped while changing this channel's handles. Let the event loop turn, and try again.",

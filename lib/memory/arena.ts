@@ -3,6 +3,7 @@
  * thread's views of it. See layout.ts for what lies where.
  */
 import { platform } from "#platform";
+import { assert } from "../assert.js";
 import { ShapeTable } from "../codec/shape-table.js";
 import { ChannelError } from "../errors.js";
 import { LAYOUT_VERSION, Label, MAX_THREADS, Region, Root, Unit, threadAddress } from "./layout.js";
@@ -19,8 +20,10 @@ const SHAPE_WORDS_PER_THREAD = 16;
 export class Arena {
   /**
    * Views of a fixed length, which are several times faster than views that follow the buffer. They do not include
-   * memory that another thread has added since, so call `cover` before using one directly. The accessors below make
-   * the same check themselves, in line, because each call counts in code that the engine has not yet optimized.
+   * memory that another thread has added since. They do include the thread records, every unit that this thread has
+   * claimed, and the header of every channel of which it has a handle. Any other address that was read from shared
+   * memory must go through `cover` or an accessor. Each accessor makes its check in line, because each call counts in
+   * code that the engine has not yet optimized.
    */
   words!: Int32Array;
   doubles!: Float64Array;
@@ -47,19 +50,24 @@ export class Arena {
     const shapeWords = this.maxThreads * SHAPE_WORDS_PER_THREAD;
     this.shapes = new ShapeTable(this, shapesAt, shapeWords);
     this.firstUnit = Math.ceil((shapesAt + shapeWords) / Unit.Words);
+    assert(this.firstUnit < Math.min(this.units, Region.Units), "the thread records lie inside every view");
   }
 
   /** Extends the views to all of the buffer. */
   refresh(): void {
     const units = Math.floor(this.buffer.byteLength / Unit.Bytes);
     if (units === this.units) return;
+    const words = new Int32Array(this.buffer, 0, units * Unit.Words);
+    const bytes = platform.text.view(this.buffer, units * Unit.Bytes);
+    const doubles = new Float64Array(this.buffer, 0, (units * Unit.Words) / 2);
+    // Any call may overflow the stack, so no call comes between these stores. The views always have the same extent.
+    this.words = words;
+    this.bytes = bytes;
+    this.doubles = doubles;
     this.units = units;
-    this.words = new Int32Array(this.buffer, 0, units * Unit.Words);
-    this.bytes = platform.text.view(this.buffer, units * Unit.Bytes);
-    this.doubles = new Float64Array(this.buffer, 0, (units * Unit.Words) / 2);
   }
 
-  /** Returns a view that includes `address`, and so the whole of its unit. */
+  /** Returns a view that includes `address`, and so the whole of its region and every region before it. */
   cover(address: number): Int32Array {
     if (address >= this.words.length) this.refresh();
     return this.words;

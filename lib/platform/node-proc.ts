@@ -18,12 +18,14 @@ const MAX_LISTINGS = 8;
 
 const isLinux = process.platform === "linux";
 
-/** Returns undefined if there is no /proc, if this process may not read it, or if `read` throws. */
+/** Returns undefined if there is no /proc, or if this process may not read it. */
 function readProc<T>(read: (fs: typeof Fs) => T): T | undefined {
   if (!isLinux || wouldPrompt()) return undefined;
   try {
     return read(builtin("node:fs"));
-  } catch {
+  } catch (error) {
+    // Callers remember the result, so a stack overflow must not pass for a system that has no /proc.
+    if (error instanceof RangeError && !("code" in error)) throw error;
     return undefined;
   }
 }

@@ -12,7 +12,9 @@ export function canBlock(): boolean {
     try {
       Atomics.wait(quietWord(), 0, 1, 0);
       blocks = true;
-    } catch {
+    } catch (error) {
+      // A stack overflow says nothing about this thread, and must not be remembered as the answer.
+      if (error instanceof RangeError) throw error;
       blocks = false;
     }
   }

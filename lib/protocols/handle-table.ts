@@ -7,6 +7,7 @@
  * thread can mark its slot as closed, and leave the rest to the holder. Everything else is derived from the slots, so a
  * recount completes any work that was left unfinished.
  */
+import { assert } from "../assert.js";
 import { Owned, labelAddress, ownerAddress, ownerKind, ownerWord, partOf, startOf } from "../memory/layout.js";
 import type { Member } from "../memory/member.js";
 import { spinUntil } from "../platform/spin.js";
@@ -38,11 +39,15 @@ export const enum Refused {
 /** Repeats an attempt for a while. Returns false if it never succeeded. */
 export type Retry = (attempt: () => boolean) => boolean;
 
+interface Orphan extends HandleRef {
+  readonly cause: EncodedCause | undefined;
+}
+
 /**
  * The handles from dropped messages, which are yet to be closed. Channels may be queued inside channels to any depth,
  * so they are closed from a list rather than by recursion.
  */
-let orphans: (HandleRef & { readonly cause: EncodedCause | undefined })[] | undefined;
+let orphans: Orphan[] | undefined;
 
 /**
  * Gives this thread a new handle of `side`, and returns its slot or why it was `Refused`. The channel must still have
@@ -65,6 +70,7 @@ export function addHandle(member: Member, channel: number, stamp: number, side: 
 export function removeHandle(member: Member, channel: number, slot: number, cause?: EncodedCause, retry?: Retry): void {
   const { arena } = member;
   const side = sideOfSlot(arena, slot);
+  assert(arena.get(slot + Slot.Holder) === member.self, "a thread removes only a handle that it holds");
   if (cause) recordLoss(member, channel, side, cause);
   const remove = (): boolean => {
     freeSlot(member, channel, slot);
@@ -82,7 +88,7 @@ export function removeHandle(member: Member, channel: number, slot: number, caus
 export function requestRecount(member: Member, channel: number): void {
   const { arena } = member;
   const address = ownerAddress(channel);
-  for (let owner; ownerKind((owner = arena.load(address))) === Owned.AsChannel;) {
+  for (let owner = arena.load(address); ownerKind(owner) === Owned.AsChannel; owner = arena.load(address)) {
     if (!arena.compareAndSet(address, owner, owner | RECOUNT)) continue;
     underLock(member, channel, () => false);
     return;
@@ -115,7 +121,8 @@ export function underLock(member: Member, channel: number, change: () => boolean
   if (found === (UNLOCKED | RECOUNT)) found = Atomics.compareExchange(words, address, found, locked);
   if ((found & ~RECOUNT) !== UNLOCKED) return false;
   const isOutermost = orphans === undefined;
-  const dropped = (orphans ??= []);
+  orphans ??= [];
+  const dropped = orphans;
   try {
     if (found !== UNLOCKED) recount(member, channel);
     const hasChanged = change() || found !== UNLOCKED;
@@ -127,10 +134,7 @@ export function underLock(member: Member, channel: number, change: () => boolean
       recount(member, channel);
       lives = applyCounts(member, channel, dropped);
     }
-    for (let each; isOutermost && (each = dropped.pop());) {
-      if (each.kind === REQUEST_KIND) dropRequest(member, each.channel, each.cause);
-      else removeHandle(member, each.channel, each.slot, each.cause);
-    }
+    if (isOutermost) closeOrphans(member, dropped);
     return true;
   } catch (error) {
     // The stack has overflowed, so this calls no function.
@@ -138,6 +142,14 @@ export function underLock(member: Member, channel: number, change: () => boolean
     throw error;
   } finally {
     if (isOutermost) orphans = undefined;
+  }
+}
+
+/** Closing one may add more to the list. */
+function closeOrphans(member: Member, dropped: Orphan[]): void {
+  for (let each = dropped.pop(); each; each = dropped.pop()) {
+    if (each.kind === REQUEST_KIND) dropRequest(member, each.channel, each.cause);
+    else removeHandle(member, each.channel, each.slot, each.cause, spinUntil);
   }
 }
 
@@ -158,11 +170,12 @@ function recount(member: Member, channel: number): void {
  * Wakes waiters, disconnects the channel, drops its messages or frees it, as the handle counts require. Every step is
  * safe to repeat. Returns false if the channel has been freed, and its lock with it.
  */
-function applyCounts(member: Member, channel: number, dropped: NonNullable<typeof orphans>): boolean {
+function applyCounts(member: Member, channel: number, dropped: Orphan[]): boolean {
   const { arena } = member;
   const hasSenders = handleCount(arena, channel, Side.Send) > 0;
   const hasReceivers = handleCount(arena, channel, Side.Recv) > 0;
   const traits = traitsOf(arena, channel);
+  assert((arena.get(ownerAddress(channel)) & ~RECOUNT) === lockedBy(member.index), "a lock names its holder");
   if (traits.isLock && (hasSenders || hasReceivers)) {
     // A permit may have been released, perhaps because the message that held it was dropped.
     wakeAfterRelease(member, channel, true);
@@ -198,6 +211,7 @@ export function takeSlot(member: Member, channel: number, side: Side, origin: nu
   if (arena.get(first) === 0) addSlots(member, channel);
   const slot = arena.get(first);
   if (slot === 0 || (subscribes && !prepareCursor(member, channel, slot, origin))) return Refused.NoMemory;
+  assert(arena.get(slot + Slot.Holder) === Holder.Nobody, "a slot on the free list has no holder");
   arena.set(first, ~arena.get(slot + Slot.Use));
   arena.store(slot + Slot.Use, side);
   arena.store(slot + Slot.Holder, self);

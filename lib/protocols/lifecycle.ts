@@ -1,4 +1,5 @@
 /** Creates a channel in shared memory, and frees it. */
+import { assert } from "../assert.js";
 import type { Arena } from "../memory/arena.js";
 import { Owned, Unit, labelAddress, ownerAddress, partOf, startOf, unitAt } from "../memory/layout.js";
 import type { Member } from "../memory/member.js";
@@ -75,7 +76,7 @@ export function readName(arena: Arena, channel: number, isIntact?: () => boolean
   const unit = arena.get(startOf(channel) + Header.Name);
   if (unit === 0 || isIntact?.() === false) return "";
   const codes = nameCodes(arena, unit);
-  return String.fromCharCode(...codes.subarray(1, 1 + codes[0]));
+  return String.fromCharCode(...codes.subarray(1, 1 + Math.min(codes[0], MAX_NAME_LENGTH)));
 }
 
 /** Frees a channel that has no messages and no handles. This thread holds its slots lock, which is freed with it. */
@@ -90,6 +91,7 @@ export function destroyChannel(member: Member, channel: number): void {
       heap.free(unit);
     }
   };
+  assert(queue.heldLength === 0 || traits.isRendezvous, "a channel is freed only when it has no message");
   // The label is cleared first, which tells readers that have no handle that the channel is gone. The header then
   // becomes this thread's, so that its reaper would free any parts that are left.
   arena.store(labelAddress(channel), 0);

@@ -179,7 +179,8 @@ export function isUnread(arena: Arena, channel: number, head = arena.load(sideAd
     !isOpen(arena, slot, Side.Recv) ||
     ((arena.load(cursorAddress(arena, slot) + Stored.Count) - (head & Commit.Count)) | 0) > 0
   ) {
-    if ((slot = nextSlot(arena, channel, slot)) === start) return false;
+    slot = nextSlot(arena, channel, slot);
+    if (slot === start) return false;
   }
   if (slot !== start) arena.store(slowest, slot);
   return true;
@@ -244,9 +245,12 @@ export class LogReader {
       if (cursor.next >= total) continue;
       const found = this.step(cursor, isLost ? undefined : decoder);
       // A fast sender could overwrite the message during every copy, so each failed copy asks for more slack.
-      if (found === Found.Nothing) arena.set(slackAddress(this.channel), (slack = Math.min(2 * slack + 1, MOST_SLACK)));
-      else if (isLost) cursor.missed++;
-      else {
+      if (found === Found.Nothing) {
+        slack = Math.min(2 * slack + 1, MOST_SLACK);
+        arena.set(slackAddress(this.channel), slack);
+      } else if (isLost) {
+        cursor.missed++;
+      } else {
         if (slack > 0) arena.set(slackAddress(this.channel), 0);
         return found;
       }
@@ -261,14 +265,17 @@ export class LogReader {
     const { queue, isIntact } = this;
     const { arena, payloads } = this.member;
     this.count = cursor.next << Commit.Shift;
-    let position = (this.start = cursor.position);
+    this.start = cursor.position;
+    let position = cursor.position;
     arena.cover(position);
     const next = queue.jumpAt(position);
     if (next !== 0) {
       if (!isIntact()) return Found.Nothing;
-      arena.cover((position = next));
+      position = next;
+      arena.cover(position);
     }
-    const number = (this.number = queue.numberAt(position));
+    const number = queue.numberAt(position);
+    this.number = number;
     const inline = queue.inlineLengthAt(position);
     const payload = queue.payloadAt(position);
     if (!isIntact()) return Found.Nothing;

@@ -9,11 +9,12 @@
  * A *record* is one entry of the queue. It starts with 8 bytes, which are either a number that is the whole message, or
  * a NaN whose spare bits say what follows. A *jump* is a record that leads to the queue's next unit.
  */
+import { assert } from "../assert.js";
 import type { Arena } from "../memory/arena.js";
-import { Unit, partOf, startOf, unitAt } from "../memory/layout.js";
+import { Unit, ownerAddress, partOf, startOf, unitAt } from "../memory/layout.js";
 import type { Member } from "../memory/member.js";
 import { copyWords } from "../memory/payload.js";
-import { type HandleRef, NO_HANDLES, discard } from "./attachments.js";
+import { type HandleRef, discard } from "./attachments.js";
 import { Commit, Side, SideWord, sideAddress, traitsOf } from "./header.js";
 
 /** The high word of a record that is not a number. Its low word is the operand. */
@@ -174,6 +175,7 @@ export class Queue {
   /** The payload passes from this thread to the channel if, and only if, the push happens. */
   pushPayload(payload: number): boolean {
     const { journal, self } = this.member;
+    assert(this.arena.get(ownerAddress(payload)) === self, "a thread publishes only what it owns");
     const position = this.reserve(2);
     const { words } = this.arena;
     words[position + HIGH] = RecordKind.Payload;
@@ -276,6 +278,7 @@ export class Queue {
     const { arena, head } = this;
     const { journal, self } = this.member;
     const payload = arena.words[position + LOW];
+    assert(arena.words[position + HIGH] === RecordKind.Payload, "a record is a number, an encoded value or a payload");
     const owner = journal.note(payload, self, this.part, head, arena.words[head], Commit.Count);
     try {
       Atomics.store(arena.words, owner, self);
@@ -288,15 +291,25 @@ export class Queue {
 
   /** Discards up to `most` messages. Returns the handles that were in them, which are now this thread's to close. */
   drop(most: number): readonly HandleRef[] {
-    let handles: HandleRef[] | undefined;
+    const handles: HandleRef[] = [];
     this.position(Side.Recv);
-    for (let left = most; left > 0 && this.ready() > 0; left--) {
+    for (let left = most; left > 0 && this.ready() > 0;) {
       const position = this.front();
+      const numbers = this.countNumbers(position, Math.min(left, this.ready()));
       const length = this.inlineLengthAt(position);
-      if (length > 0 || !Number.isNaN(this.numberAt(position))) this.popInline(position, length);
-      else for (const handle of discard(this.member, this.popPayload(position))) (handles ??= []).push(handle);
+      if (numbers > 0) this.commit(this.head, numbers, position + 2 * numbers);
+      else if (length > 0) this.popInline(position, length);
+      else for (const handle of discard(this.member, this.popPayload(position))) handles.push(handle);
+      left -= Math.max(numbers, 1);
     }
-    return handles ?? NO_HANDLES;
+    return handles;
+  }
+
+  /** How many numbers, up to `most`, follow each other in this unit from `position` on. */
+  private countNumbers(position: number, most: number): number {
+    let count = 0;
+    while (count < most && !Number.isNaN(this.numberAt(position + 2 * count))) count++;
+    return count;
   }
 
   /** Follows the jump at `position`, and frees the unit that it leaves. */
@@ -330,6 +343,7 @@ export class Queue {
   protected commit(side: number, count: number, position: number): boolean {
     const { words } = this.arena;
     let word = words[side];
+    assert(count > 0 && position % Unit.Words <= LAST_OFFSET, "a commit moves a message, and leaves room for a jump");
     this.setPosition(side + SideWord.Position + (~word & Commit.Toggle), position);
     while ((word & Commit.Closed) === 0) {
       const next = (((word ^ Commit.Toggle) & ~Commit.Awaited) + (count << Commit.Shift)) | 0;

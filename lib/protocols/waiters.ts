@@ -48,7 +48,10 @@ export function nextWaiter({ arena, index, threads }: Member, channel: number, s
     const base = ((first & -32) + step) % span;
     let bits = arena.load(waitersAddress(channel, side, base));
     if (base === (index & -32)) bits &= ~(1 << index);
-    if (step === 0) bits ^= wrapped = bits & ~(-1 << first);
+    if (step === 0) {
+      wrapped = bits & ~(-1 << first);
+      bits ^= wrapped;
+    }
     if (bits !== 0) return base + lowestBit(bits);
   }
   return wrapped === 0 ? NOBODY : (first & -32) + lowestBit(wrapped);
@@ -68,7 +71,8 @@ export function wakeOne(member: Member, channel: number, side: Side, except = NO
     if (thread === except && thread !== NOBODY) thread = nextWaiter(member, channel, side, thread);
     if (thread === NOBODY || thread === except) return false;
     if (!delist(member, channel, side, thread)) continue;
-    if (woken++ === 0 && thread !== claimant) arena.set(rotationAddress(channel, side), thread);
+    if (woken === 0 && thread !== claimant) arena.set(rotationAddress(channel, side), thread);
+    woken++;
     if (wakeThread(arena, thread, channel)) return true;
   }
   return false;
