@@ -156,7 +156,7 @@ export class Payloads {
 
   private allocate(owner: number, length: number): number {
     const { arena, heap } = this;
-    if (length > dataWords(arena.maxUnits)) return 0;
+    if (!heap.hasRoom(length, Extent.Data)) return 0;
     const payload = heap.tryClaim(owner, Math.ceil((length + Extent.Data) / Unit.Words));
     for (let extent = payload, left = length; extent !== 0;) {
       const units = 1 + heap.extend(partOf(payload), Math.ceil((left + Extent.Data) / Unit.Words) - 1);
