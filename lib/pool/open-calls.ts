@@ -14,6 +14,12 @@ export class OpenCalls {
   private bytes = 0;
   private first: PoolCall | undefined = undefined;
   private last: PoolCall | undefined = undefined;
+  /**
+   * The calls that have been seen to start, and the first call that has not. A call is counted once, so reading `queued`
+   * costs the same however many are running.
+   */
+  private readonly counted = { count: 0, bytes: 0 };
+  private firstUncounted: PoolCall | undefined = undefined;
   /** The calls by key. The map is made only when a thread first posts external parts, since nothing else needs it. */
   private byKey: Map<number, PoolCall> | undefined = undefined;
 
@@ -39,6 +45,7 @@ export class OpenCalls {
     if (last) last.next = call;
     else this.first = call;
     this.last = call;
+    this.firstUncounted ??= call;
     this.length++;
     this.bytes += call.bytes;
     this.byKey?.set(call.key, call);
@@ -53,6 +60,8 @@ export class OpenCalls {
     else this.first = next;
     if (next) next.previous = previous;
     else this.last = previous;
+    if (this.firstUncounted === call) this.firstUncounted = next;
+    if (call.isCountedAsStarted) this.count(call, -1);
     call.previous = undefined;
     call.next = undefined;
     this.length--;
@@ -61,7 +70,7 @@ export class OpenCalls {
     return true;
   }
 
-  withStamp(key: number): PoolCall | undefined {
+  withKey(key: number): PoolCall | undefined {
     this.byKey ??= new Map(this.newestFirst().map((call) => [call.key, call]));
     return this.byKey.get(key);
   }
@@ -77,15 +86,21 @@ export class OpenCalls {
   }
 
   /** Threads take calls in order, so the search stops at the first that is not taken. */
-  private started(): { count: number; bytes: number } {
-    const started = { count: 0, bytes: 0 };
-    for (let call = this.first; call; call = call.next) {
-      if (call.isQueued && call.server < 0) break;
-      if (call.isQueued) continue;
-      started.count++;
-      started.bytes += call.bytes;
+  private started(): { readonly count: number; readonly bytes: number } {
+    for (let call = this.firstUncounted; call; call = call.next) {
+      // The server is read first: a call that has ended has none, but by then it is no longer queued.
+      const isTaken = call.isCountedAsStarted || call.server >= 0;
+      if (!call.isCountedAsStarted && !call.isQueued) this.count(call, 1);
+      if (!call.isCountedAsStarted && !isTaken) break;
+      if (call.isCountedAsStarted && call === this.firstUncounted) this.firstUncounted = call.next;
     }
-    return started;
+    return this.counted;
+  }
+
+  private count(call: PoolCall, change: 1 | -1): void {
+    call.isCountedAsStarted = change > 0;
+    this.counted.count += change;
+    this.counted.bytes += change * call.bytes;
   }
 
   private remind(): void {

@@ -25,21 +25,18 @@ export interface CallOwner {
   readPorts(): void;
   /** The cause to show if `threadId` was terminated by the pool. */
   whyKilled(threadId: unknown): ChannelError | undefined;
-  /** Does the supervision that the event loop would do. Returns the milliseconds after which to call it again. */
-  superviseWhileBlocked(): number;
 }
 
 export class PoolCall extends PendingCall {
   /** The call's neighbours in its pool's `OpenCalls`. */
   previous: PoolCall | undefined = undefined;
   next: PoolCall | undefined = undefined;
+  isCountedAsStarted = false;
   /**
    * The parts that the call's thread has posted and that are still unread: one entry for each result or value that has
    * any.
    */
   received: Parts[] | undefined = undefined;
-  /** When the call was cancelled, if its handler was still running then. */
-  cancelledAt = 0;
   /** The size of the request, as `maxBytes` counts it. */
   bytes = 0;
   private readonly owner: CallOwner;

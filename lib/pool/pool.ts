@@ -82,7 +82,7 @@ export interface Pool<Api = UntypedApi> extends Pick<
    * Resolves when `size` threads have finished their set-up. Cancelling is safe: if `wait` ends first, the pool goes on
    * starting them.
    *
-   * @throws The error of a module that cannot load, or whose set-up keeps failing.
+   * @throws The error of a module that cannot load, or whose set-up keeps failing. A later `ready` tries again.
    * @throws {ChannelError} `ERR_CHANNEL_HANDLE_CLOSED` if the pool is closed first.
    * @throws {TimeoutError} If `wait` runs out of time. If its signal aborts, the signal's reason is thrown.
    */
@@ -161,15 +161,16 @@ class ThreadPool<Api> extends AsyncClient<Handlers<Api>, Wait & Transfer> implem
   /** A cancelled call stays in the queue until a thread discards it, but it does not count. */
   override get isFull(): boolean {
     if (!super.isFull) return false;
-    const { calls } = this.#supervisor;
+    const calls = this.#supervisor.calls.open;
     const { queued } = calls;
     return queued >= this.queue.capacity || (queued > 0 && calls.queuedBytes + 4 * RECORD_WORDS > this.#maxBytes);
   }
 
   get stats(): Pool["stats"] {
-    const { threadCount: threads, runawayCount, calls, completed, failed } = this.#supervisor;
-    const { queued } = calls;
-    return { threads, running: calls.length - queued + runawayCount, queued, completed, failed };
+    const { threadCount: threads, calls } = this.#supervisor;
+    const { open, runaways, completed, failed } = calls;
+    const { queued } = open;
+    return { threads, running: open.length - queued + runaways.count, queued, completed, failed };
   }
 
   callBlocking<Name extends CallName<Handlers<Api>> & NullaryName<Handlers<Api>>>(
@@ -193,6 +194,7 @@ class ThreadPool<Api> extends AsyncClient<Handlers<Api>, Wait & Transfer> implem
 
   ready(wait?: Wait): Promise<void> {
     const queue = this.queue[ENDPOINT];
+    if (!queue.isClosed) this.#supervisor.request();
     return this.#waits.until(() => (queue.isClosed ? { error: closedError(queue) } : this.#supervisor.readiness), wait);
   }
 
@@ -231,7 +233,7 @@ class ThreadPool<Api> extends AsyncClient<Handlers<Api>, Wait & Transfer> implem
 
   protected override newCall(name: string, timeouts: CallTimeouts | undefined, options?: CallOptions): PendingCall {
     if (options !== undefined && "transferList" in options) warnOfForeign("a pool", options, CALL_COUNTERPARTS);
-    return new PoolCall(this.queue[ENDPOINT], name, timeouts, this.#supervisor, options?.transfer, this.#reports);
+    return new PoolCall(this.queue[ENDPOINT], name, timeouts, this.#supervisor.calls, options?.transfer, this.#reports);
   }
 }
 

@@ -59,6 +59,43 @@ const TESTS = {
     expect(await workers.call("add", [1, 2])).to.equal(3);
   },
 
+  async "tries a module that threw at the start again, for a later call or ready()"() {
+    const down = sharedWords().fill(1);
+    const [called, awaited] = [start({ data: { down } }), start({ size: 2, data: { down } })];
+    expect([await codeOf(called.call("add", [1, 2])), await codeOf(awaited.ready())]).to.deep.equal([
+      "E_DOWN",
+      "E_DOWN",
+    ]);
+    down[0] = 0;
+    await delay(1100);
+    expect([called.workers.length, awaited.workers.length]).to.deep.equal([1, 2]);
+    expect(await called.call("add", [1, 2])).to.equal(3);
+    await awaited.ready();
+  },
+
+  async "bounds and reports the threads whose onClose never ends, and goes on serving"() {
+    const source = `
+      export default function () { this.onClose(() => new Promise(() => {})); }
+      export function last() { this.retire(); }`;
+    const workers = start({}, sourceUrl(source));
+    for (let n = 0; n < 6; n++) {
+      await workers.call("last");
+      expect(liveThreads(workers)).to.be.at.most(6);
+    }
+    expect(workers.deaths[0].message).to.include("onClose");
+  },
+
+  async "keeps no process alive though onStart reads a thread's output, or listens to it"() {
+    const output = await outputOf(`
+      const onStart = (worker) => {
+        worker.on("message", () => {});
+        worker.stdout.on("data", () => {});
+        worker.stderr.pipe(process.stderr);
+      };
+      console.log(await start({ workerOptions: { stdout: true, stderr: true }, onStart }).call("add", [1, 2]));`);
+    expect(output).to.equal("3\n");
+  },
+
   async "gets through an outage with no event loop"() {
     const output = await outputOf(`
       import { sleepBlocking } from "crosslane";

@@ -86,7 +86,7 @@ describe("a pool", () => {
     ["is missing", "/no/such/module.js", { code: "ERR_MODULE_NOT_FOUND" }],
     ["fails to set up", sourceUrl("export default async () => { throw new URIError() }"), { name: "URIError" }],
   ]) {
-    it(`fails every call with the error of a module that ${fault}, and does not try again`, async () => {
+    it(`fails every call with the error of a module that ${fault}, and does not try again at once`, async () => {
       const workers = start({ capacity: 1 }, url);
       const [tx, rx] = bounded(1);
       const early = await Promise.all([tx, 1, 2].map((arg) => failure(workers.call("add", [arg]))));
@@ -102,7 +102,7 @@ describe("a pool", () => {
     expect((await failure(start({}, "./missing.js").call("add", []))).message).to.include("the working directory");
   });
 
-  it("fills a place whose first thread failed, once another has loaded", async () => {
+  it("replaces a first thread that failed, once another has loaded", async () => {
     let made = 0;
     const gate = new Int32Array(new SharedArrayBuffer(4));
     const source = `export default ({ n, gate }) => { if (n === 1) throw new Error("busy"); Atomics.wait(gate, 0, 0) }`;
