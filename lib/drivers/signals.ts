@@ -25,7 +25,7 @@ export function cancelOnAbort(operation: Cancellable, signal: AbortSignalLike): 
   if (!watch) {
     const operations = new Set<Cancellable>();
     const stopListening = platform.onAbort(signal, () => {
-      const reason = fromProgram(abortReason(signal));
+      const reason = abortReason(signal);
       // Newest first. Otherwise the front operation would leave its queue, and the next, also aborted, would be served.
       for (const each of [...operations].reverse()) each.cancel(() => reason);
     });

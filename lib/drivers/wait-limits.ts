@@ -2,6 +2,7 @@
 import { platform } from "#platform";
 import { abortError, checkNumber, describe } from "../errors.js";
 import { checkOptions } from "../options.js";
+import { fromProgram } from "./own-errors.js";
 
 /** What crosslane needs of an `AbortSignal`. The signals of the `abort-controller` package work too. */
 export interface AbortSignalLike {
@@ -50,7 +51,7 @@ export function checkSignal(signal: unknown): void {
 }
 
 export const abortReason = (signal: AbortSignalLike): unknown =>
-  signal.reason === undefined ? abortError() : signal.reason;
+  signal.reason === undefined ? abortError() : fromProgram(signal.reason);
 
 /** How far off a deadline is, in milliseconds. */
 export function timeUntil(deadline: unknown): number {

@@ -6,6 +6,7 @@ import { BROADCAST, WATCH } from "../broadcast/create.js";
 import { BufferedChannel } from "../channels/buffered.js";
 import { ByteLimitedChannel } from "../channels/byte-limited.js";
 import type { Directory } from "../channels/directory.js";
+import { JoinedChannel } from "../channels/joined.js";
 import { RendezvousChannel } from "../channels/rendezvous.js";
 import { type Classes, PLAIN_HANDLES, makeHandle, openChannel } from "../handles/classes.js";
 import { HandleKind, sideOf } from "../handles/kind.js";
@@ -19,6 +20,7 @@ import { GROUP } from "../sync/wait-group.js";
 export const KINDS: Readonly<Record<Flavor, Classes>> = {
   [Flavor.Queue]: { Channel: BufferedChannel, handles: PLAIN_HANDLES },
   [Flavor.ByteLimited]: { Channel: ByteLimitedChannel, handles: PLAIN_HANDLES },
+  [Flavor.Joined]: { Channel: JoinedChannel, handles: PLAIN_HANDLES },
   [Flavor.Rendezvous]: { Channel: RendezvousChannel, handles: PLAIN_HANDLES },
   [Flavor.Oneshot]: { Channel: BufferedChannel, handles: { ...PLAIN_HANDLES, [HandleKind.OneshotTx]: OneshotTx } },
   [Flavor.Group]: GROUP,

@@ -31,6 +31,8 @@ export const enum Flavor {
   /** A broadcast whose slow subscribers lose their oldest messages. */
   Skipping,
   Watch,
+  /** A queue on which one record may carry many strings; see channels/joined.ts. */
+  Joined,
 }
 
 const NO_TRAITS = {
@@ -65,6 +67,7 @@ const BROADCAST: Traits = { ...NO_TRAITS, opensWithoutReceivers: true, hasCursor
 export const TRAITS: Readonly<Record<Flavor, Traits>> = {
   [Flavor.Queue]: QUEUE,
   [Flavor.ByteLimited]: QUEUE,
+  [Flavor.Joined]: { ...QUEUE, carriesCalls: false },
   [Flavor.Rendezvous]: { ...QUEUE, isRendezvous: true },
   [Flavor.Oneshot]: { ...QUEUE, carriesCalls: false, closesAfterUse: true },
   [Flavor.Group]: { ...NO_TRAITS, opensWithoutReceivers: true },

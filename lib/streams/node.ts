@@ -163,7 +163,7 @@ export class ChannelWritable extends streams.Writable {
  * are valid UTF-8, and otherwise as bytes.
  */
 function decoded(text: string, encoding: BufferEncoding): string | Uint8Array {
-  if (/^utf-?8$/i.test(encoding)) return text;
+  if (encoding === "utf8" || /^utf-?8$/i.test(encoding)) return text;
   const { Buffer, isUtf8 } = builtin("node:buffer");
   const bytes = Buffer.from(text, encoding);
   return isUtf8(bytes) ? bytes.toString() : bytes;

@@ -3,24 +3,28 @@ import type { Writable } from "node:stream";
 import { platform } from "#platform";
 import { sendBlocking, trySend } from "../drivers/send.js";
 import { ChannelError, DisconnectedError, TimeoutError, checkNumber, describe, summarize } from "../errors.js";
-import { bounded } from "../kinds/queues.js";
+import { HandleKind } from "../handles/kind.js";
 import type { AsyncRx } from "../handles/receivers.js";
 import { ENDPOINT } from "../handles/resource.js";
+import type { AsyncTx } from "../handles/senders.js";
+import { bounded, makePair } from "../kinds/queues.js";
 import { checkOptions } from "../options.js";
 import { onLastExit } from "../platform/node-exit.js";
 import type { WritableData } from "../threads/envelope.js";
+import { Flavor } from "../protocols/header.js";
 import { locateModule } from "../threads/locate.js";
 import { OUTPUTS } from "../threads/output.js";
 import { type ThreadOptions, startThread } from "../threads/start.js";
 import type { SpawnedThread } from "../threads/thread.js";
 import { type Endpoint, State } from "../waiting/endpoint.js";
+import { Joiner } from "./joiner.js";
 import { type Callback, ChannelWritable } from "./node.js";
 
 /** Options of {@link spawnWritable}. */
 export interface SpawnWritableOptions {
   /** Whether `write` blocks this thread while the channel is full, as it does by default, or drops the chunk. */
   whenFull?: "block" | "drop" | undefined;
-  /** How many chunks the channel holds. The default is 10,000. */
+  /** How many chunks the channel holds. By default it holds 10,000, or more if they are short strings. */
   capacity?: number | undefined;
   /** A limit on the encoded size of the chunks in the channel, as for `bounded`. */
   maxBytes?: number | undefined;
@@ -44,7 +48,12 @@ interface Settings {
   readonly whenFull: "block" | "drop";
   readonly objectMode: boolean;
   readonly flushTimeout: number;
+  /** Whether strings may be joined. They are not if the program counts chunks, or may write arrays. */
+  readonly joins: boolean;
 }
+
+const NAME = "spawnWritable";
+const CAPACITY = 10_000;
 
 /** The streams that have not closed, or whose thread's function is still running. */
 const unflushed = new Set<ThreadWritable>();
@@ -52,8 +61,8 @@ let flushesAtExit = false;
 
 /** Every sender is closed before the first wait, so that the threads finish side by side. */
 function flushAll(): void {
-  const start = platform.now();
   for (const stream of unflushed) stream.closeSender();
+  const start = platform.now();
   for (const stream of unflushed) stream.flushAtExit(start);
 }
 
@@ -69,6 +78,7 @@ class ThreadWritable extends ChannelWritable implements SpawnedWritable {
   /** Resolves then, with the function's error if it failed. */
   readonly #finished: Promise<Error | undefined>;
   readonly #whenFull: Settings["whenFull"];
+  readonly #joiner: Joiner | undefined;
   /** What is left of `flushTimeout`. Writes that block in exit listeners use it up too. */
   #flushTime: number;
 
@@ -79,6 +89,7 @@ class ThreadWritable extends ChannelWritable implements SpawnedWritable {
     this.#running = running;
     this.#whenFull = settings.whenFull;
     this.#flushTime = settings.flushTimeout;
+    if (settings.joins) this.#joiner = new Joiner(this.#send, (error) => this.destroy(error));
     running.unref();
     this.#finished = running.recv().catch(crashOf);
     void this.#finished.then((crash) => this.#onFinished(crash));
@@ -98,23 +109,21 @@ class ThreadWritable extends ChannelWritable implements SpawnedWritable {
 
   /** The thread's receiver may close just before its function throws. The function's error is the one to report. */
   override _destroy(error: Error | null, callback: Callback): void {
+    this.#joiner?.tryFlush();
     super._destroy(error, () => {
       if (error instanceof DisconnectedError) this.#afterFunction((crash) => callback(crash ?? error));
       else callback(error);
     });
   }
 
-  protected override sendBlocking(endpoint: Endpoint, message: unknown): void {
-    if (isExiting()) return this.#sendAtExit(message);
-    if (this.#whenFull === "block") return sendBlocking(endpoint, message, undefined);
-    const result = trySend(endpoint, message);
-    if (result.ok) return;
-    if (result.reason === "disconnected") throw endpoint.disconnection();
-    this.dropped++;
+  protected override sendBlocking(_: Endpoint, chunk: unknown): void {
+    if (this.#joiner) this.#joiner.write(chunk);
+    else this.#send(chunk);
   }
 
   /** A stream that has failed cuts the channel off, as it would if there were time for it to be destroyed. */
   closeSender(): void {
+    this.#joiner?.tryFlush();
     this.#sender.close(this.errored ? { given: this.errored } : undefined);
   }
 
@@ -131,6 +140,15 @@ class ThreadWritable extends ChannelWritable implements SpawnedWritable {
     }
     if (problem) platform.warn(`crosslane: spawnWritable may have lost chunks at exit: ${oneLine(problem)}`);
   }
+
+  readonly #send = (message: unknown): void => {
+    if (isExiting()) return this.#sendAtExit(message);
+    if (this.#whenFull === "block") return sendBlocking(this.#sender, message, undefined);
+    const result = trySend(this.#sender, message);
+    if (result.ok) return;
+    if (result.reason === "disconnected") throw this.#sender.disconnection();
+    this.dropped++;
+  };
 
   #sendAtExit(message: unknown): void {
     const start = platform.now();
@@ -181,8 +199,8 @@ const oneLine = (problem: unknown): string => summarize(problem).replaceAll("\n"
 export function spawnWritable(url: URL | string, data?: unknown, options: SpawnWritableOptions = {}): SpawnedWritable {
   const settings = parseSettings(options);
   const module = locateModule(url);
-  const { capacity = 10_000, maxBytes, workerOptions } = options;
-  const [tx, chunks] = bounded(capacity, { maxBytes, name: "spawnWritable" });
+  const { capacity = CAPACITY, maxBytes, workerOptions } = options;
+  const [tx, chunks] = settings.joins ? joinedChannel() : bounded(capacity, { maxBytes, name: NAME });
   const opened = [tx, chunks];
   try {
     const [running, finished] = bounded<never>(1);
@@ -197,6 +215,11 @@ export function spawnWritable(url: URL | string, data?: unknown, options: SpawnW
   }
 }
 
+function joinedChannel(): [AsyncTx<unknown>, AsyncRx<unknown>] {
+  const pair = makePair(CAPACITY, Flavor.Joined, HandleKind.AsyncTx, { local: false, name: NAME });
+  return pair as [AsyncTx<unknown>, AsyncRx<unknown>];
+}
+
 function parseSettings(options: SpawnWritableOptions): Settings {
   checkOptions("options", options, OPTIONS);
   const { whenFull = "block", objectMode = false, flushTimeout = 10_000 } = options;
@@ -204,5 +227,7 @@ function parseSettings(options: SpawnWritableOptions): Settings {
     throw new TypeError(`whenFull must be "block" or "drop", not ${describe(whenFull)}.`);
   if (typeof objectMode !== "boolean")
     throw new TypeError(`objectMode must be true or false, not ${describe(objectMode)}.`);
-  return { whenFull, objectMode, flushTimeout: checkNumber("flushTimeout", flushTimeout, 0) };
+  const countsChunks = whenFull === "drop" || options.capacity !== undefined || options.maxBytes !== undefined;
+  const joins = !countsChunks && !objectMode;
+  return { whenFull, objectMode, joins, flushTimeout: checkNumber("flushTimeout", flushTimeout, 0) };
 }
