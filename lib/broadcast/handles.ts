@@ -4,10 +4,15 @@ import { HandleKind } from "../handles/kind.js";
 import { AsyncRx, Rx } from "../handles/receivers.js";
 import { ENDPOINT, type Resource } from "../handles/resource.js";
 import { AsyncTx, Tx } from "../handles/senders.js";
+import type { Endpoint } from "../waiting/endpoint.js";
 import type { SubscriberView, View } from "./views.js";
 
 const currentOf = (handle: Resource): unknown => (handle[ENDPOINT].open() as View).current;
 const missedBy = (handle: Resource): number => (handle[ENDPOINT].open() as SubscriberView).missed;
+
+/** The whole channel adds the handle, because a subscriber's own view would add a clone. */
+const subscribeTo = <R>(handle: Resource, kind: HandleKind, Class: new (endpoint: Endpoint) => R): R =>
+  addResource(handle[ENDPOINT].open().whole, kind, Class);
 
 /** A broadcast's sender, with methods that return promises. */
 export class AsyncBroadcastTx<T> extends AsyncTx<T> {
@@ -21,7 +26,7 @@ export class AsyncBroadcastTx<T> extends AsyncTx<T> {
    *   shared memory is used up.
    */
   subscribe(): AsyncBroadcastRx<T> {
-    return addResource(this, HandleKind.AsyncRx, AsyncBroadcastRx<T>);
+    return subscribeTo(this, HandleKind.AsyncRx, AsyncBroadcastRx<T>);
   }
 
   /**
@@ -47,7 +52,7 @@ export class BroadcastTx<T> extends Tx<T> {
    *   shared memory is used up.
    */
   subscribe(): BroadcastRx<T> {
-    return addResource(this, HandleKind.Rx, BroadcastRx<T>);
+    return subscribeTo(this, HandleKind.Rx, BroadcastRx<T>);
   }
 
   /**
@@ -73,6 +78,19 @@ export class AsyncBroadcastRx<T> extends AsyncRx<T> {
   }
 
   /**
+   * Makes another subscriber, as a sender's `subscribe()` would now: it gets the messages that are sent from now on.
+   * A `clone()` would also get those that this subscriber has yet to read.
+   *
+   * It can block briefly while another thread adds or removes a handle of the same channel.
+   *
+   * @throws {ChannelError} `ERR_CHANNEL_HANDLE_CLOSED` if this handle was closed or moved, or `ERR_CHANNEL_LIMIT` if
+   *   shared memory is used up.
+   */
+  subscribe(): AsyncBroadcastRx<T> {
+    return subscribeTo(this, HandleKind.AsyncRx, AsyncBroadcastRx<T>);
+  }
+
+  /**
    * Moves this handle into one whose methods block. This one can no longer be used.
    *
    * @throws {ChannelError} `ERR_CHANNEL_HANDLE_CLOSED` if this handle was closed or moved, or `ERR_CHANNEL_UNSUPPORTED`
@@ -92,6 +110,19 @@ export class BroadcastRx<T> extends Rx<T> {
    */
   get missed(): number {
     return missedBy(this);
+  }
+
+  /**
+   * Makes another subscriber, as a sender's `subscribe()` would now: it gets the messages that are sent from now on.
+   * A `clone()` would also get those that this subscriber has yet to read.
+   *
+   * It can block briefly while another thread adds or removes a handle of the same channel.
+   *
+   * @throws {ChannelError} `ERR_CHANNEL_HANDLE_CLOSED` if this handle was closed or moved, or `ERR_CHANNEL_LIMIT` if
+   *   shared memory is used up.
+   */
+  subscribe(): BroadcastRx<T> {
+    return subscribeTo(this, HandleKind.Rx, BroadcastRx<T>);
   }
 
   /**
@@ -127,7 +158,7 @@ export class AsyncWatchTx<T> extends AsyncTx<T> {
    *   shared memory is used up.
    */
   subscribe(): AsyncWatchRx<T> {
-    return addResource(this, HandleKind.AsyncRx, AsyncWatchRx<T>);
+    return subscribeTo(this, HandleKind.AsyncRx, AsyncWatchRx<T>);
   }
 
   /**
@@ -163,7 +194,7 @@ export class WatchTx<T> extends Tx<T> {
    *   shared memory is used up.
    */
   subscribe(): WatchRx<T> {
-    return addResource(this, HandleKind.Rx, WatchRx<T>);
+    return subscribeTo(this, HandleKind.Rx, WatchRx<T>);
   }
 
   /**
@@ -190,6 +221,18 @@ export class AsyncWatchRx<T> extends AsyncRx<T> {
   }
 
   /**
+   * Makes another subscriber, as a sender's `subscribe()` would now: its first receive returns the current value.
+   *
+   * It can block briefly while another thread adds or removes a handle of the same channel.
+   *
+   * @throws {ChannelError} `ERR_CHANNEL_HANDLE_CLOSED` if this handle was closed or moved, or `ERR_CHANNEL_LIMIT` if
+   *   shared memory is used up.
+   */
+  subscribe(): AsyncWatchRx<T> {
+    return subscribeTo(this, HandleKind.AsyncRx, AsyncWatchRx<T>);
+  }
+
+  /**
    * Moves this handle into one whose methods block. This one can no longer be used.
    *
    * @throws {ChannelError} `ERR_CHANNEL_HANDLE_CLOSED` if this handle was closed or moved, or `ERR_CHANNEL_UNSUPPORTED`
@@ -210,6 +253,18 @@ export class WatchRx<T> extends Rx<T> {
    */
   get current(): T {
     return currentOf(this) as T;
+  }
+
+  /**
+   * Makes another subscriber, as a sender's `subscribe()` would now: its first receive returns the current value.
+   *
+   * It can block briefly while another thread adds or removes a handle of the same channel.
+   *
+   * @throws {ChannelError} `ERR_CHANNEL_HANDLE_CLOSED` if this handle was closed or moved, or `ERR_CHANNEL_LIMIT` if
+   *   shared memory is used up.
+   */
+  subscribe(): WatchRx<T> {
+    return subscribeTo(this, HandleKind.Rx, WatchRx<T>);
   }
 
   /**

@@ -1,4 +1,7 @@
-/** A broadcast within one thread. Each message counts the subscribers that have yet to read it. */
+/**
+ * A broadcast within one thread. Each entry counts the subscribers that will read it next, so a subscriber comes and
+ * goes at the same cost however far behind it is.
+ */
 import { type Flavor, Side } from "../protocols/header.js";
 import {
   BLOCKED,
@@ -15,11 +18,17 @@ import {
 import { LocalChannel } from "../channels/local.js";
 import type { SubscriberView, View } from "./views.js";
 
+interface Entry {
+  value: unknown;
+  /** How many subscribers are at this entry. The one at the head also counts those that have lost earlier entries. */
+  readers: number;
+}
+
 /** The channel as its senders use it. Each subscriber has a `LocalSubscription` instead. */
 export class LocalBroadcast extends LocalChannel implements Sink, View {
   current: unknown = undefined;
-  /** The messages by number, from `head` up to `tail`. */
-  readonly messages = new Map<number, { readonly value: unknown; unread: number }>();
+  /** By number, from `head` to `tail`. The entry at `tail` is for the next message, and has no value yet. */
+  private readonly entries = new Map<number, Entry>([[0, { value: undefined, readers: 0 }]]);
   head = 0;
   tail = 0;
   /** The subscribers that have an operation waiting. */
@@ -31,14 +40,21 @@ export class LocalBroadcast extends LocalChannel implements Sink, View {
   }
 
   get length(): number {
-    return this.messages.get(this.head)?.unread ? this.tail - this.head : 0;
+    return this.entry(this.head).readers > 0 ? this.tail - this.head : 0;
+  }
+
+  /** The entry at which a subscriber is, if the first message that it has not read is numbered `next`. */
+  entry(next: number): Entry {
+    return this.entries.get(Math.max(next, this.head)) as Entry;
   }
 
   send(value: unknown): SendStep {
     if (this.isDisconnected) return DISCONNECTED;
     if (!this.looksReady(Side.Send)) return BLOCKED;
     if (this.traits.keepsNewest) this.current = value;
-    this.messages.set(this.tail++, { value, unread: this.handleCount(Side.Recv) });
+    this.entry(this.tail).value = value;
+    this.entries.set(this.tail + 1, { value: undefined, readers: 0 });
+    this.tail++;
     this.trim();
     this.notifyAll();
     return SENT;
@@ -47,18 +63,20 @@ export class LocalBroadcast extends LocalChannel implements Sink, View {
   /** Drops the messages that every subscriber has read or has lost. A watch keeps its newest. */
   trim(): void {
     const kept = this.traits.keepsNewest ? 1 : 0;
-    for (let left; (left = this.tail - this.head) > kept && (left > this.capacity || this.length === 0);) {
-      this.messages.delete(this.head++);
+    while (this.tail - this.head > kept) {
+      const { readers } = this.entry(this.head);
+      if (readers > 0 && this.tail - this.head <= this.capacity) break;
+      this.entry(this.head + 1).readers += readers;
+      this.entries.delete(this.head);
+      this.head++;
     }
     // A trim matters only to the senders.
     super.notifyAll();
   }
 
-  /** Adds or removes a subscriber that has yet to read the messages numbered `from` and later. */
-  countReader(from: number, change: 1 | -1): void {
-    for (let number = Math.max(from, this.head); number < this.tail; number++) {
-      (this.messages.get(number) as { unread: number }).unread += change;
-    }
+  /** Adds or removes a subscriber that has yet to read the messages numbered `next` and later. */
+  countReader(next: number, change: 1 | -1): void {
+    this.entry(next).readers += change;
     this.header.handles[Side.Recv] += change;
   }
 
@@ -107,12 +125,15 @@ class LocalSubscription extends LocalChannel implements Source, SubscriberView, 
   recv(): unknown {
     const { broadcast } = this;
     const number = Math.max(this.next, broadcast.head);
-    const message = broadcast.messages.get(number);
-    if (!message) return this.isDisconnected ? DISCONNECTED : BLOCKED;
+    if (number === broadcast.tail) return this.isDisconnected ? DISCONNECTED : BLOCKED;
+    const entry = broadcast.entry(number);
+    const following = broadcast.entry(number + 1);
     this.skipped = this.missed;
     this.next = number + 1;
-    if (--message.unread === 0) broadcast.trim();
-    return message.value;
+    entry.readers--;
+    following.readers++;
+    if (entry.readers === 0 && number === broadcast.head) broadcast.trim();
+    return entry.value;
   }
 
   watch(topic: Topic): number {
@@ -122,7 +143,8 @@ class LocalSubscription extends LocalChannel implements Source, SubscriberView, 
   }
 
   waiterLeft(topic: Topic, isLast: boolean): void {
-    if (isLast && (this.watched &= ~(1 << topic)) === 0) this.broadcast.waiting.delete(this);
+    if (isLast) this.watched &= ~(1 << topic);
+    if (this.watched === 0) this.broadcast.waiting.delete(this);
   }
 
   override addHandle(): HandleSlot {

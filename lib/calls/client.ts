@@ -1,7 +1,7 @@
 /** `connect`, and the two kinds of client that it returns. */
 import { type BlockingWait, type Wait, WaitLimits } from "../drivers/wait-limits.js";
 import { ChannelError, describe } from "../errors.js";
-import { DISPOSE, ENDPOINT, INSPECT, refuseByName } from "../handles/resource.js";
+import { COMPILED_DISPOSE, DISPOSE, ENDPOINT, INSPECT, refuseByName } from "../handles/resource.js";
 import { AsyncTx, Tx } from "../handles/senders.js";
 import { UNPOSTABLE } from "../handles/token.js";
 import { checkCanBlock } from "../platform/sleep.js";
@@ -67,6 +67,11 @@ export abstract class BaseClient {
 
   /** @internal */
   [DISPOSE](): void {
+    this.close();
+  }
+
+  /** @internal */
+  [COMPILED_DISPOSE](): void {
     this.close();
   }
 

@@ -58,7 +58,8 @@ export abstract class LocalChannel extends Channel {
     const { header } = this;
     if (!header.isClosed) header.causes[opposite(side)] ??= cause;
     header.handles[side]--;
-    if (header.handles[side] === 0) header.isClosed = true;
+    if (header.handles[side] > 0) return;
+    header.isClosed = true;
     this.whole.notifyAll();
   }
 

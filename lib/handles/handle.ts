@@ -1,4 +1,5 @@
 /** What `AsyncTx`, `AsyncRx`, `Tx` and `Rx` have in common. */
+import type { Channel } from "../channels/channel.js";
 import { guarded } from "../channels/overflow.js";
 import type { BlockingWait, Wait } from "../drivers/wait-limits.js";
 import { awaitDisconnection, blockUntilDisconnection, isDisconnected } from "../drivers/disconnection.js";
@@ -24,7 +25,8 @@ export abstract class Cloneable extends Resource {
    * @example for (const url of workers) spawn(url, { results: tx.clone() });
    */
   clone(): this {
-    return addResource(this, this[ENDPOINT].kind, this.constructor as new (endpoint: Endpoint) => this);
+    const endpoint = this[ENDPOINT];
+    return addResource(endpoint.open(), endpoint.kind, this.constructor as new (endpoint: Endpoint) => this);
   }
 
   /**
@@ -44,9 +46,8 @@ export abstract class Cloneable extends Resource {
   }
 }
 
-/** @internal Makes another handle of the channel of `source`. */
-export function addResource<R>(source: Resource, kind: HandleKind, Class: new (endpoint: Endpoint) => R): R {
-  const channel = source[ENDPOINT].open();
+/** @internal Makes another handle of `channel`. */
+export function addResource<R>(channel: Channel, kind: HandleKind, Class: new (endpoint: Endpoint) => R): R {
   return guarded(() => new Class(endpointOf(kind, channel.addHandle(sideOf(kind)))));
 }
 

@@ -16,6 +16,9 @@ export const ENDPOINT: typeof ATTACHMENT = ATTACHMENT;
 /** @internal A new `vm` context on Node 20 has no `Symbol.dispose`. Node defines it as this registered symbol. */
 export const DISPOSE: unique symbol = ((Symbol.dispose as symbol | undefined) ?? Symbol.for("nodejs.dispose")) as never;
 
+/** @internal On a host with no `Symbol.dispose`, a `using` that esbuild or Babel compiled looks for this key. */
+export const COMPILED_DISPOSE: unique symbol = Symbol.for("Symbol.dispose");
+
 /** @internal */
 export const INSPECT = Symbol.for("nodejs.util.inspect.custom");
 
@@ -89,6 +92,11 @@ export abstract class Resource {
 
   /** @internal */
   [DISPOSE](): void {
+    this.close();
+  }
+
+  /** @internal */
+  [COMPILED_DISPOSE](): void {
     this.close();
   }
 

@@ -6,7 +6,7 @@ import { collectWith } from "../waiting/collector.js";
 import type { Endpoint } from "../waiting/endpoint.js";
 import { type MutexEndpoint, Ownership } from "./ownership.js";
 import { HandleKind, endpointOf } from "../handles/kind.js";
-import { DISPOSE, INSPECT, Resource, refuseByName } from "../handles/resource.js";
+import { COMPILED_DISPOSE, DISPOSE, INSPECT, Resource, refuseByName } from "../handles/resource.js";
 import { UNPOSTABLE } from "../handles/token.js";
 
 /**
@@ -99,6 +99,11 @@ export class MutexGuard<T> {
 
   /** @internal */
   [DISPOSE](): void {
+    this.close();
+  }
+
+  /** @internal */
+  [COMPILED_DISPOSE](): void {
     this.close();
   }
 

@@ -44,7 +44,8 @@ const WHY_UNUSABLE = [
   "was closed, by close() or by the return of the spawned function that got it. Keep a clone() to go on",
   "closed itself after use, as a oneshot does. Make another with oneshot()",
   "was moved by intoBlocking() or intoAsync(). Use the handle that the call returned, or clone() first",
-  "was moved into a stream or a merge. Use that, or clone() first",
+  "was moved into a stream or a merge, which now owns it. Use that, and end or close it there: close() on this " +
+    "handle does nothing. To keep a handle, pass a clone()",
   "was moved by transfer() or spawn(). Use it where it was adopted, or clone() first",
   "was moved inside a message. Use it where it was received, or send a clone()",
 ];
@@ -112,7 +113,8 @@ export class Endpoint implements Attachment, Collectable {
     if (predecessor) {
       this.isRefed = predecessor.isRefed;
       this.isShared = predecessor.isShared;
-      if ((this.index = predecessor.index) >= 0) endpoints[this.index] = this;
+      this.index = predecessor.index;
+      if (this.index >= 0) endpoints[this.index] = this;
       predecessor.index = -1;
       predecessor.slot = NO_SLOT;
     } else if (!this.isLocal) {
@@ -191,7 +193,8 @@ export class Endpoint implements Attachment, Collectable {
     if (older) older.newer = newer;
     if (newer) newer.older = older;
     else if (this.lastWaiter === waiter) this.lastWaiter = older;
-    waiter.older = waiter.newer = undefined;
+    waiter.older = undefined;
+    waiter.newer = undefined;
   }
 
   /** The arms that wait on this handle, newest first. */
@@ -280,7 +283,8 @@ export class Endpoint implements Attachment, Collectable {
     const { index } = this;
     if (index >= 0) {
       const last = endpoints.pop() as Endpoint;
-      if (last !== this) endpoints[(last.index = index)] = last;
+      last.index = index;
+      if (last !== this) endpoints[index] = last;
       this.index = -1;
     }
     forget(this);
