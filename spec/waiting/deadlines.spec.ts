@@ -1,0 +1,48 @@
+// A thread's queue of deadlines, and its queue of tasks.
+import { expect } from "chai";
+import { Deadline, nextDeadline, runDeadlines } from "../../build/waiting/deadlines.js";
+import { ROOT, SEED, randomFrom, range, runNode } from "../support/index.js";
+
+describe("a thread's deadlines", () => {
+  it(`run in order of time, whatever is set and cancelled (SEED=${SEED})`, () => {
+    const [random, far] = [randomFrom(SEED), performance.now() + 1e7];
+    const expected = new Map();
+    let ran = [];
+    const deadlines = range(50).map((index) => new Deadline(() => ran.push(expected.get(deadlines[index]))));
+    for (let step = 0; step < 5000; step++) {
+      const [deadline, at] = [random.pick(deadlines), far + random.below(1000)];
+      const action = random.below(20);
+      if (action < 12) {
+        deadline.setBy(at);
+        expected.set(deadline, Math.min(at, expected.get(deadline) ?? Infinity));
+      } else if (action < 19) {
+        deadline.cancel();
+        expected.delete(deadline);
+      } else {
+        ran = [];
+        runDeadlines(at, true);
+        expect(ran).to.deep.equal([...expected.values()].filter((time) => time <= at).sort((a, b) => a - b));
+        for (const [each, time] of expected) if (time <= at) expected.delete(each);
+      }
+      expect(nextDeadline()).to.equal(Math.min(...expected.values()));
+    }
+    for (const deadline of deadlines) deadline.cancel();
+  });
+
+  it("report a deadline or a task that throws once, and run the others", async () => {
+    const source = `
+      import { Deadline } from "${new URL("build/waiting/deadlines.js", `file://${ROOT}`)}";
+      import { drain, schedule } from "${new URL("build/waiting/schedule.js", `file://${ROOT}`)}";
+      const seen = [];
+      process.on("unhandledRejection", (error) => seen.push(error)).on("exit", () => console.log(seen.sort().join()));
+      schedule({ isDue: false, run() { throw "bad task"; } });
+      schedule({ isDue: false, run: () => seen.push("task") });
+      drain();
+      drain();
+      new Deadline(() => { throw "bad deadline"; }).setWithin(0);
+      new Deadline(() => seen.push("deadline")).setWithin(0);`;
+    expect((await runNode(["--input-type=module", "-e", source])).stdout).to.equal(
+      "bad deadline,bad task,deadline,task\n",
+    );
+  });
+});
