@@ -2,6 +2,7 @@
 // that it has to load costs it about a millisecond.
 import { readFileSync } from "node:fs";
 import { resolve } from "node:path";
+import { anyHost } from "./scripts/any-host.js";
 import { checked } from "./scripts/checked/plugin.js";
 import { compact } from "./scripts/compact.js";
 import { shakeable } from "./scripts/shakeable.js";
@@ -74,12 +75,15 @@ const BUILDS = [
     plugins: [compact, shakeable(({ name }) => name === "bootstrap"), typeEntries(Object.keys(ENTRIES))],
   }),
   // For a `require` that cannot load an ES module, such as Jest's.
-  forNode(ENTRIES, "cjs", { format: "cjs", plugins: [compact, ownUrl] }),
+  forNode(ENTRIES, "cjs", { format: "cjs", plugins: [compact, ownUrl, anyHost] }),
   {
     input: ENTRIES.index,
     treeshake: false,
     plugins: [platform("browser"), compiled, stripAssertions],
-    output: { file: "dist/browser.js", ...SOURCE_MAPS, plugins: [compact, shorten, shakeable()] },
+    output: [
+      { file: "dist/browser.js", ...SOURCE_MAPS, plugins: [compact, shorten, shakeable()] },
+      { file: "dist/browser.cjs", format: "cjs", ...SOURCE_MAPS, plugins: [compact] },
+    ],
   },
 ];
 

@@ -36,6 +36,30 @@ describe("the word-count example", () => {
     expect((await example("word-count", dir, "aa")).stdout).to.equal("3\n");
   });
 
+  /** Counts in an input that never ends, with `preload` run first on each thread. */
+  function countForEver(preload) {
+    const source = `import { threadId } from "node:worker_threads"; ${preload}`;
+    const flag = `--import=data:text/javascript,${encodeURIComponent(source)}`;
+    return failure(runNode([flag, "examples/word-count/main.js", "/dev/urandom"]));
+  }
+
+  for (const [who, condition] of [
+    ["one counter", "threadId === 2"],
+    ["every counter", "threadId > 0"],
+  ]) {
+    itOnPosix(`stops every thread when ${who} fails, and prints that error alone`, async () => {
+      const fault = `if (${condition}) Buffer.prototype.indexOf = () => { throw new RangeError("on fire"); };`;
+      const { code, stdout, stderr } = await countForEver(fault);
+      expect([code, stdout]).to.deep.equal([1, ""]);
+      expect(stderr).to.match(/^word-count: RangeError: on fire\n( +at .*\n)+$/);
+    });
+  }
+
+  itOnPosix("stops every thread at Ctrl-C", async () => {
+    const interrupt = 'if (threadId === 1) process.kill(process.pid, "SIGINT");';
+    expect(await countForEver(interrupt)).to.include({ code: 130, stdout: "", stderr: "word-count: interrupted\n" });
+  });
+
   it("fails in one line when the directory is missing", async () => {
     expect(await failure(example("word-count", "missing"))).to.include({
       code: 2,

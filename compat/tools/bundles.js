@@ -3,6 +3,7 @@ import assert from "node:assert/strict";
 import { spawnSync } from "node:child_process";
 import { rmSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
+import { runInNewContext } from "node:vm";
 import { gzipSync } from "node:zlib";
 import { projectFrom, projectWith } from "../project.js";
 import { outputOf, run } from "../shell.js";
@@ -32,7 +33,7 @@ function bundle(name, cwd, entry) {
 }
 
 function checkBundler(name) {
-  assert.equal(outputOf(process.execPath, [bundle(name, projectWith(recipe("bundle")), "./main.js")]), "499500\n");
+  assert.equal(outputOf(process.execPath, [bundle(name, projectWith(recipe("single")), "./app.js")]), "42\n");
   run(process.execPath, [bundle(name, projectFrom("smoke", "portable"), "./smoke/single-file.js"), name]);
 }
 
@@ -47,6 +48,17 @@ function sourceMaps() {
   const { stderr } = spawnSync(process.execPath, ["--enable-source-maps", "out.js"], { cwd, encoding: "utf8" });
   const [, file, line] = /^ +at .*crosslane\/(lib\/\S+\.ts):(\d+)/m.exec(stderr);
   assert.match(read(file).split("\n")[line - 1], /new RangeError/);
+}
+
+/** Custom conditions take the place of "module", so a page's `require` asks for the package as Jest's does. */
+function browserRequire() {
+  const input = 'result = require("crosslane").bounded(1, { local: true })[0].capacity;';
+  const options = { cwd: projectWith({}), input, stdio: "pipe" };
+  const code = outputOf(commandOf("esbuild"), ["--bundle", "--conditions=custom"], options);
+  const page = { TextEncoder, TextDecoder, setTimeout, clearTimeout, performance, result: undefined };
+  runInNewContext(code, page);
+  assert.equal(page.result, 1);
+  assert(!code.includes("node:worker_threads"), "The bundle has Node's build too");
 }
 
 function size() {
@@ -66,5 +78,6 @@ function size() {
 export const BUNDLES = {
   ...Object.fromEntries(Object.keys(BUNDLERS).map((name) => [name, () => checkBundler(name)])),
   "source-maps": sourceMaps,
+  "browser-require": browserRequire,
   size,
 };

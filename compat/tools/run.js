@@ -4,6 +4,7 @@ import { join } from "node:path";
 import { pack, projectWith, unpack } from "../project.js";
 import { ROOT, run, temporaryFolder } from "../shell.js";
 import { BUNDLES } from "./bundles.js";
+import { DEPLOYMENTS } from "./deployments.js";
 import { fixtures } from "./files.js";
 import { RUNNERS } from "./runners.js";
 import { TYPESCRIPT } from "./typescript.js";
@@ -21,7 +22,7 @@ function versions() {
   run(process.execPath, ["versions.mjs"], { cwd, timeout: 60_000 });
 }
 
-const CHECKS = { ...RUNNERS, ...TYPESCRIPT, ...BUNDLES, versions };
+const CHECKS = { ...RUNNERS, ...TYPESCRIPT, ...BUNDLES, ...DEPLOYMENTS, versions };
 
 for (const name of process.argv.length > 2 ? process.argv.slice(2) : Object.keys(CHECKS)) {
   CHECKS[name]();

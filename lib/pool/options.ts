@@ -7,7 +7,7 @@ import { type ChannelError, checkInteger, checkNumber, describe } from "../error
 import { Resource } from "../handles/resource.js";
 import { checkOptions, warnOfForeign } from "../options.js";
 import { type ModuleLocation, locateModule } from "../threads/locate.js";
-import { type SpawnOptions, checkWorkerOptions } from "../threads/start.js";
+import { type ThreadOptions, checkWorkerOptions } from "../threads/start.js";
 import { Substitution } from "../threads/substitute.js";
 import type { CallReport } from "./reports.js";
 
@@ -45,7 +45,7 @@ export interface PoolOptions<Api = UntypedApi> {
    */
   data?: PoolData<Api> | undefined;
   /** Node's options for each thread. */
-  workerOptions?: SpawnOptions | undefined;
+  workerOptions?: ThreadOptions | undefined;
   /** Called with Node's `Worker` of each new thread, for access to its `stdout` or its events. */
   onStart?: ((worker: Worker) => unknown) | undefined;
   /**
@@ -71,7 +71,7 @@ export interface Settings {
   readonly killAfter: number;
   readonly concurrency: number;
   readonly data: unknown;
-  readonly workerOptions: SpawnOptions | undefined;
+  readonly workerOptions: ThreadOptions | undefined;
   readonly onStart: PoolOptions["onStart"];
   readonly onDeath: PoolOptions["onDeath"];
   readonly name: string | undefined;
@@ -128,7 +128,7 @@ export function settingsOf<Api>(url: URL | string, options: PoolOptions<Api> = {
 }
 
 /** Checks `data` now, because a pool of size 0 starts no thread until its first call. */
-function checkData(data: unknown, size: number, maxSize: number, workerOptions: SpawnOptions | undefined): void {
+function checkData(data: unknown, size: number, maxSize: number, workerOptions: ThreadOptions | undefined): void {
   const handles = new Substitution(data, (value) => value instanceof Resource);
   const isForOneThread = size === 1 && maxSize === 1;
   if (maxSize > 1 && [...(workerOptions?.transferList ?? [])].length > 0)
