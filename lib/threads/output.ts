@@ -13,10 +13,13 @@ export type OutputName = keyof typeof DESCRIPTORS;
 
 export const OUTPUTS = Object.keys(DESCRIPTORS) as OutputName[];
 
-/** Replaces the stream with one that writes to the process's descriptor at once, and needs no other thread. */
+/**
+ * Makes the stream write to the process's descriptor at once, so that it needs no other thread. The stream object
+ * stays, because Node delivers the parent's answers to it.
+ */
 export function writeDirectly(name: OutputName): void {
   const fd = DESCRIPTORS[name];
-  const stream = new (builtin("node:stream").Writable)({
+  const direct = new (builtin("node:stream").Writable)({
     write(chunk: Uint8Array, _encoding, callback) {
       try {
         writeAll(fd, chunk);
@@ -26,8 +29,12 @@ export function writeDirectly(name: OutputName): void {
       callback();
     },
   });
-  Object.assign(stream, { fd });
-  Object.defineProperty(process, name, { get: () => stream, enumerable: true, configurable: true });
+  const stream = process[name];
+  direct.on("error", (error) => stream.destroy(error));
+  stream.write = (...args: unknown[]): boolean => {
+    direct.write(...(args as Parameters<typeof direct.write>));
+    return true;
+  };
 }
 
 const FULL_PIPE_RETRY_MS = 1;
