@@ -3,7 +3,7 @@ import { setTimeout as delay } from "node:timers/promises";
 import FakeTimers from "@sinonjs/fake-timers";
 import { expect } from "chai";
 import { bounded, connect, oneshot, serve, sleepBlocking } from "crosslane";
-import { closeAll, drained, failure, nextTurn, onThread, range, tracked, until, warningsOf } from "../support/index.js";
+import { drained, failure, nextTurn, onThread, range, tracked, until, warningsOf } from "../support/index.js";
 import { HANDLERS, TIMEOUT, occupy, sharedWords, sourceUrl, started, usePools } from "./tools.js";
 
 const TIMED = sourceUrl(`
@@ -145,18 +145,17 @@ describe("a call's limits", () => {
       };
       const serving = serve(rx, { hang });
       while (runs.length === 0) await nextTurn();
-      // A blocking wait processes the wake-up that says that the call has started.
-      const [idleTx, idle] = bounded(1).map((handle) => handle.intoBlocking());
-      expect(() => idle.recv({ timeout: 1 })).to.throw("timed out");
-      clock.tick(900);
-      await nextTurn();
-      expect(running.isSettled).to.be.false;
-      clock.tick(100);
-      expect((await running.settled).error).to.include({ code: TIMEOUT });
+      const startedAt = clock.now;
+      while (!running.isSettled) {
+        clock.tick(100);
+        await nextTurn();
+      }
+      expect(clock.now - startedAt).to.be.at.least(1000);
+      expect(running.error).to.include({ code: TIMEOUT }).and.property("message").includes("after it had started");
       expect([runs, clock.countTimers()]).to.deep.equal([["running"], 0]);
       client.close();
       await serving;
-      closeAll(rx, idleTx, idle);
+      rx.close();
     } finally {
       clock.uninstall();
     }
