@@ -2,20 +2,15 @@
  * The async driver. It turns an operation into a promise, and lets signals and timers end it early. It never sleeps.
  */
 import { guarded } from "../channels/overflow.js";
-import { RetryLimit } from "../channels/retry.js";
 import { Side } from "../protocols/header.js";
-import { clock } from "../waiting/clock.js";
 import { RETRY_MS, Status } from "../waiting/wait-queue.js";
 import { type Operation, Phase } from "../waiting/operation.js";
 import { Deadline } from "../waiting/deadlines.js";
-import { type Alarm, setAlarm } from "./alarm.js";
 import { WaitLimits } from "./wait-limits.js";
 import { enforceLimits } from "./limits.js";
 import { listen } from "./listen.js";
 import { deferred, paced, pacedRejection } from "./pace.js";
-import { onEmptyPoll } from "./poll.js";
-
-type Undo = () => void;
+import { onEmptyPoll, retryLimitOf } from "./poll.js";
 
 /** Returns the caller's result of an operation that is over, or throws its error. It does not use the channel. */
 export type Read<R> = (operation: Operation) => R;
@@ -60,7 +55,6 @@ export function startWaiting(operation: Operation): void {
   operation.wait();
   if (operation.isDone) return;
   for (let arm = operation.first; arm; arm = arm.sibling) if (arm.await()) listen();
-  if (operation.isSelect && operation.dueAt !== Infinity) operation.whenDone(serveWhenDue(operation));
 }
 
 /** Turns a throw into a rejection, for a method that returns a promise. */
@@ -72,42 +66,23 @@ export function rejecting<R>(call: () => Promise<R>): Promise<R> {
   }
 }
 
-/**
- * Whether the operation's timers should keep the thread alive. They do only if every handle is local and referenced. On
- * a shared channel the handle keeps the thread alive by itself, unless it is unreferenced.
- */
+/** Whether the operation's timers should keep the thread alive. */
 export function timersKeepAlive({ first }: Operation): boolean {
-  for (let arm = first; arm; arm = arm.sibling) {
-    if (arm.endpoint && !(arm.endpoint.isLocal && arm.endpoint.isRefed)) return false;
-  }
+  for (let arm = first; arm; arm = arm.sibling) if (!arm.letsTimersKeepAlive) return false;
   return true;
 }
 
 function enforce(operation: Operation, limits: WaitLimits): void {
-  const enforcement = enforceLimits(operation, limits, timersKeepAlive(operation), () => expire(operation));
+  const retryLimit = retryLimitOf(operation, limits.hasTime);
+  const enforcement = enforceLimits(operation, limits, timersKeepAlive(operation), () => expire(operation, retryLimit));
   if (enforcement) operation.whenDone(() => enforcement.cancel());
 }
 
 /**
  * Times the operation out, unless it is ready. While the attempt is busy that is not known, so this retries briefly.
  */
-function expire(operation: Operation, waited = 0): void {
+function expire(operation: Operation, retryLimit: number, waited = 0): void {
   if (operation.isDone) return;
-  if (operation.poll() !== Status.Busy || waited >= (RetryLimit.Short as number)) operation.timeOut();
-  else new Deadline(() => expire(operation, waited + RETRY_MS)).setWithin(RETRY_MS);
-}
-
-/** Serves the timer arms when they are due. If another select takes a tick first, this one waits for the next. */
-function serveWhenDue(operation: Operation): Undo {
-  let alarm: Alarm | undefined;
-  const setNext = (): void => {
-    const { dueAt } = operation;
-    if (operation.isDone || dueAt === Infinity) return;
-    alarm = setAlarm(dueAt, timersKeepAlive(operation), () => {
-      clock.asOf(dueAt, () => operation.serveTimers());
-      setNext();
-    });
-  };
-  setNext();
-  return () => alarm?.cancel();
+  if (operation.poll() !== Status.Busy || waited >= retryLimit) operation.timeOut();
+  else new Deadline(() => expire(operation, retryLimit, waited + RETRY_MS)).setWithin(RETRY_MS);
 }

@@ -3,7 +3,6 @@ import { platform } from "#platform";
 import { nameOf } from "../channels/channel.js";
 import { directories, scanArenasIfDue } from "../channels/directory.js";
 import { guarded, overflow } from "../channels/overflow.js";
-import { RetryLimit } from "../channels/retry.js";
 import { checkNumber } from "../errors.js";
 import { checkCanBlock, sleep } from "../platform/sleep.js";
 import { DEATH_SCAN_MS } from "../protocols/dead-threads.js";
@@ -14,7 +13,7 @@ import { Status } from "../waiting/wait-queue.js";
 import { Caller, type Operation, Phase } from "../waiting/operation.js";
 import { processAllWakeUps, drain } from "../waiting/schedule.js";
 import type { WaitLimits } from "./wait-limits.js";
-import { pollUntilKnown } from "./poll.js";
+import { pollUntilKnown, retryLimitOf } from "./poll.js";
 
 /** A thread can sleep on only one arena's waker, so it checks any other arena this often. */
 const OTHER_ARENA_MS = 1;
@@ -38,8 +37,8 @@ export function block(operation: Operation, limits: WaitLimits): Arm {
   return operation.outcome();
 }
 
-function runToEnd(operation: Operation, { deadline, hasExpired }: WaitLimits): void {
-  if (hasExpired) return expire(operation);
+function runToEnd(operation: Operation, { deadline, hasExpired, hasTime }: WaitLimits): void {
+  if (hasExpired) return expire(operation, hasTime);
   if (operation.start() === Status.Done) return;
   operation.wait();
   if (deadline === Infinity && !operation.isDone && operation.first?.needsThisThread) warnIfDeadlocked(operation);
@@ -73,8 +72,8 @@ export function blockUntilDone<W extends BlockedWait>(
 }
 
 /** Times the operation out, unless it is ready. */
-function expire(operation: Operation): void {
-  pollUntilKnown(operation, RetryLimit.Short);
+function expire(operation: Operation, hadTime = true): void {
+  pollUntilKnown(operation, retryLimitOf(operation, hadTime));
   operation.timeOut();
 }
 
@@ -119,7 +118,7 @@ function warnIfDeadlocked(operation: Operation): void {
     arms.some(({ waitQueue }) => waitQueue?.status === Status.Busy)
   )
     return;
-  warnOfDeadlock(arms[0].endpoint);
+  warnOfDeadlock(arms[0].endpoints.at(0));
 }
 
 /** Warns, once on each thread, of a wait on `endpoint` that only this thread could end. */

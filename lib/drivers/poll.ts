@@ -17,6 +17,10 @@ export function pollUntilKnown(operation: Operation, limit: RetryLimit): void {
   if (!operation.isDone) onEmptyPoll();
 }
 
+/** How long an operation whose time is up retries while it is busy. A select that was given no time is a try call. */
+export const retryLimitOf = ({ isSelect }: Operation, hadTime: boolean): RetryLimit =>
+  isSelect && !hadTime ? RetryLimit.Long : RetryLimit.Short;
+
 /** Makes an arm happen if one is ready, and returns it. */
 export function attemptOnce(operation: Operation): Arm | undefined {
   operation.caller = Caller.Synchronous;

@@ -5,10 +5,11 @@ import { ByteLimitedChannel } from "../channels/byte-limited.js";
 import { BUSY, isMessage } from "../channels/channel.js";
 import { checkInteger, checkNumber } from "../errors.js";
 import { checkCanBlock } from "../platform/sleep.js";
+import { areTimersReal } from "../platform/timers.js";
 import { Side } from "../protocols/header.js";
 import type { Arm, Failure } from "../waiting/arm.js";
 import { Operation } from "../waiting/operation.js";
-import type { Receivable, RecvArm, RecvSource } from "../waiting/receiver.js";
+import type { Receivable, ReceivingArm, RecvSource } from "../waiting/receiver.js";
 import { Status } from "../waiting/wait-queue.js";
 import { setAlarm } from "./alarm.js";
 import { timersKeepAlive } from "./async.js";
@@ -34,6 +35,11 @@ const POLLS_FROM_COUNT = 8;
  */
 const SHORTEST_POLL_MS = 1;
 const LONGEST_POLL_MS = 10;
+/** An alarm that is later than this makes no last poll, which could take messages that were sent too late. */
+const LAST_POLL_GRACE_MS = 10;
+
+/** Ends a batch that has a message. Its outcome is then the batch, so this failure is never read. */
+const NO_ERROR: Failure = () => undefined;
 
 export class Batches implements Receivable {
   readonly source: RecvSource;
@@ -94,15 +100,18 @@ export class Batches implements Receivable {
  * enough. Once it has a message it succeeds however it ends, so that no message is lost.
  */
 class LingeringOperation extends Operation {
+  declare readonly first: ReceivingArm;
   private readonly batches: Batches;
   private readonly values: unknown[];
   /** When the batch got its first message. */
   private startedAt = Infinity;
-  /** The arm that was tried last. */
-  private current = this.first as RecvArm;
+  /**
+   * The time from which the batch takes no message. An async batch needs it because its alarm is late on a busy thread.
+   */
+  private closesAt = Infinity;
 
   constructor(batches: Batches, values: unknown[]) {
-    super(batches.source.arms());
+    super([batches.source.arm()]);
     this.batches = batches;
     this.values = values;
     if (values.length > 0) this.startLingering();
@@ -117,28 +126,34 @@ class LingeringOperation extends Operation {
    * poll.
    */
   override serveTimers(): void {
+    this.closesAt += LAST_POLL_GRACE_MS;
     this.attemptEach();
-    this.timeOut();
+    this.cancel(NO_ERROR);
   }
 
-  /**
-   * A single arm takes every queued message. If there are several arms, each takes one message and is scheduled again.
-   */
+  /** Takes every queued message. */
   override attempt(arm: Arm, step?: (arm: Arm) => Status): Status {
-    this.current = arm as RecvArm;
-    let status;
-    do status = super.attempt(arm, step);
-    while (status === Status.Done && !this.isDone && !this.first?.sibling);
-    if (!this.isDone) arm.pollMs = this.pollInterval();
-    return status === Status.Done && !this.isDone ? Status.Blocked : status;
+    if (this.closesAt !== Infinity && platform.now() >= this.closesAt && arm.hasEntered) {
+      if (this.withdraw()) super.fail(NO_ERROR);
+      return Status.Done;
+    }
+    let status = Status.Done;
+    while (status === Status.Done && !this.isDone) status = super.attempt(arm, step);
+    if (this.isDone) return Status.Done;
+    arm.pollMs = this.pollInterval();
+    return status;
   }
 
-  override finish(arm: RecvArm): void {
-    if (!arm.ok || this.values.push(arm.takeValue()) >= this.batches.max) return super.finish(arm);
-    if (this.values.length === 1) this.startLingering();
+  override finish(arm: Arm): void {
+    const { values } = this;
+    // A disconnection that follows a message is left for the next receive to report.
+    if (!arm.ok) return values.length > 0 ? super.fail(NO_ERROR) : super.finish(arm);
+    values.push(arm.takeValue());
+    if (values.length >= this.batches.max) return super.finish(arm);
+    if (values.length === 1) this.startLingering();
     arm.won();
     // A oneshot has just closed itself, but that interrupts only the arms that have begun to wait.
-    if (arm.endpoint.isGone) arm.interrupt();
+    if (arm.endpoint?.isGone) arm.interrupt();
     else arm.notify();
   }
 
@@ -146,13 +161,13 @@ class LingeringOperation extends Operation {
    * Called when a message could not be decoded. The batch so far is delivered, and the next receive throws the error.
    */
   override fail(failure: Failure): void {
-    if (this.values.length > 0) this.current.endpoint.failure = { error: failure() };
+    if (this.values.length > 0) this.first.failNext(failure());
     super.fail(failure);
   }
 
   override outcome(): Arm {
     if (this.values.length === 0) return super.outcome();
-    return Object.assign(this.current, { ok: true, value: this.values });
+    return Object.assign(this.first, { ok: true, value: this.values });
   }
 
   /**
@@ -160,9 +175,10 @@ class LingeringOperation extends Operation {
    * as it expects to take to fill, unless the channel could be half full before then. Returns 0 to ask for a wake-up.
    */
   private pollInterval(): number {
-    const { channel } = this.current.endpoint;
-    const [{ max }, { length }] = [this.batches, this.values];
-    if (max < POLLS_FROM_MAX || length < POLLS_FROM_COUNT || !this.isSimple) return 0;
+    const channel = this.first.endpoint?.channel;
+    const { max } = this.batches;
+    const { length } = this.values;
+    if (max < POLLS_FROM_MAX || length < POLLS_FROM_COUNT) return 0;
     if (!(channel instanceof BufferedChannel) || channel instanceof ByteLimitedChannel) return 0;
     const gap = (platform.now() - this.startedAt) / length;
     const untilHalfFull = (gap * channel.capacity) / 2;
@@ -175,6 +191,7 @@ class LingeringOperation extends Operation {
     this.startedAt = platform.now();
     const at = this.dueAt;
     if (this.batches.isBlocking || at === Infinity) return;
+    if (areTimersReal()) this.closesAt = at;
     const alarm = setAlarm(at, timersKeepAlive(this), () => this.serveTimers());
     this.whenDone(() => alarm.cancel());
   }

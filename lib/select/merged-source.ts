@@ -1,150 +1,314 @@
 /**
  * Several receivers, the *inputs*, as one source. They are served in rotation, each for up to its weight in messages.
+ *
+ * A receive has one arm, which waits in the merge's own wait queue, and tries only the inputs that are candidates. An
+ * input stops being a candidate only while it is in its channel's wait queue, from where it reports any change. A
+ * message stays in its channel until a receive takes it.
  */
-import { BUSY, isMessage } from "../channels/channel.js";
-import { LocalQueue } from "../channels/local.js";
-import { HandleKind } from "../handles/kind.js";
+import { BLOCKED, BUSY, DISCONNECTED, type Miss, type Waking, isMessage } from "../channels/channel.js";
+import { guarded, overflow } from "../channels/overflow.js";
+import { ChannelError, DisconnectedError } from "../errors.js";
 import type { Cause } from "../protocols/cause.js";
-import { Flavor, Side } from "../protocols/header.js";
+import { Side } from "../protocols/header.js";
+import { type Collectable, Tracking, forget, reviewSoon } from "../waiting/collector.js";
 import { State } from "../waiting/endpoint.js";
 import { Operation } from "../waiting/operation.js";
-import { Status } from "../waiting/wait-queue.js";
-import { RecvArm, RecvEndpoint, type RecvSource } from "../waiting/receiver.js";
+import type { RecvEndpoint, RecvSource } from "../waiting/receiver.js";
+import { collectWakeUps, drain, schedule } from "../waiting/schedule.js";
+import { WaitQueue } from "../waiting/wait-queue.js";
+import { type ArmSource, MergeArm } from "./merge-arm.js";
+import { type InputOwner, MergeInput } from "./merge-input.js";
+import { MergeTally } from "./merge-tally.js";
+import { Rotation } from "./rotation.js";
 
-export interface MergeInput {
-  readonly endpoint: RecvEndpoint;
-  readonly weight: number;
+const enum MergeState {
+  Open,
+  /** The public object has been garbage collected. The inputs are let go when no receive is pending. */
+  Collected,
+  Closed,
 }
 
-export class MergedSource implements RecvSource {
-  isClosed = false;
-  /** The cause of the first input that was disconnected with one. It is reported once all the inputs have ended. */
+export class MergedSource implements RecvSource, ArmSource, InputOwner, Waking, Collectable {
+  readonly waitQueue: WaitQueue = new WaitQueue({ waking: this }, Side.Recv);
+  readonly tally = new MergeTally();
+  /** The receives that have had to wait, and still hold their part of the tally. */
+  readonly pending = new Set<MergeArm>();
+  /** Inputs that looked ready for a waiting receive. Other receives on their channels may be waiting behind them. */
+  readonly woken = new Set<MergeInput>();
+  /** Inputs on a rendezvous that other threads can send on. Each wait posts an offer for them. */
+  readonly offering = new Set<MergeInput>();
+  /** The input of the latest message, error or cut-off. */
+  lastTried: MergeInput | undefined = undefined;
+  /** The cause of the first input that was cut off. It is reported once all the inputs have ended. */
   cause: Cause | undefined = undefined;
+  youngIndex: number = Tracking.None;
+  age = 0;
 
-  private readonly endpoints: readonly RecvEndpoint[];
-  /** The inputs that have not ended. */
-  private inputs: readonly MergeInput[];
-  private current = 0;
-  private takenInARow = 0;
+  private readonly rotation = new Rotation<MergeInput>();
+  private readonly keepsOpen: boolean;
+  private state = MergeState.Open;
+  /** The endpoint of the input that left last. The merge's own error names its channel. */
+  private lastEndpoint: RecvEndpoint | undefined = undefined;
 
-  constructor(inputs: readonly MergeInput[]) {
-    this.inputs = inputs;
-    this.endpoints = inputs.map(({ endpoint }) => endpoint);
+  constructor(keepsOpen: boolean) {
+    this.keepsOpen = keepsOpen;
   }
 
-  get hasEnded(): boolean {
-    return this.inputs.length === 0;
+  get isClosed(): boolean {
+    return this.state === MergeState.Closed;
+  }
+
+  private get hasEnded(): boolean {
+    return this.tally.inputs.size === 0 && !this.keepsOpen;
   }
 
   open(): void {
-    if (this.isClosed) throw this.endpoints[0].unusable();
+    if (overflow.isPending) overflow.recoverFromOverflow();
+    if (this.isClosed) throw this.unusable();
   }
 
-  /** Tries only the current input. Skipping an input that needs an operation, as a rendezvous does, would starve it. */
+  unusable(): ChannelError {
+    return new ChannelError("ERR_CHANNEL_HANDLE_CLOSED", "This merge was closed, and so were its receivers.");
+  }
+
+  disconnection(): DisconnectedError {
+    return (this.lastEndpoint as RecvEndpoint).disconnectedError(this.cause);
+  }
+
+  // Receiving.
+
   take(): unknown {
     this.open();
-    const input = this.inputs.at(this.current);
-    const value = input ? input.endpoint.take(false) : BUSY;
-    if (!input || !isMessage(value)) return BUSY;
-    this.took(input);
-    return value;
+    if (this.waitQueue.first) return BUSY;
+    const step = guarded(takeFrom, this);
+    drain();
+    return isMessage(step) ? step : BUSY;
   }
 
   takeMore(values: unknown[], most: number): void {
-    for (let misses = 0; values.length < most && misses < this.inputs.length;) {
-      const input = this.inputs[this.current];
-      const { length } = values;
-      input.endpoint.takeMore(values, length + 1);
-      if (values.length > length) this.took(input);
-      else this.moveTo(this.current + 1);
-      misses = values.length > length ? 0 : misses + 1;
+    try {
+      while (values.length < most && !this.waitQueue.first) {
+        const step = guarded(takeFrom, this);
+        if (!isMessage(step)) break;
+        values.push(step);
+      }
+      drain();
+    } catch (error) {
+      if (this.lastTried) this.failNext(this.lastTried, error);
     }
   }
 
   operation(): Operation {
-    return new Operation(this.arms());
+    return new Operation([this.arm()]);
   }
 
-  arms(): RecvArm[] {
+  arm(): MergeArm {
     this.open();
-    const { inputs, current } = this;
-    if (this.hasEnded) return [new RecvArm(endedEndpoint(this.cause))];
-    return inputs.map((_, index) => new MergeInputArm(this, inputs[(current + index) % inputs.length]));
+    return new MergeArm(this);
   }
 
+  /**
+   * Tries the candidates in rotation, and returns a message or a `Miss`. Without an `arm` it stops at an input that is
+   * busy, because skipping one that needs an operation, as a rendezvous does, would starve it.
+   */
+  receive(arm: MergeArm | undefined): unknown {
+    const { rotation } = this;
+    const { start } = rotation;
+    let miss: Miss = BLOCKED;
+    for (let input = rotation.first(start); input; input = rotation.next(input, start)) {
+      this.lastTried = input;
+      const step = input.receive(arm);
+      if (step === BLOCKED) {
+        if (input.missed()) rotation.unmark(input);
+      } else if (step === BUSY && arm) {
+        miss = BUSY;
+      } else if (step === DISCONNECTED) {
+        const cause = input.endpoint.channel.causeFor(Side.Recv);
+        if (cause && this.keepsOpen) return step;
+        this.cause ??= cause;
+        this.end(input);
+      } else {
+        return step;
+      }
+    }
+    this.lastTried = undefined;
+    return this.hasEnded ? DISCONNECTED : miss;
+  }
+
+  looksReady({ operation }: MergeArm): boolean {
+    const { rotation } = this;
+    const { start } = rotation;
+    this.collectWakeUps();
+    for (let input = rotation.first(start); input; input = rotation.next(input, start)) {
+      if (input.looksReady(operation)) return true;
+      if (input.missed()) rotation.unmark(input);
+    }
+    return this.hasEnded || this.isClosed;
+  }
+
+  /** Makes candidates of the inputs for which this thread has been woken. */
+  collectWakeUps(): void {
+    if (this.tally.shared > 0) collectWakeUps();
+  }
+
+  lookAt(input: MergeInput): void {
+    this.rotation.mark(input);
+    this.waitQueue.notify();
+  }
+
+  /** Records that `input` has given a message. */
   took(input: MergeInput): void {
-    if (input !== this.inputs[this.current]) this.moveTo(this.inputs.indexOf(input));
-    if (++this.takenInARow >= input.weight) this.moveTo(this.current + 1);
-    if (input.endpoint.channel.traits.closesAfterUse) this.end(input, undefined);
+    this.rotation.mark(input);
+    this.rotation.advance(input);
+    input.delivered();
+    if (input.endpoint.channel.traits.closesAfterUse) this.end(input);
   }
 
-  end(input: MergeInput, cause: Cause | undefined): void {
-    const index = this.inputs.indexOf(input);
-    this.cause ??= cause;
-    if (index < 0) return;
-    this.inputs = this.inputs.filter((other) => other !== input);
-    if (index < this.current) this.current--;
-    else if (index === this.current) this.moveTo(index);
+  /** Makes the next receive try `input` first, and throw `error`. */
+  failNext(input: MergeInput, error: unknown): void {
+    input.endpoint.failure = { error };
+    this.rotation.moveTo(input.position);
+    this.lookAt(input);
   }
+
+  // Waiting.
+
+  get front(): MergeArm | undefined {
+    return this.waitQueue.first as MergeArm | undefined;
+  }
+
+  /** The inputs watch their channels themselves. */
+  watch(): number {
+    return Infinity;
+  }
+
+  /** Lets the receives that wait behind an input go ahead, or post their offers, if it is now their turn. */
+  waiterLeft(_topic: unknown, isLast: boolean): void {
+    if (this.offering.size > 0) for (const { next, waitQueue } of this.offering) if (next) schedule(waitQueue);
+    if (!isLast || this.woken.size === 0) return;
+    for (const { waitQueue } of this.woken) schedule(waitQueue);
+    this.woken.clear();
+  }
+
+  exited(arm: MergeArm): void {
+    this.pending.delete(arm);
+    if (!this.isIdle) return;
+    if (this.youngIndex >= 0) reviewSoon();
+    if (this.state === MergeState.Collected) schedule({ isDue: false, run: () => this.collected() });
+  }
+
+  recoverFromOverflow(): void {
+    for (const arm of this.pending) arm.recoverFromOverflow();
+  }
+
+  // Adding and removing inputs.
+
+  /** Throws unless the merge can take another input. */
+  checkCanAdd(): void {
+    this.open();
+    if (this.keepsOpen) return;
+    for (const input of this.tally.inputs) {
+      if (!input.hasEnded) return;
+      this.withdrawOffers();
+      this.end(input);
+    }
+    drain();
+    throw new DisconnectedError("The merge has ended, because all its receivers have. Make it with keepOpen: true.");
+  }
+
+  /** Takes over `endpoint`. If the stack overflows before the last step, recovery closes the endpoint. */
+  add(endpoint: RecvEndpoint, weight: number): MergeInput {
+    const input = new MergeInput(this, endpoint, weight);
+    this.rotation.add(input);
+    this.tally.add(input);
+    endpoint.addWaiter(input);
+    this.lookAt(input);
+    endpoint.youngIndex = Tracking.Owned;
+    return input;
+  }
+
+  /** Gives up an input's endpoint, unless the input has ended. The caller must `drain`. */
+  remove(input: MergeInput): RecvEndpoint | undefined {
+    if (input.offer?.cell) this.withdrawOffers();
+    if (!this.tally.inputs.has(input)) return undefined;
+    if (input.hasEnded) {
+      this.end(input);
+      return undefined;
+    }
+    this.detach(input);
+    return input.endpoint;
+  }
+
+  /** Removes an input, and closes it in the next `drain`. Closing it now could serve a receive that is mid-attempt. */
+  end(input: MergeInput): void {
+    if (!this.tally.inputs.has(input)) return;
+    schedule({ isDue: false, run: () => input.endpoint.close() });
+    this.detach(input);
+  }
+
+  private detach(input: MergeInput): void {
+    input.detach();
+    this.unlist(input);
+    if (this.hasEnded) this.waitQueue.notify();
+  }
+
+  private unlist(input: MergeInput): void {
+    this.lastEndpoint = input.endpoint;
+    this.tally.remove(input);
+    this.rotation.remove(input);
+    this.woken.delete(input);
+    this.offering.delete(input);
+  }
+
+  /** Withdraws the first receive's offers until the next `drain`. If a sender has filled one, that receive ends. */
+  private withdrawOffers(): void {
+    const operation = this.front?.operation;
+    if (!operation?.offers) return;
+    for (const arm of operation.arms) arm.notify();
+    operation.withdraw();
+  }
+
+  // Closing.
 
   close(): void {
-    this.isClosed = true;
-    for (const endpoint of this.endpoints) endpoint.close(undefined, State.Closed, true);
+    this.state = MergeState.Closed;
+    // If the oldest receive left first, the next could take a message.
+    for (const arm of [...this.pending].reverse()) arm.interrupt();
+    for (const input of this.tally.inputs) {
+      this.detach(input);
+      input.endpoint.close(undefined, State.Closed, true);
+    }
+    forget(this);
   }
 
-  private moveTo(current: number): void {
-    this.current = current < this.inputs.length ? current : 0;
-    this.takenInARow = 0;
-  }
-}
-
-/** Receives from one input. A disconnection makes the arm happen only if no other input is left. */
-class MergeInputArm extends RecvArm {
-  private readonly source: MergedSource;
-  private readonly input: MergeInput;
-
-  constructor(source: MergedSource, input: MergeInput) {
-    super(input.endpoint);
-    this.source = source;
-    this.input = input;
+  get isIdle(): boolean {
+    return this.pending.size === 0;
   }
 
-  override attempt(): Status {
-    const status = super.attempt();
-    return status !== Status.Done || this.ok || this.inputEnded() ? status : Status.Blocked;
+  collected(): void {
+    if (this.state === MergeState.Open) this.state = MergeState.Collected;
+    if (!this.isIdle) return;
+    for (const input of this.tally.inputs) {
+      this.detach(input);
+      input.endpoint.collected();
+    }
+    drain();
   }
 
-  override enter(): void {
-    if (!this.endpoint.isGone) super.enter();
-  }
-
-  override won(): void {
-    if (this.ok) this.source.took(this.input);
-    super.won();
-  }
-
-  /** When a oneshot closes itself, that input has ended, but the merge is still open. */
-  override interrupt(): void {
-    if (this.endpoint.state !== State.Used) super.interrupt();
-    else if (!this.operation.isDone && this.inputEnded()) this.finishUnlessTaken();
-  }
-
-  private finishUnlessTaken(): void {
-    if (this.operation.withdraw()) this.operation.finish(this);
-  }
-
-  private inputEnded(): boolean {
-    this.source.end(this.input, this.cause);
-    this.cause = this.source.cause;
-    this.ok = !this.source.hasEnded;
-    this.leave();
-    return this.source.hasEnded;
+  /** Called when the thread is ending. The input's channel must not be touched again. */
+  drop(input: MergeInput): void {
+    this.state = MergeState.Closed;
+    for (const arm of this.pending) arm.drop();
+    this.pending.clear();
+    this.unlist(input);
   }
 }
 
-/** Makes a receiver that is disconnected and empty. */
-function endedEndpoint(cause: Cause | undefined): RecvEndpoint {
-  const channel = new LocalQueue(1, Flavor.Queue, "");
-  channel.disconnect(cause);
-  return new RecvEndpoint(channel, Side.Recv, 0, HandleKind.AsyncRx);
+/** Receives with no operation. No earlier receive may be waiting on the merge. */
+function takeFrom(source: MergedSource): unknown {
+  source.lastTried = undefined;
+  source.collectWakeUps();
+  const step = source.receive(undefined);
+  if (isMessage(step)) source.took(source.lastTried as unknown as MergeInput);
+  return step;
 }

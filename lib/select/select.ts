@@ -10,11 +10,13 @@ import { SOURCE } from "../handles/receivers.js";
 import { ENDPOINT, Resource } from "../handles/resource.js";
 import { Sending } from "../handles/senders.js";
 import { checkOptions } from "../options.js";
+import { causeValue } from "../protocols/cause.js";
 import type { Arm } from "../waiting/arm.js";
-import { Operation } from "../waiting/operation.js";
+import type { Operation } from "../waiting/operation.js";
 import type { RecvSource } from "../waiting/receiver.js";
 import { SendArm } from "../waiting/transfer.js";
-import { TimerArm, TimerWait } from "./timers.js";
+import { SelectOperation } from "./select-operation.js";
+import { TimerArm } from "./timers.js";
 
 /** A receiver or merge, `tx.sending(value)`, a timer, or `null` for an arm that is never ready. */
 export type SelectArm =
@@ -44,6 +46,8 @@ type Disconnected<K> = {
   ok: false;
   /** The arm's channel is disconnected. */
   reason: "disconnected";
+  /** Why the channel was cut off, as in a `DisconnectedError`. It is absent after a normal end, and not enumerable. */
+  cause?: unknown;
 };
 
 type ArmResult<K, A> = A extends TimerArm
@@ -103,10 +107,7 @@ export function selectBlocking<const A extends SelectArms<A>>(
 ): Selected<A> {
   const limits = WaitLimits.ofBlocking(wait);
   const operation = operationOf(arms, wait);
-  // Nothing could ever happen on a local channel while its one thread is blocked.
-  for (let arm = operation.first; arm; arm = arm.sibling) {
-    if (arm.endpoint?.channel.isLocal && !arm.endpoint.channel.isDisconnected) arm.endpoint.shared();
-  }
+  for (let arm = operation.first; arm; arm = arm.sibling) arm.checkCanBlock();
   return selected(block(operation, limits));
 }
 
@@ -124,14 +125,11 @@ export function trySelect<const A extends SelectArms<A>>(arms: A, options?: Sele
 }
 
 function selected<A>(arm: Arm): Selected<A> {
-  const { key, ok } = arm;
-  return (ok ? { key, ok, value: arm.takeValue() } : { key, ok, reason: "disconnected" }) as Selected<A>;
-}
-
-class SelectOperation extends Operation {
-  override get isSelect(): boolean {
-    return true;
-  }
+  const { key, ok, cause } = arm;
+  if (ok) return { key, ok, value: arm.takeValue() } as Selected<A>;
+  const result = { key, ok, reason: "disconnected" };
+  if (cause) Object.defineProperty(result, "cause", { value: causeValue(cause), writable: true, configurable: true });
+  return result as Selected<A>;
 }
 
 function operationOf(alternatives: object, options: SelectOptions | undefined): Operation {
@@ -142,13 +140,13 @@ function operationOf(alternatives: object, options: SelectOptions | undefined): 
   const arms: Arm[] = [];
   for (let index = 0; index < keys.length; index++) {
     const key = keys[index];
-    const own = armsOf((alternatives as Record<string | number, unknown>)[key], key);
-    for (let each = 0; each < own.length; each++) {
-      own[each].key = key;
-      arms.push(own[each]);
-    }
+    const alternative = (alternatives as Record<string | number, unknown>)[key];
+    if (alternative === null) continue;
+    const arm = armOf(alternative, key);
+    arm.key = key;
+    arms.push(arm);
   }
-  const operation = new SelectOperation(arms);
+  const operation = new SelectOperation(arms, biased);
   // A getter in one arm may have closed or moved a handle of another.
   for (let arm = operation.first; arm; arm = arm.sibling) {
     arm.endpoint?.open();
@@ -184,15 +182,14 @@ function shuffle(keys: unknown[]): void {
   }
 }
 
-function armsOf(alternative: unknown, key: string | number): Arm[] {
-  if (alternative === null) return [];
+function armOf(alternative: unknown, key: string | number): Arm {
   const source = (Object(alternative) as { [SOURCE]?: RecvSource })[SOURCE];
-  if (source) return source.arms();
-  if (alternative instanceof TimerArm) return [new TimerWait(alternative)];
+  if (source) return source.arm();
+  if (alternative instanceof TimerArm) return alternative.arm();
   if (alternative instanceof Sending) {
     const { sender, value } = alternative as Sending<unknown>;
     const endpoint = sender[ENDPOINT];
-    return [new SendArm(endpoint, value, endpoint.channel.keep(pack(endpoint, value)))];
+    return new SendArm(endpoint, value, endpoint.channel.keep(pack(endpoint, value)));
   }
   throw new TypeError(
     `The select arm ${describe(key)} is ${alternative instanceof Resource ? "not a receiver" : describe(alternative)}. ` +

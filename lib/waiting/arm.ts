@@ -1,3 +1,5 @@
+import type { Offer } from "../channels/offer.js";
+import type { Cause } from "../protocols/cause.js";
 import type { Endpoint, EndpointWaiter } from "./endpoint.js";
 import type { Status, WaitQueue, Waiter } from "./wait-queue.js";
 
@@ -32,6 +34,23 @@ export interface ArmOwner {
   drop(): void;
 }
 
+/** A waiter that sends or receives, as a peer on a rendezvous sees it: an arm, or an input of a merge. */
+export interface Party extends Waiter {
+  /** It is defined if `acceptsPeers` is true. */
+  readonly operation: ArmOwner | undefined;
+  readonly waitQueue: WaitQueue;
+  /** Whether a peer may complete the party. If not, it posts no offer, and happens only by an attempt of its own. */
+  readonly acceptsPeers: boolean;
+  /** The offer that the party posts for other threads while it is at the front of its queue. */
+  readonly offer: Offer | undefined;
+  /** The packed message, if the party sends. */
+  readonly message?: unknown;
+  /** Called when a peer has chosen the party. Returns the arm that happens. */
+  match(): Arm;
+}
+
+let lastOrder = 0;
+
 /**
  * An *arm* is one of the things that an operation waits for. An arm *happens* when its send, receive or condition
  * completes, which ends the operation. A select has several arms.
@@ -48,6 +67,8 @@ export abstract class Arm implements Waiter, EndpointWaiter {
   readonly waitQueue: WaitQueue | undefined;
   /** False if the arm happened because its channel was disconnected. */
   ok = true;
+  /** The cause of that disconnection, if there was one. */
+  cause: Cause | undefined = undefined;
   value: unknown = undefined;
   /** The arm's name or index in a select. */
   key: string | number = 0;
@@ -55,12 +76,14 @@ export abstract class Arm implements Waiter, EndpointWaiter {
   hasEntered = false;
   isQueued = false;
   isIdle = false;
+  /** An arm that has not begun to wait comes after all that have. */
+  order = Infinity;
   pollMs = 0;
   previous: Waiter | undefined = undefined;
   next: Waiter | undefined = undefined;
   older: EndpointWaiter | undefined = undefined;
   newer: EndpointWaiter | undefined = undefined;
-  private isAwaited = false;
+  protected isAwaited = false;
 
   constructor(endpoint: Endpoint | undefined, waitQueue: WaitQueue | undefined) {
     this.endpoint = endpoint;
@@ -80,9 +103,20 @@ export abstract class Arm implements Waiter, EndpointWaiter {
     return Infinity;
   }
 
-  /** See `Channel.version`. */
-  get version(): number {
-    return 0;
+  /** Whether one attempt shows if the arm is ready. */
+  get isSimple(): boolean {
+    return !this.endpoint?.channel.traits.isRendezvous;
+  }
+
+  /** Every handle that the arm waits on. */
+  get endpoints(): Endpoint[] {
+    return this.endpoint ? [this.endpoint] : [];
+  }
+
+  /** False if the arm's handle is unreferenced, or is on a shared channel and so keeps the thread alive by itself. */
+  get letsTimersKeepAlive(): boolean {
+    const { endpoint } = this;
+    return !endpoint || (endpoint.isLocal && endpoint.isRefed);
   }
 
   /** Whether this thread holds every handle that could make the arm happen, so that blocking on it would deadlock. */
@@ -90,10 +124,27 @@ export abstract class Arm implements Waiter, EndpointWaiter {
     return false;
   }
 
+  /** Throws if the arm waits on a local channel, where nothing could happen while its one thread is blocked. */
+  checkCanBlock(): void {
+    for (const endpoint of this.endpoints) if (endpoint.isLocal && !endpoint.channel.isDisconnected) endpoint.shared();
+  }
+
+  /**
+   * Returns the sum of `Channel.version` for the arm's channels. The next attempt sees every change up to that version.
+   */
+  scan(): number {
+    return 0;
+  }
+
+  /** The parties whose offers the arm's operation may post. */
+  parties(): Party[] {
+    return [];
+  }
+
   /** Makes the arm happen if it can. The operation has no offers posted during the call. */
   abstract attempt(): Status;
 
-  /** Whether `attempt` is likely enough to succeed that the operation's offers should be withdrawn for it. */
+  /** Whether `attempt` may succeed. If this is false, the arm was blocked at some instant during the call. */
   abstract looksReady(): boolean;
 
   /** Like `attempt`, for an arm that may not be at the front of its queue. It must not overtake earlier waiters. */
@@ -110,6 +161,8 @@ export abstract class Arm implements Waiter, EndpointWaiter {
   enter(): void {
     this.hasEntered = true;
     this.isIdle = false;
+    lastOrder++;
+    this.order = lastOrder;
     if (!this.isQueued) this.waitQueue?.add(this);
     this.endpoint?.addWaiter(this);
   }

@@ -20,6 +20,8 @@ export interface Collectable {
 export const enum Tracking {
   None = -1,
   Registered = -2,
+  /** The endpoint is part of something else that is tracked, such as a merge. */
+  Owned = -3,
 }
 
 const MOST_YOUNG = 1024;
@@ -56,8 +58,8 @@ function review(): void {
 }
 
 function register(index: number): void {
-  const [endpoint, owner] = [young[index], owners[index]];
-  registry.register(owner, endpoint, endpoint);
+  const endpoint = young[index];
+  registry.register(owners[index], endpoint, endpoint);
   forget(endpoint);
   endpoint.youngIndex = Tracking.Registered;
 }
@@ -71,6 +73,7 @@ export function forget(endpoint: Collectable): void {
   const last = young.pop() as Collectable;
   const owner = owners.pop() as object;
   if (last === endpoint) return;
-  young[(last.youngIndex = index)] = last;
+  last.youngIndex = index;
+  young[index] = last;
   owners[index] = owner;
 }

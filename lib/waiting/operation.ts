@@ -89,21 +89,19 @@ export class Operation implements ArmOwner {
     return arms;
   }
 
-  /** Whether the operation has one arm, which is not on a rendezvous. One attempt then shows whether it is ready. */
+  /** Whether one attempt shows if the operation is ready. */
   get isSimple(): boolean {
     const { first } = this;
-    return first?.sibling === undefined && !first?.endpoint?.channel.traits.isRendezvous;
+    return !first || (first.sibling === undefined && first.isSimple);
   }
 
   get hasSucceeded(): boolean {
     return this.winner !== undefined && (this.winner.ok || this.isSelect);
   }
 
-  /** The earliest time at which a timer arm is ready. */
+  /** The time at which a thread that is blocked on the operation has to call `serveTimers`. */
   get dueAt(): number {
-    let earliest = Infinity;
-    for (let arm = this.first; arm; arm = arm.sibling) earliest = Math.min(earliest, arm.dueAt);
-    return earliest;
+    return Infinity;
   }
 
   /** Calls `step` when the operation ends, or now if it has ended. `step` must not run the program's code. */
@@ -154,7 +152,7 @@ export class Operation implements ArmOwner {
       const status = this.attemptEach();
       if (status !== Status.Blocked || this.isSimple) return status;
       let version = 0;
-      for (let arm = this.first; arm; arm = arm.sibling) version += arm.endpoint?.isGone ? 0 : arm.version;
+      for (let arm = this.first; arm; arm = arm.sibling) version += arm.scan();
       if (version === before) return status;
       before = version;
     }
@@ -168,11 +166,8 @@ export class Operation implements ArmOwner {
     if (!this.isDone) for (let arm = this.first; arm; arm = arm.sibling) arm.announce();
   }
 
-  /** Tries the timer arms, which are in no wait queue. */
-  serveTimers(): void {
-    for (let arm = this.first; arm; arm = arm.sibling) if (!arm.waitQueue) arm.serve();
-    drain();
-  }
+  /** Called when a time of the operation's own has come: that of a timer arm, or the end of a batch's linger. */
+  serveTimers(): void {}
 
   /** Tries one arm, and ends the operation if that arm happens or throws. */
   attempt(arm: Arm, step = attemptAtFront): Status {
@@ -204,7 +199,7 @@ export class Operation implements ArmOwner {
 
   timeOut(): void {
     const arm = this.isSelect || this.first?.sibling ? undefined : this.first;
-    const names = new Set(this.arms.map(({ endpoint }) => (endpoint ? nameOf(endpoint.channel) : "")));
+    const names = new Set(this.arms.flatMap(({ endpoints }) => endpoints.map(({ channel }) => nameOf(channel))));
     names.delete("");
     this.cancel(() => {
       const error = new TimeoutError(
@@ -260,4 +255,4 @@ const both = (first: () => void, second: () => void) => (): void => {
   second();
 };
 const attemptAtFront = (arm: Arm): Status => arm.attempt();
-const attemptInOrder = (arm: Arm): Status => arm.attemptInOrder();
+export const attemptInOrder = (arm: Arm): Status => arm.attemptInOrder();

@@ -3,6 +3,7 @@ import { BLOCKED, BUSY, type Source, isMessage } from "../channels/channel.js";
 import { guarded } from "../channels/overflow.js";
 import { skipsSpin } from "../platform/spin.js";
 import { Side } from "../protocols/header.js";
+import type { Arm } from "./arm.js";
 import { Endpoint, State } from "./endpoint.js";
 import { Operation } from "./operation.js";
 import { drain } from "./schedule.js";
@@ -29,8 +30,13 @@ export interface RecvSource extends Receivable {
    * `values`.
    */
   takeMore(values: unknown[], most: number): void;
-  /** Makes the arms of one receive. */
-  arms(): RecvArm[];
+  /** Makes the arm of one receive. */
+  arm(): ReceivingArm;
+}
+
+export interface ReceivingArm extends Arm {
+  /** Keeps the error of the arm's last attempt for the next receive to throw. */
+  failNext(error: unknown): void;
 }
 
 export class RecvEndpoint extends Endpoint implements RecvSource {
@@ -72,9 +78,25 @@ export class RecvEndpoint extends Endpoint implements RecvSource {
     return new Operation([new RecvArm(this)], miss);
   }
 
-  arms(): RecvArm[] {
+  arm(): RecvArm {
     this.open();
-    return [new RecvArm(this)];
+    return new RecvArm(this);
+  }
+
+  looksReady(): boolean {
+    return this.failure !== undefined || this.channel.looksReady(Side.Recv);
+  }
+
+  /** Makes one attempt on the channel, whoever waits for it. Returns a message or a `Miss`. */
+  receive(): unknown {
+    const number = this.numberPath !== undefined && !this.failure ? this.numberPath.recvNumber() : NaN;
+    return number === number ? number : recvStep(this);
+  }
+
+  override moveTo(state: State, kind?: number): this {
+    const successor = super.moveTo(state, kind);
+    successor.failure = this.failure;
+    return successor;
   }
 
   closeIfOneshot(): void {
@@ -111,11 +133,19 @@ function recvStep(endpoint: RecvEndpoint): unknown {
   throw failure.error;
 }
 
-export class RecvArm extends TransferArm {
+export class RecvArm extends TransferArm implements ReceivingArm {
   declare readonly endpoint: RecvEndpoint;
 
   protected step(): unknown {
     return recvStep(this.endpoint);
+  }
+
+  override looksReady(): boolean {
+    return this.hasPeer || this.endpoint.looksReady();
+  }
+
+  failNext(error: unknown): void {
+    this.endpoint.failure = { error };
   }
 
   override won(): void {

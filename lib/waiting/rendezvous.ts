@@ -11,74 +11,80 @@ import { directories } from "../channels/directory.js";
 import { type Offer, Ticket } from "../channels/offer.js";
 import { guarded } from "../channels/overflow.js";
 import { Side } from "../protocols/header.js";
-import type { Arm, ArmOwner, PostedOffers } from "./arm.js";
+import type { Arm, ArmOwner, Party, PostedOffers } from "./arm.js";
 import type { Endpoint } from "./endpoint.js";
 import { Status, type WaitQueue, type Waiter } from "./wait-queue.js";
 
 /** A select over two arenas can have a ticket in only one at a time. It switches to the other after this long. */
 const TICKET_SLICE_MS = 5;
 
-/** An arm that sends or receives. */
-export interface Party extends Arm {
+/** An arm that sends or receives on one channel. */
+export interface PartyArm extends Arm, Omit<Party, keyof Arm> {
   readonly endpoint: Endpoint;
   readonly waitQueue: WaitQueue;
   /** On a rendezvous, this thread's wait queue for the other side. */
   readonly peers: WaitQueue | undefined;
-  /** Whether a peer may complete the arm. If not, the arm posts no offer, and happens only by an attempt of its own. */
-  readonly acceptsPeers: boolean;
-  /** The offer that the arm posts for other threads while it is at the front of its queue. */
-  readonly offer: Offer | undefined;
-  /** The packed message, if the arm sends. */
-  readonly message?: unknown;
 }
+
+type Offering = Party & { readonly offer: Offer };
 
 const operationOf = (waiter: Waiter | undefined): unknown => (waiter as Party | undefined)?.operation;
 
-/** The first arm of this thread that `arm` could be paired with. Two arms of one select are never paired. */
-export function sameThreadPeer({ peers, operation }: Party): Party | undefined {
+/** The first party in `peers` that `operation` could be paired with. Two arms of one select are never paired. */
+export function sameThreadPeer(peers: WaitQueue | undefined, operation: ArmOwner | undefined): Party | undefined {
   let peer = peers?.front as Party | undefined;
   while (peer && (peer.operation === operation || !peer.acceptsPeers)) peer = peers?.from(peer.next) as typeof peer;
   return peer;
 }
 
 /** Passes the message between `arm` and its peer on this thread, if it has one, and finishes the peer's operation. */
-export function pairWithinThread(arm: Party): Status {
-  const { side } = arm.endpoint;
+export function pairWithinThread(arm: PartyArm): Status {
+  const isSender = arm.endpoint.side === Side.Send;
   const channel = arm.endpoint.channel as Rendezvous;
-  for (let peer; (peer = sameThreadPeer(arm)) && !channel.isDisconnected;) {
+  for (;;) {
+    const peer = sameThreadPeer(arm.peers, arm.operation);
+    if (!peer || channel.isDisconnected) return Status.Blocked;
     if (!channel.mayHandOver()) return Status.Busy;
-    const { waitQueue, operation } = peer;
+    const operation = peer.operation as ArmOwner;
     if (!operation.withdraw()) continue;
     // If the pairing fails and the peer keeps waiting, this makes it post its offers again.
-    waitQueue.notify();
-    const [sender, receiver] = side === Side.Send ? [arm, peer] : [peer, arm];
+    peer.waitQueue.notify();
+    let value;
     try {
-      const value = channel.handOver(sender.message);
-      if (value === BUSY) return Status.Busy;
-      receiver.value = value;
+      value = channel.handOver(isSender ? arm.message : peer.message);
     } catch (error) {
-      if (sender !== peer) throw error;
+      if (isSender) throw error;
       operation.cancel(() => error);
       continue;
     }
-    operation.finish(peer);
+    if (value === BUSY) return Status.Busy;
+    const matched = peer.match();
+    (isSender ? matched : arm).value = value;
+    operation.finish(matched);
     return Status.Done;
   }
-  return Status.Blocked;
 }
 
 /**
  * Whether the only operation ahead of `arm` is a select that waits on both sides of the channel. Such a select cannot
  * be paired with itself, so `arm` may be paired with it.
  */
-export function mayOvertake({ waitQueue, peers, operation, acceptsPeers }: Party): boolean {
+export function mayOvertake({ waitQueue, peers, operation, acceptsPeers }: PartyArm): boolean {
   const ahead = operationOf(waitQueue.front);
   if (!acceptsPeers || ahead !== operationOf(peers?.front)) return false;
   return operation.isSynchronous || ahead === operationOf(waitQueue.last);
 }
 
-const canOffer = (arm: Arm): arm is Party & { offer: Offer } =>
-  (arm as Partial<Party>).offer?.channel.isExposed === true && arm.waitQueue?.front === arm;
+const canOffer = (party: Party): party is Offering =>
+  party.offer?.channel.isExposed === true && party.waitQueue.front === party;
+
+function offeringParties({ first }: ArmOwner): Offering[] {
+  const parties: Offering[] = [];
+  for (let arm = first; arm; arm = arm.sibling) {
+    for (const party of arm.parties()) if (canOffer(party)) parties.push(party);
+  }
+  return parties;
+}
 
 /**
  * Posts `offer`, together with the operation's other offers in the same arena. Returns false if the caller has to try
@@ -90,14 +96,15 @@ export function postOffers(operation: ArmOwner, offer: Offer): boolean {
   const posted = operation.offers as OperationTicket | undefined;
   if (posted && posted.member !== member && platform.now() - posted.openedAt < TICKET_SLICE_MS) return false;
   if (!operation.withdraw()) return false;
-  const offers: Offer[] = [];
-  for (let arm = operation.first; arm; arm = arm.sibling) {
-    if (!canOffer(arm)) continue;
-    if (arm.offer.channel.member === member) offers.push(arm.offer);
-    else arm.waitQueue.notify();
+  const parties: Offering[] = [];
+  for (const party of offeringParties(operation)) {
+    if (party.offer.channel.member === member) parties.push(party);
+    else party.waitQueue.notify();
   }
   try {
-    if (guarded(open, (operation.offers = new OperationTicket(operation, offers)))) return true;
+    const ticket = new OperationTicket(operation, parties);
+    operation.offers = ticket;
+    if (guarded(open, ticket)) return true;
     operation.withdraw();
   } catch (error) {
     operation.cancel(() => error);
@@ -110,9 +117,11 @@ const open = (ticket: Ticket): boolean => ticket.open();
 class OperationTicket extends Ticket implements PostedOffers {
   readonly openedAt = directories.length > 1 ? platform.now() : 0;
   private readonly operation: ArmOwner;
+  private readonly parties: readonly Offering[];
 
-  constructor(operation: ArmOwner, offers: readonly Offer[]) {
-    super(offers);
+  constructor(operation: ArmOwner, parties: readonly Offering[]) {
+    super(parties.map(({ offer }) => offer));
+    this.parties = parties;
     this.operation = operation;
   }
 
@@ -120,7 +129,7 @@ class OperationTicket extends Ticket implements PostedOffers {
     const { operation } = this;
     if (!operation.isOver && !this.isDecided && !arm.looksReady()) return Status.Blocked;
     const status = operation.attempt(arm);
-    const offering = operation.isDone ? undefined : operation.arms.find(canOffer);
+    const offering = operation.isDone ? undefined : offeringParties(operation).at(0);
     if (offering && !postOffers(operation, offering.offer)) offering.waitQueue.notify();
     return status;
   }
@@ -128,7 +137,7 @@ class OperationTicket extends Ticket implements PostedOffers {
   withdraw(): void {
     const { operation } = this;
     const accepted = this.close();
-    const winner = accepted && operation.arms.find((arm) => (arm as Partial<Party>).offer === accepted);
+    const winner = accepted && this.parties.find(({ offer }) => offer === accepted)?.match();
     operation.offers = undefined;
     if (!winner) return;
     try {

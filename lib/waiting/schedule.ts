@@ -56,9 +56,14 @@ function runDue(): void {
   }
 }
 
-/** Serves the channels for which this thread has been woken, in every arena. */
-export function processAllWakeUps(): void {
+/** Schedules the wait queues of the channels for which this thread has been woken, in every arena. */
+export function collectWakeUps(): void {
   for (let index = 0; index < directories.length; index++) directories[index].processWakeUps();
+}
+
+/** Serves the channels for which this thread has been woken. */
+export function processAllWakeUps(): void {
+  collectWakeUps();
   drain();
 }
 

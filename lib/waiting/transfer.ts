@@ -3,18 +3,15 @@ import { BLOCKED, BUSY, type Channel, DISCONNECTED, SENT, type Sink } from "../c
 import { Message } from "../channels/message.js";
 import { Offer } from "../channels/offer.js";
 import type { RendezvousChannel } from "../channels/rendezvous.js";
-import type { Cause } from "../protocols/cause.js";
 import { opposite } from "../protocols/header.js";
-import { Arm } from "./arm.js";
+import { Arm, type Party } from "./arm.js";
 import type { Endpoint } from "./endpoint.js";
-import { type Party, mayOvertake, pairWithinThread, sameThreadPeer, postOffers } from "./rendezvous.js";
+import { type PartyArm, mayOvertake, pairWithinThread, sameThreadPeer, postOffers } from "./rendezvous.js";
 import { Status, WaitQueue } from "./wait-queue.js";
 
-export abstract class TransferArm extends Arm implements Party {
+export abstract class TransferArm extends Arm implements PartyArm {
   declare readonly endpoint: Endpoint;
   declare readonly waitQueue: WaitQueue;
-  /** The cause of the disconnection that ended the arm, if there was one. */
-  cause: Cause | undefined = undefined;
   readonly peers: WaitQueue | undefined;
   offer: Offer | undefined = undefined;
   protected readonly channel: Channel;
@@ -22,7 +19,8 @@ export abstract class TransferArm extends Arm implements Party {
 
   constructor(endpoint: Endpoint) {
     super(endpoint, endpoint.waitQueue);
-    const channel = (this.channel = endpoint.channel);
+    const { channel } = endpoint;
+    this.channel = channel;
     this.peers = channel.traits.isRendezvous ? WaitQueue.of(channel, opposite(endpoint.side)) : undefined;
   }
 
@@ -38,8 +36,16 @@ export abstract class TransferArm extends Arm implements Party {
     return undefined;
   }
 
-  override get version(): number {
-    return this.channel.version(this.endpoint.side);
+  override scan(): number {
+    return this.endpoint.isGone ? 0 : this.channel.version(this.endpoint.side);
+  }
+
+  override parties(): Party[] {
+    return [this];
+  }
+
+  match(): Arm {
+    return this;
   }
 
   override get needsThisThread(): boolean {
@@ -61,14 +67,19 @@ export abstract class TransferArm extends Arm implements Party {
   }
 
   override attemptInOrder(): Status {
-    const { first, front, status } = this.waitQueue;
-    if (front && front !== this) return mayOvertake(this) ? pairWithinThread(this) : status;
+    const { first, front } = this.waitQueue;
+    if (front && front !== this) return mayOvertake(this) ? pairWithinThread(this) : this.waitQueue.statusBehindFront;
     const isBehindBatch = !front && first !== undefined && first !== this && !this.operation.isSynchronous;
     return isBehindBatch && !this.channel.isDisconnected ? Status.Blocked : this.attempt();
   }
 
   looksReady(): boolean {
-    return sameThreadPeer(this) !== undefined || this.channel.looksReady(this.endpoint.side);
+    return this.hasPeer || this.channel.looksReady(this.endpoint.side);
+  }
+
+  /** Whether an operation of this thread waits on the other side of a rendezvous. */
+  protected get hasPeer(): boolean {
+    return sameThreadPeer(this.peers, this.operation) !== undefined;
   }
 
   override notify(): void {
@@ -143,7 +154,7 @@ export class SendArm extends TransferArm {
 
   /** Once the offer is posted, a receiver on another thread has to act, not this arm. */
   override looksReady(): boolean {
-    return this.offer?.cell ? sameThreadPeer(this) !== undefined || this.channel.isDisconnected : super.looksReady();
+    return this.offer?.cell ? this.hasPeer || this.channel.isDisconnected : super.looksReady();
   }
 
   override enter(): void {
@@ -153,7 +164,8 @@ export class SendArm extends TransferArm {
 
   override exit(): void {
     this.outgoing?.setReserved(false);
-    this.message = this.offer = undefined;
+    this.message = undefined;
+    this.offer = undefined;
     super.exit();
   }
 

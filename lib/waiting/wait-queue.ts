@@ -32,13 +32,22 @@ export interface Waiter {
   readonly isSynchronous: boolean;
   /** Waiters of a higher rank go first, because they become ready sooner. */
   readonly rank: number;
+  /** Of two waiters, the one with the lower order began to wait first. */
+  readonly order: number;
+  /** Whether the waiter's caller repeats a wake-up that went unused, so that the waiter needs no retry for rivals. */
+  readonly isSupervised?: boolean;
   /** If above 0, the waiter asks for no wake-up, and is served again after this many milliseconds. */
   readonly pollMs: number;
+  /** Called as soon as the queue is notified while the waiter is first. It must not use the channel. */
+  notified?(): void;
   /** Makes an attempt. If that ends the wait, the waiter has left the queue when this returns. */
   serve(): Status;
   /** Called when the waiter has to keep waiting at the front. Returns false if it cannot rely on a wake-up. */
   stay(): boolean;
 }
+
+/** What a queue's waiters wait for: a channel, or a merge of channels. */
+type Subject = Pick<Channel, "waking">;
 
 export class WaitQueue implements Watcher, Task {
   first: Waiter | undefined = undefined;
@@ -46,14 +55,15 @@ export class WaitQueue implements Watcher, Task {
   /** The result of the front waiter's last attempt. */
   status = Status.Blocked;
   isDue = false;
-  private readonly channel: Channel;
+  private readonly channel: Subject;
   private readonly topic: Topic;
 
   static of(channel: Channel, topic: Topic): WaitQueue {
-    return (channel.watchers[topic] ??= new WaitQueue(channel, topic)) as WaitQueue;
+    channel.watchers[topic] ??= new WaitQueue(channel, topic);
+    return channel.watchers[topic] as WaitQueue;
   }
 
-  private constructor(channel: Channel, topic: Topic) {
+  constructor(channel: Subject, topic: Topic) {
     this.channel = channel;
     this.topic = topic;
   }
@@ -62,6 +72,11 @@ export class WaitQueue implements Watcher, Task {
   get front(): Waiter | undefined {
     const { first } = this;
     return first?.isIdle ? this.from(first) : first;
+  }
+
+  /** The result of an attempt by a waiter that may not overtake the one at the front. */
+  get statusBehindFront(): Status {
+    return this.status === Status.Busy ? Status.Busy : Status.Blocked;
   }
 
   /**
@@ -78,6 +93,15 @@ export class WaitQueue implements Watcher, Task {
   add(waiter: Waiter): void {
     let previous = this.last;
     while (previous && previous.rank < waiter.rank) previous = previous.previous;
+    this.link(waiter, previous);
+  }
+
+  moveBehind(waiter: Waiter, previous: Waiter): void {
+    this.unlink(waiter);
+    this.link(waiter, previous);
+  }
+
+  private link(waiter: Waiter, previous: Waiter | undefined): void {
     const next = previous ? previous.next : this.first;
     waiter.isQueued = true;
     waiter.previous = previous;
@@ -93,7 +117,8 @@ export class WaitQueue implements Watcher, Task {
     const { previous, next } = waiter;
     if (!waiter.isQueued) return;
     waiter.isQueued = false;
-    waiter.previous = waiter.next = undefined;
+    waiter.previous = undefined;
+    waiter.next = undefined;
     if (next) next.previous = previous;
     else this.last = previous;
     if (previous) previous.next = next;
@@ -113,7 +138,10 @@ export class WaitQueue implements Watcher, Task {
 
   /** Schedules the front waiter for another attempt. */
   notify(): void {
-    if (this.first !== undefined) schedule(this);
+    const { first } = this;
+    if (first === undefined) return;
+    schedule(this);
+    first.notified?.();
   }
 
   /** Serves the waiters in order, until one has to go on waiting. */
@@ -134,7 +162,8 @@ export class WaitQueue implements Watcher, Task {
     this.status = waiter.serve();
     const isWatched = waiter === this.front && waiter.stay() && this.status === Status.Blocked;
     if (!waiter.isQueued || waiter.isIdle) return false;
-    if (!isWatched || recheckMs !== Infinity) recheckWithin(isWatched ? recheckMs : RETRY_MS, this);
+    if (!isWatched) recheckWithin(RETRY_MS, this);
+    else if (recheckMs !== Infinity && !waiter.isSupervised) recheckWithin(recheckMs, this);
     return true;
   }
 }

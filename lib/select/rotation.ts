@@ -1,0 +1,107 @@
+/**
+ * The order in which a merge's inputs are tried. Each has a *position*, and a cursor goes round the positions. Only
+ * inputs that are marked as *candidates* are visited, so the others cost nothing.
+ */
+import { lowestBit } from "../memory/waker.js";
+
+export interface Rotating {
+  position: number;
+  /** How many turns in a row it may have. */
+  readonly weight: number;
+}
+
+const NONE = -1;
+
+export class Rotation<T extends Rotating> {
+  private readonly members: (T | undefined)[] = [];
+  private readonly freePositions: number[] = [];
+  /** A bit for each position whose member is a candidate. */
+  private readonly words: number[] = [];
+  /** A bit for each of `words` that is not 0. */
+  private readonly groups: number[] = [];
+  private cursor = 0;
+  private turnsInARow = 0;
+
+  add(member: T): void {
+    const position = this.freePositions.pop() ?? this.members.length;
+    if (position >> 5 === this.words.length) this.words.push(0);
+    if (position >> 10 === this.groups.length) this.groups.push(0);
+    this.members[position] = member;
+    member.position = position;
+  }
+
+  remove(member: T): void {
+    const { position } = member;
+    this.unmark(member);
+    this.members[position] = undefined;
+    this.freePositions.push(position);
+    if (position === this.cursor) this.moveTo(position + 1);
+  }
+
+  mark({ position }: T): void {
+    const word = position >> 5;
+    this.words[word] |= 1 << position;
+    this.groups[word >> 5] |= 1 << word;
+  }
+
+  unmark({ position }: T): void {
+    const word = position >> 5;
+    this.words[word] &= ~(1 << position);
+    if (this.words[word] === 0) this.groups[word >> 5] &= ~(1 << word);
+  }
+
+  /** Where a round starts. Read it once, and pass it to `first` and `next`. */
+  get start(): number {
+    return this.cursor;
+  }
+
+  /** The first candidate of the round that begins at `start`. */
+  first(start: number): T | undefined {
+    return this.from(start) ?? this.from(0);
+  }
+
+  /** The candidate after `member` in the round that began at `start`. `member` may have been removed. */
+  next({ position }: T, start: number): T | undefined {
+    const next = position >= start ? this.first(position + 1) : this.from(position + 1);
+    if (!next) return undefined;
+    const hasWrapped = position < start || next.position <= position;
+    return hasWrapped && next.position >= start ? undefined : next;
+  }
+
+  /** Records that `member` has had a turn. */
+  advance({ position, weight }: T): void {
+    this.moveTo(position);
+    this.turnsInARow++;
+    if (this.turnsInARow >= weight) this.moveTo(position + 1);
+  }
+
+  /** Makes the next round start at `position`. */
+  moveTo(position: number): void {
+    if (position !== this.cursor) this.turnsInARow = 0;
+    this.cursor = position;
+  }
+
+  /** The first candidate at or after `position`. */
+  private from(position: number): T | undefined {
+    const { words } = this;
+    let word = position >> 5;
+    let bits = word < words.length ? words[word] & (-1 << position) : 0;
+    if (bits === 0) {
+      word = this.wordFrom(word + 1);
+      if (word === NONE) return undefined;
+      bits = words[word];
+    }
+    return this.members[word * 32 + lowestBit(bits)];
+  }
+
+  /** The index of the first word at or after `word` that is not 0. */
+  private wordFrom(word: number): number {
+    let mask = -1 << word;
+    for (let group = word >> 5; group < this.groups.length; group++) {
+      const bits = this.groups[group] & mask;
+      if (bits !== 0) return group * 32 + lowestBit(bits);
+      mask = -1;
+    }
+    return NONE;
+  }
+}
