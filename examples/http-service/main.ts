@@ -8,7 +8,9 @@ import { once } from "node:events";
 import { listen } from "./service.ts";
 
 const [port = 8080, drainMs] = process.argv.slice(2).map(Number);
-const service = await listen(port, { capacity: 16, killAfter: 500 });
+const runTimeout = 30_000;
+const startTimeout = 2000;
+const service = await listen(port, { capacity: 16, killAfter: 500 }, runTimeout, startTimeout);
 const stop = Promise.race([once(process, "SIGINT"), once(process, "SIGTERM")]);
 console.log(`Listening on ${service.url}`);
 await stop;

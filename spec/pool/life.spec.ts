@@ -365,14 +365,18 @@ describe("a pool's life", () => {
   });
 
   describe("sharing out calls", () => {
-    it("splits a burst of async calls about evenly", async () => {
-      const workers = start({ size: 2, concurrency: 8 });
+    it("splits a burst of async calls evenly, to within one call", async () => {
+      // A thread that the system does not run for some milliseconds is passed over. A slow clock rules that out.
+      const slowClock = "const now = performance.now.bind(performance); performance.now = () => now() / 1000;";
+      const workers = start({
+        size: 2,
+        concurrency: 8,
+        workerOptions: { execArgv: ["--import", sourceUrl(slowClock)] },
+      });
       await workers.ready();
-      // A thread that the system does not run for a while is passed over, so one even split is asked for in a few.
-      await until(async () => {
-        const threads = await Promise.all(range(8).map(() => workers.call("threadLater")));
-        return Math.abs(threads.filter((id) => id === threads[0]).length - 4) <= 1;
-      }, 2000);
+      const calls = await Promise.all(range(8).map(() => waiting(workers)));
+      for (const { release } of calls) release();
+      expect(calls.filter(({ threadId }) => threadId === calls[0].threadId).length).to.be.within(3, 5);
     });
 
     it("keeps a thread alive that is leaving the next call to another when its own call ends", async () => {
