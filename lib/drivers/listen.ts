@@ -4,13 +4,33 @@
  */
 import { platform } from "#platform";
 import { type Directory, directories } from "../channels/directory.js";
-import { asyncWaits, drain, fromEmptyStack } from "../waiting/schedule.js";
+import { late } from "../platform/spin.js";
+import { asyncWaits, drain, fromEmptyStack, processAllWakeUps } from "../waiting/schedule.js";
 import { noteTurn, owedTurn } from "./pace.js";
 
 /** Makes sure that wake-ups are processed for as long as `asyncWaits` is above 0. */
 export function listen(): void {
   for (let index = 0; index < directories.length; index++)
     if (!directories[index].isListening) startListening(directories[index]);
+  if (isSpinDue || late.skipsSpin()) return;
+  platform.afterMicrotasks(spin);
+  isSpinDue = true;
+}
+
+let isSpinDue = false;
+
+/** A wait may be woken once before it ends, as when a call's thread asks for its buffers. */
+const MOST_SPINS = 2;
+
+/** The late spin (see platform/spin.ts). A wake-up that comes during it need not go through the event loop. */
+function spin(): void {
+  isSpinDue = false;
+  const waits = asyncWaits;
+  for (let spins = 0; spins < MOST_SPINS && waits > 0 && asyncWaits === waits && !isSpinDue; spins++) {
+    const member = directories.at(0)?.member;
+    if (!member || member.threads.used === 1 || !member.waker.spin(late)) return;
+    fromEmptyStack(processAllWakeUps);
+  }
 }
 
 /**

@@ -7,7 +7,7 @@
  */
 import { assert } from "../assert.js";
 import { waitAsync } from "../platform/sleep.js";
-import { expectSlowAnswer, spinWhile } from "../platform/spin.js";
+import { type SpinPolicy, early, expectSlowAnswer } from "../platform/spin.js";
 import type { Arena } from "./arena.js";
 import { ThreadWord, threadAddress } from "./layout.js";
 
@@ -59,8 +59,8 @@ export class Waker {
   }
 
   /** Busy-waits for a moment. Returns true if this thread was woken meanwhile. */
-  spin(): boolean {
-    return spinWhile(this.arena.words, this.at + ThreadWord.Waker, 0, -1);
+  spin(policy: SpinPolicy = early): boolean {
+    return policy.spinWhile(this.arena.words, this.at + ThreadWord.Waker, 0, -1);
   }
 
   /** Blocks until this thread is woken, for at most `ms`. */

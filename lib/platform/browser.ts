@@ -43,6 +43,8 @@ export const platform: Platform = {
   newArenaId: () => [randomWord(), randomWord()],
   addressSpace: () => Infinity,
   nextTurn,
+  // A browser cannot tell when the microtasks are done, so this lets a few rounds of them run.
+  afterMicrotasks: (run) => void Promise.resolve().then().then().then().then(run),
   detached: (run) => run(),
   onAbort,
   warn: (text) => console.warn(text),

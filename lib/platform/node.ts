@@ -99,6 +99,9 @@ function newArenaId(): ArrayLike<number> {
   return runtime === "node" ? [ownId(), (now() * 1e6) | 0] : crypto.getRandomValues(new Int32Array(2));
 }
 
+const NEXT_MICROTASK = Promise.resolve();
+const nextTick = process.nextTick.bind(process);
+
 export const platform: Platform = {
   text,
   inspection,
@@ -110,6 +113,8 @@ export const platform: Platform = {
   newArenaId,
   addressSpace,
   nextTurn,
+  // A tick that a microtask asks for runs only when no microtask is left.
+  afterMicrotasks: (run) => void NEXT_MICROTASK.then(() => nextTick(run)),
   detached,
   warn,
   keepAlive,

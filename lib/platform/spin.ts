@@ -1,6 +1,10 @@
 /**
  * *Spinning* is busy-waiting, for waits that are shorter than sleeping and being woken would take. A thread does not
  * spin where that would waste CPU: on one core, when its spins keep failing, and when it seldom waits.
+ *
+ * A wait can spin at two moments. An *early* spin is made at once, and is the cheapest way to get an answer. But it
+ * holds up the thread's microtasks, and so fails if one of those has yet to send the question. An async wait therefore
+ * also has a *late* spin, once the microtasks have run. One policy decides both, and keeps a record for each.
  */
 import { platform } from "#platform";
 
@@ -30,16 +34,12 @@ const QUIET_MS = 0.4;
 
 const idled = new Int32Array(1);
 let manyCores: boolean | undefined;
-let misses = 0;
-/** How many more waits will not spin. A new thread counts as quiet. */
-let skips = WINDOW;
 let lastGap = LAST_GAP;
-/** The number of waits since `windowStart`. */
-let waits = 0;
-let windowStart = 0;
-let wasSlow = true;
 
-export const hasManyCores = (): boolean => (manyCores ??= platform.cores() > 1);
+export function hasManyCores(): boolean {
+  manyCores ??= platform.cores() > 1;
+  return manyCores;
+}
 
 /** Lets time pass without touching shared memory: about 2 ns a step. */
 export function idle(steps: number): void {
@@ -64,46 +64,71 @@ export function expectSlowAnswer(): void {
   lastGap = LAST_GAP_AFTER_WAKING;
 }
 
-/**
- * Returns true, and counts the wait, if this wait should not spin. A caller can check this before it prepares a spin.
- */
-export function skipsSpin(): boolean {
-  if (skips === 0) return false;
-  waits++;
-  skips--;
-  lastGap = LAST_GAP;
-  return true;
-}
+export class SpinPolicy {
+  private misses = 0;
+  /** How many more waits will not spin. A new thread counts as quiet. */
+  private skips = WINDOW;
+  /** The number of waits since `windowStart`. */
+  private waits = 0;
+  private windowStart = 0;
+  private wasSlow = true;
 
-/** Counts a wait. If that completes a window, it decides whether the thread is quiet. */
-function isQuiet(): boolean {
-  if (++waits < WINDOW) return false;
-  const now = platform.now();
-  const isSlow = now - windowStart > waits * QUIET_MS;
-  // One slow window may be no more than a pause for garbage collection.
-  if ((isSlow && wasSlow) || !hasManyCores()) skips = WINDOW;
-  wasSlow = isSlow;
-  windowStart = now;
-  waits = 0;
-  return skips > 0;
-}
+  /**
+   * Returns true, and counts the wait, if this wait should not spin. A caller can check this before it prepares a spin.
+   */
+  skipsSpin(): boolean {
+    if (this.skips === 0) return false;
+    this.waits++;
+    this.skips--;
+    return true;
+  }
 
-/** Watches the bits `mask` of a word for a moment. Returns true if they stopped being `value`. */
-export function spinWhile(words: Int32Array, address: number, value: number, mask: number): boolean {
-  if (skipsSpin() || isQuiet()) return false;
-  const last = lastGap;
-  lastGap = LAST_GAP;
-  for (let gap = FIRST_GAP, end = 0; gap < last; gap += gap >> 2) {
-    idle(gap);
-    if (((Atomics.load(words, address) ^ value) & mask) !== 0) {
-      if (misses > 0) misses--;
+  /** Watches the bits `mask` of a word for a moment. Returns true if they stopped being `value`. */
+  spinWhile(words: Int32Array, address: number, value: number, mask: number): boolean {
+    if (this.skipsSpin() || this.isQuiet()) return false;
+    if (watch(words, address, value, mask)) {
+      if (this.misses > 0) this.misses--;
       return true;
     }
+    this.misses = Math.min(this.misses + 1, MAX_MISSES);
+    this.skips = (1 << this.misses) - 1;
+    return false;
+  }
+
+  /** Counts a wait. If that completes a window, it decides whether the thread is quiet. */
+  private isQuiet(): boolean {
+    this.waits++;
+    if (this.waits < WINDOW) return false;
+    const now = platform.now();
+    const isSlow = now - this.windowStart > this.waits * QUIET_MS;
+    // One slow window may be no more than a pause for garbage collection.
+    if ((isSlow && this.wasSlow) || !hasManyCores()) this.skips = WINDOW;
+    this.wasSlow = isSlow;
+    this.windowStart = now;
+    this.waits = 0;
+    return this.skips > 0;
+  }
+}
+
+export const early = new SpinPolicy();
+export const late = new SpinPolicy();
+
+export const skipsSpin = (): boolean => early.skipsSpin();
+
+export const spinWhile = (words: Int32Array, address: number, value: number, mask: number): boolean =>
+  early.spinWhile(words, address, value, mask);
+
+function watch(words: Int32Array, address: number, value: number, mask: number): boolean {
+  const last = lastGap;
+  lastGap = LAST_GAP;
+  let end = Infinity;
+  for (let gap = FIRST_GAP; gap < last; gap += gap >> 2) {
+    idle(gap);
+    if (((Atomics.load(words, address) ^ value) & mask) !== 0) return true;
     if (gap < TIMED_FROM_GAP) continue;
     const now = platform.now();
-    if (now > (end ||= now + LONGEST_SPIN_MS)) break;
+    if (now > end) break;
+    if (end === Infinity) end = now + LONGEST_SPIN_MS;
   }
-  misses = Math.min(misses + 1, MAX_MISSES);
-  skips = (1 << misses) - 1;
   return false;
 }
