@@ -22,19 +22,52 @@ const IMPORTS = new Map(
 const USED_BY_HANDLES = ["web.ts", "observable.ts"].map((file) => join("streams", file));
 const isException = (file, imported) => dirname(file) === "handles" && USED_BY_HANDLES.includes(imported);
 
+/** The rows of a table of the design page. Each is the names in backticks in each of its cells. */
+function rowsOf(heading) {
+  const [table] = new RegExp(`^\\| ${heading} .*?\n\n`, "ms").exec(read(ROOT, "docs/design.md"));
+  const namesIn = (cell) => [...cell.matchAll(/`(\w+)`/g)].map(([, name]) => name);
+  const rows = table.trim().split("\n").slice(2);
+  return rows.map((row) => row.split("|").slice(1).map(namesIn));
+}
+
+const BASE = rowsOf("Base").map(([[folder]]) => folder);
+const ALSO_IMPORTS = new Map(rowsOf("Feature").map(([[folder], , others]) => [folder, others]));
+const ENTRIES = ["index.ts", "node.ts", "bootstrap.ts", "run-thread.ts"];
+
+/** A file at the root has the folder "". */
+const folderOf = (file) => (file.includes(sep) ? file.split(sep)[0] : "");
+const isShared = (file) => folderOf(file) === "" && !ENTRIES.includes(file);
+
+/** The imports of the files that `chosen` accepts, other than those within a folder and those that `allowed` accepts. */
+function forbidden(chosen, allowed) {
+  const imports = [...IMPORTS]
+    .filter(([file]) => chosen(file))
+    .flatMap(([file, all]) => all.map((each) => [file, each]));
+  const isLocal = (file, imported) =>
+    isShared(imported) || (folderOf(file) !== "" && folderOf(file) === folderOf(imported));
+  return imports.filter((pair) => !isLocal(...pair) && !allowed(...pair)).map((pair) => pair.join(" imports "));
+}
+
 describe("the source", () => {
-  it("has its folders import one way, in the order of the design page", () => {
-    const table = /^\| Folder.*?\n\n/ms.exec(read(ROOT, "docs/design.md"))[0];
-    const order = [...table.matchAll(/`(\w+)`/g)].map(([, folder]) => folder);
-    const rankOf = (file) => order.indexOf(file.split(sep)[0]);
-    for (const [file, imported] of IMPORTS) {
-      if (!file.includes(sep)) continue;
-      expect(rankOf(file), file).to.be.at.least(0);
-      expect(
-        imported.filter((other) => rankOf(other) > rankOf(file) && !isException(file, other)),
-        file,
-      ).to.be.empty;
-    }
+  const rankOf = (file) => BASE.indexOf(folderOf(file));
+  const isBase = (file) => rankOf(file) >= 0;
+
+  it("has a base that imports one way, and no feature", () => {
+    const isAbove = (file, imported) => isBase(imported) && rankOf(imported) < rankOf(file);
+    expect(BASE).to.include("channels");
+    expect(forbidden(isBase, (...pair) => isAbove(...pair) || isException(...pair))).to.deep.equal([]);
+  });
+
+  it("has features that import only the base, and the features that the design page lists", () => {
+    const isFeature = (file) => folderOf(file) !== "" && !isBase(file);
+    const isListed = (file, imported) => ALSO_IMPORTS.get(folderOf(file))?.includes(folderOf(imported));
+    const isAllowed = (file, imported) =>
+      isBase(imported) || isListed(file, imported) || file === join("kinds", "table.ts");
+    expect(forbidden(isFeature, isAllowed)).to.deep.equal([]);
+  });
+
+  it("has no file at its root, other than the entries, that knows of channels", () => {
+    expect(forbidden(isShared, (_file, imported) => folderOf(imported) === "platform")).to.deep.equal([]);
   });
 
   it("has no circle of imports", () => {

@@ -5,11 +5,11 @@ import type { PendingCall } from "../calls/pending-call.js";
 import type { CallLimits, CallTimeouts } from "../calls/timeouts.js";
 import type { CallArgs, NullaryName, CallName, CallResult, UntypedApi } from "../calls/types.js";
 import { type BlockingWait, type Wait, WaitLimits } from "../drivers/wait-limits.js";
-import { bounded } from "../handles/create.js";
+import { bounded } from "../kinds/queues.js";
 import type { OneshotTx } from "../handles/oneshot-tx.js";
 import { ENDPOINT } from "../handles/resource.js";
 import type { AsyncTx } from "../handles/senders.js";
-import { oneshot } from "../sync/oneshot.js";
+import { oneshot } from "../kinds/oneshot.js";
 import { warnOfForeign } from "../options.js";
 import { RECORD_WORDS } from "../protocols/queue.js";
 import { holdThread } from "../waiting/keep-alive.js";
@@ -108,6 +108,8 @@ export interface Pool<Api = UntypedApi> extends Pick<
 /** A new `vm` context on Node 20 has no `Symbol.asyncDispose`. On that version, it is this registered symbol. */
 const ASYNC_DISPOSE: typeof Symbol.asyncDispose = ((Symbol.asyncDispose as symbol | undefined) ??
   Symbol.for("nodejs.asyncDispose")) as never;
+/** On a host with no `Symbol.asyncDispose`, an `await using` that esbuild or Babel compiled looks for this key. */
+const COMPILED_ASYNC_DISPOSE = Symbol.for("Symbol.asyncDispose");
 
 /** Tests what a wait is for. It returns true if that has happened, an error if it cannot, and otherwise undefined. */
 type Condition = () => true | { readonly error: unknown } | undefined;
@@ -223,6 +225,10 @@ class ThreadPool<Api> extends AsyncClient<Handlers<Api>, Wait & Transfer> implem
   }
 
   [ASYNC_DISPOSE](): Promise<void> {
+    return this.close();
+  }
+
+  [COMPILED_ASYNC_DISPOSE](): Promise<void> {
     return this.close();
   }
 

@@ -1,1 +1,0 @@
-export { adopt } from "../kinds/adopt.js";

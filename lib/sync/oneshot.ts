@@ -1,1 +1,0 @@
-export { oneshot } from "../kinds/oneshot.js";
