@@ -8,6 +8,7 @@ export type { TryRecvResult } from "./drivers/receive.js";
 export type { TrySendResult } from "./drivers/send.js";
 export { ChannelError, DisconnectedError, TimeoutError } from "./errors.js";
 export type { ChannelErrorCode } from "./errors.js";
+export type { DeclaredMessage, FieldType, FieldTypes } from "./fields/types.js";
 export { adopt } from "./kinds/adopt.js";
 export type {
   AsyncBroadcastRx,

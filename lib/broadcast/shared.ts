@@ -188,7 +188,7 @@ export class BroadcastChannel extends SharedChannel implements Sink, View {
   }
 
   decode(found: Found): unknown {
-    return found === Found.Number ? this.reader.number : decoder.decodeCopy();
+    return found === Found.Number ? this.reader.number : decoder.decodeCopy(undefined, this.member.arena.shapes);
   }
 
   /** Whether a send waits for the slowest subscriber. */

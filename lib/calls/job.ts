@@ -92,7 +92,11 @@ export class Job extends IncomingCall {
     this.transfer = undefined;
     try {
       if (server.port) return server.port.send(this, value, transfer && [...transfer]);
-      return new Message(encoder.encode(value), undefined, this.directory);
+      return new Message(
+        encoder.encode(value, undefined, undefined, this.directory.member.arena.shapes),
+        undefined,
+        this.directory,
+      );
     } catch (error) {
       closeHandlesIn(value);
       throw error;

@@ -263,7 +263,8 @@ export class PendingCall implements Listener, Task, Cancellable, TimedCall {
   // A pool's calls override these four.
 
   protected encode(body: unknown, _isStream: boolean): RequestMessage {
-    return new RequestMessage(this.name, encoder.encode(body), this.queue.channel as SharedChannel);
+    const queue = this.queue.channel as SharedChannel;
+    return new RequestMessage(this.name, encoder.encode(body, undefined, undefined, queue.member.arena.shapes), queue);
   }
 
   /** Called when the call has a ticket, and is about to be sent. */

@@ -1,5 +1,5 @@
 /** `serve`, which answers the calls that arrive on a receiver. */
-import { checkInteger, describe } from "../errors.js";
+import { ChannelError, checkInteger, describe } from "../errors.js";
 import { AsyncRx, Rx } from "../handles/receivers.js";
 import { ENDPOINT } from "../handles/resource.js";
 import { checkOptions } from "../options.js";
@@ -33,7 +33,7 @@ export function serve<Api>(rx: Rx<Call<Api>>, handlers: Handlers<Api>, options?:
 export function serve(rx: unknown, handlers: object, options?: ServeOptions): Promise<void> | void {
   if (rx instanceof AsyncRx) return serveAsync(rx, handlers, options);
   if (!(rx instanceof Rx)) throw new TypeError(`serve takes a receiver, not ${describe(rx)}.`);
-  checkArguments(handlers, options);
+  checkArguments(rx, handlers, options);
   serveBlocking(rx[ENDPOINT] as RecvEndpoint, rx, tableOf(handlers));
 }
 
@@ -42,7 +42,13 @@ export const checkConcurrency = (concurrency: unknown = 1): number =>
   concurrency === Infinity ? Infinity : checkInteger("concurrency", concurrency, 1);
 
 /** Checks the arguments of `serve`, and returns the concurrency. */
-function checkArguments(handlers: unknown, options: ServeOptions | undefined): number {
+function checkArguments(
+  rx: AsyncRx<unknown> | Rx<unknown>,
+  handlers: unknown,
+  options: ServeOptions | undefined,
+): number {
+  if (rx[ENDPOINT].channel.traits.hasFields)
+    throw new ChannelError("ERR_CHANNEL_UNSUPPORTED", "A channel with declared fields carries no calls to serve.");
   if (typeof handlers !== "object" || handlers === null)
     throw new TypeError(`handlers must be an object of functions, not ${describe(handlers)}.`);
   checkOptions("options", options, ["concurrency"]);
@@ -50,7 +56,7 @@ function checkArguments(handlers: unknown, options: ServeOptions | undefined): n
 }
 
 async function serveAsync(rx: AsyncRx<unknown>, handlers: object, options: ServeOptions | undefined): Promise<void> {
-  const concurrency = checkArguments(handlers, options);
+  const concurrency = checkArguments(rx, handlers, options);
   const teardown = new Teardown();
   rx[ENDPOINT].open();
   try {

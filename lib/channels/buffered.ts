@@ -1,4 +1,5 @@
 /** A shared channel with room for messages: a queue, and a lock for each side that more than one thread uses. */
+import type { RowCodec } from "../fields/rows.js";
 import { Flavor, Side, opposite } from "../protocols/header.js";
 import { MAX_INLINE_WORDS, Queue, RECORD_WORDS, isRecordNumber } from "../protocols/queue.js";
 import { lock, lockAddress, unlock } from "../protocols/side-lock.js";
@@ -14,9 +15,9 @@ import {
   type Sink,
   type Source,
 } from "./channel.js";
-import { type Message, decoder, openPayload } from "./message.js";
+import { Message, decoder, openPayload } from "./message.js";
 import { QueueWaking } from "./queue-waking.js";
-import { LONG_COPY_BYTES, SharedChannel, type SharedMessage } from "./shared.js";
+import { LONG_COPY_BYTES, SharedChannel, type QueueMessage } from "./shared.js";
 
 /** The most numbers that one unit of the queue holds. Each takes two words. */
 const NUMBERS_PER_UNIT = MAX_INLINE_WORDS / 2 + 1;
@@ -77,19 +78,23 @@ export class BufferedChannel extends SharedChannel implements Sink, Source, Numb
   }
 
   send(packed: unknown): SendStep {
-    const message = packed as SharedMessage;
+    const message = packed as QueueMessage;
     if (!this.canProceed(Side.Send)) return this.missOrDisconnected(Side.Send, BLOCKED);
-    if (typeof message !== "number" && message.needsPayload) return this.sendPayload(message);
-    const { queue } = this;
+    if (message instanceof Message && message.needsPayload) return this.sendPayload(message);
     try {
       const miss = this.enter(Side.Send);
       if (miss) return miss;
-      const sent =
-        typeof message === "number" ? queue.pushNumber(message) : queue.pushInline(message.words, message.length);
-      return sent ? SENT : DISCONNECTED;
+      return this.push(message) ? SENT : DISCONNECTED;
     } finally {
       this.exit(Side.Send);
     }
+  }
+
+  private push(message: QueueMessage): boolean {
+    const { queue } = this;
+    if (typeof message === "number") return queue.pushNumber(message);
+    if (message instanceof Message) return queue.pushInline(message.words, message.length);
+    return queue.pushRow(this.rows as RowCodec, message);
   }
 
   /**
@@ -138,6 +143,7 @@ export class BufferedChannel extends SharedChannel implements Sink, Source, Numb
       const miss = this.enter(Side.Recv);
       if (miss) return miss;
       const position = queue.front();
+      if (queue.isRowAt(position)) return queue.popRow(position, this.rows as RowCodec);
       const number = queue.numberAt(position);
       if (number === number) {
         queue.popNumber(position);
@@ -151,7 +157,9 @@ export class BufferedChannel extends SharedChannel implements Sink, Source, Numb
     } finally {
       this.exit(Side.Recv);
     }
-    return payload === 0 ? decoder.decodeCopy() : openPayload(this.directory, payload);
+    return payload === 0
+      ? decoder.decodeCopy(undefined, this.member.arena.shapes)
+      : openPayload(this.directory, payload);
   }
 
   /** Decodes straight from the queue, for a receiver that has no rivals. Pops the record even if decoding throws. */

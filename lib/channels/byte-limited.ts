@@ -1,18 +1,14 @@
 /** A buffered channel with `maxBytes`. It is a class of its own, so that other channels pay nothing for the limit. */
+import { type RowCodec, sizeOfRow } from "../fields/rows.js";
 import { listWords } from "../protocols/attachments.js";
 import { CountingQueue, Reservation, maxBytesOf, queuedSize } from "../protocols/byte-limit.js";
 import { Side } from "../protocols/header.js";
 import { RECORD_WORDS } from "../protocols/queue.js";
 import { BufferedChannel } from "./buffered.js";
 import { BLOCKED, type Miss, type SendStep, type Topic } from "./channel.js";
+import { Message } from "./message.js";
 import { QueueWaking } from "./queue-waking.js";
-import type { SharedMessage } from "./shared.js";
-
-/** The size in words that the queue counts for a message, including the list of handles in its payload. */
-const sizeOf = (message: SharedMessage): number =>
-  typeof message === "number"
-    ? RECORD_WORDS
-    : Math.ceil(message.byteLength / 4) + listWords(message.attachments.length);
+import type { QueueMessage } from "./shared.js";
 
 /** The senders take turns by a reservation, and so have no other priority. */
 class ReservingWaking extends QueueWaking {
@@ -47,8 +43,8 @@ export class ByteLimitedChannel extends BufferedChannel {
   }
 
   override send(packed: unknown): SendStep {
-    const message = packed as SharedMessage;
-    this.size = sizeOf(message);
+    const message = packed as QueueMessage;
+    this.size = this.sizeOf(message);
     // The reservation comes before the check, so that any receive which the check misses wakes this thread.
     if (this.waking.watched & (1 << Side.Send)) this.reservation.request(this.size);
     return this.hasRoom() ? super.send(message) : this.missOrDisconnected(Side.Send, BLOCKED);
@@ -63,6 +59,13 @@ export class ByteLimitedChannel extends BufferedChannel {
     return (
       super.enter(side) ?? (side === Side.Recv || this.hasRoom() ? undefined : this.missOrDisconnected(side, BLOCKED))
     );
+  }
+
+  /** The size in words that the queue counts for a message, including the list of handles in its payload. */
+  private sizeOf(message: QueueMessage): number {
+    if (typeof message === "number") return RECORD_WORDS;
+    if (message instanceof Message) return Math.ceil(message.byteLength / 4) + listWords(message.attachments.length);
+    return sizeOfRow(this.rows as RowCodec, message);
   }
 
   /** Whether the message fits beside those that are queued, and the one that another thread has reserved room for. */

@@ -42,7 +42,7 @@ export const NO_ATTACHMENTS: readonly Attachment[] = [];
  * Adds the name of `carrier`, the channel being sent on, to an error of the encoder. Other errors are returned as they
  * are.
  */
-function namedRefusal(error: unknown, carrier: Channel): unknown {
+export function namedRefusal(error: unknown, carrier: Channel): unknown {
   const isRefusal = error instanceof ChannelError && ["ERR_CHANNEL_ENCODE", "ERR_CHANNEL_LIMIT"].includes(error.code);
   if (!isRefusal || carrier.name === "") return error;
   return new ChannelError(error.code, `${error.message} Nothing was sent on${nameOf(carrier)}.`);
@@ -92,7 +92,7 @@ export class Message implements Words {
 
   static encode(value: unknown, carrier: Channel & Destination, directory: Directory): Message {
     try {
-      return new Message(encoder.encode(value, undefined, carrier), carrier, directory);
+      return new Message(encoder.encode(value, undefined, carrier, directory.member.arena.shapes), carrier, directory);
     } catch (error) {
       throw namedRefusal(error, carrier);
     }
@@ -126,6 +126,7 @@ export class Message implements Words {
   }
 
   checkAttachments(): this {
+    if (this.attachments === NO_ATTACHMENTS) return this;
     for (const attachment of this.attachments) attachment.checkAttachable(this.directory);
     return this;
   }
@@ -175,7 +176,7 @@ export class Message implements Words {
     if (this.attachments.length > 0) return this.handOverInPayload();
     const { words, length } = this.borrowed ? copyOf(this) : this;
     copyWords(words, 0, decoder.prepare(length), 0, length);
-    return decoder.decodeCopy();
+    return decoder.decodeCopy(undefined, this.directory.member.arena.shapes);
   }
 
   protected handOverInPayload(): unknown {
@@ -237,7 +238,7 @@ function decodePayload({ member }: Directory, payload: number, from: number, han
     if (whole !== 0) return decoder.decode(arena, whole + from, handles);
     const length = payloads.length(payload) - from;
     payloads.read(payload, from, length, decoder.prepare(length));
-    return decoder.decodeCopy(handles);
+    return decoder.decodeCopy(handles, arena.shapes);
   } catch (error) {
     for (const handle of handles ?? []) attachmentOf(handle).close();
     throw error;

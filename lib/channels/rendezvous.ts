@@ -7,7 +7,7 @@ import { forEachOffer, oldestOffer } from "../protocols/offers.js";
 import { fillOffer, takeOffer } from "../protocols/ticket.js";
 import { NOBODY, nextWaiter, wakeOne } from "../protocols/waiters.js";
 import { BLOCKED, BUSY, DISCONNECTED, type Rendezvous, SENT, type SendStep } from "./channel.js";
-import { Message, openPayload } from "./message.js";
+import { type Message, openPayload } from "./message.js";
 import { SharedChannel } from "./shared.js";
 import { SharedWaking } from "./waking.js";
 
@@ -44,9 +44,9 @@ export class RendezvousChannel extends SharedChannel implements Rendezvous {
     this.isExposed = true;
   }
 
-  /** Every message crosses in a payload, so a number has no shorter form here. */
+  /** Every message crosses in a payload, so a number or a row has no shorter form here. */
   override pack(value: unknown): unknown {
-    return Message.encode(value, this, this.directory).checkAttachments();
+    return this.encode(this.rows ? this.checkRow(this.rows, value) : value);
   }
 
   /** Fills the oldest offer to receive. */

@@ -1,5 +1,6 @@
 /** What the channels in shared memory have in common: encoding, handles and disconnection. */
 import { ChannelError } from "../errors.js";
+import { type Row, type RowCodec, rowCodecOf } from "../fields/rows.js";
 import { markOf } from "../memory/waker.js";
 import { labelAddress, startOf } from "../memory/layout.js";
 import type { Member } from "../memory/member.js";
@@ -17,19 +18,22 @@ import {
   sideAddress,
   opposite,
 } from "../protocols/header.js";
-import { readName } from "../protocols/lifecycle.js";
-import { isRecordNumber } from "../protocols/queue.js";
+import { readDeclaration, readName } from "../protocols/lifecycle.js";
+import { MAX_INLINE_WORDS, isRecordNumber } from "../protocols/queue.js";
 import { Refused, addHandle, markShared, removeHandle } from "../protocols/handle-table.js";
 import { countWaiter, forEachHandle } from "../protocols/slots.js";
 import { closeChannel } from "../protocols/waiters.js";
 import { Channel, type HandleSlot } from "./channel.js";
 import type { Directory } from "./directory.js";
-import { Message } from "./message.js";
+import { Message, namedRefusal } from "./message.js";
 import { RetryLimit, retryUntil, retryBriefly } from "./retry.js";
 import type { SharedWaking } from "./waking.js";
 
 /** A number is its own message, so that sending one allocates nothing. */
 export type SharedMessage = number | Message;
+
+/** On a queue with declared fields, a row that fits in a record is its own message too. */
+export type QueueMessage = SharedMessage | Row;
 
 /** A payload of this size takes so long to write that other senders may fill the channel meanwhile. */
 export const LONG_COPY_BYTES = 256 * 1024;
@@ -71,6 +75,8 @@ export abstract class SharedChannel extends Channel {
   readonly stamp: number;
   /** The header's address. This thread's views always include it. */
   protected readonly at: number;
+  /** Undefined unless the channel has declared fields. */
+  protected readonly rows: RowCodec | undefined;
   abstract override readonly waking: SharedWaking;
   /**
    * Whether this thread has just failed to send a large message. Other senders could fill the channel with small ones
@@ -93,6 +99,7 @@ export abstract class SharedChannel extends Channel {
     this.unit = unit;
     this.at = startOf(unit);
     this.stamp = arena.get(labelAddress(unit));
+    this.rows = this.traits.hasFields ? rowCodecOf(readDeclaration(this.member, unit)) : undefined;
   }
 
   get isLocal(): boolean {
@@ -108,7 +115,23 @@ export abstract class SharedChannel extends Channel {
   }
 
   override pack(value: unknown): unknown {
-    return isRecordNumber(value) ? value : Message.encode(value, this, this.directory).checkAttachments();
+    const { rows } = this;
+    if (rows === undefined) return isRecordNumber(value) ? value : this.encode(value);
+    const row = this.checkRow(rows, value);
+    // A larger row needs a payload. It is a plain object, and so arrives the same way when it is encoded like any other.
+    return rows.room(row) <= MAX_INLINE_WORDS ? row : this.encode(row);
+  }
+
+  protected encode(value: unknown): Message {
+    return Message.encode(value, this, this.directory).checkAttachments();
+  }
+
+  protected checkRow(rows: RowCodec, value: unknown): Row {
+    try {
+      return rows.check(value);
+    } catch (error) {
+      throw namedRefusal(error, this);
+    }
   }
 
   override keep(message: unknown): unknown {

@@ -84,6 +84,9 @@ export class ValueWriter extends StringWriter {
     this.headroom--;
     if (Array.isArray(value)) this.array(value);
     else if (ArrayBuffer.isView(value)) this.view(value);
+    // This look-up also makes V8 update an outdated hidden class. If one changed during the loop in `plain`, V8 would
+    // run that loop the slow way from then on, for every object.
+    else if (ATTACHMENT in value) this.handle(value);
     else {
       // This is `plainKeys` of classify.ts, without the cost of a call.
       const keys = Object.getPrototypeOf(value) === Object.prototype ? Object.keys(value) : undefined;
@@ -231,11 +234,12 @@ export class ValueWriter extends StringWriter {
     this.attachments.push(value);
   }
 
+  private handle(value: object): void {
+    if (this.mayMove?.(value) === false) throw new Refusal("a handle");
+    this.attach(value);
+  }
+
   private instance(value: object): void {
-    if (ATTACHMENT in value) {
-      if (this.mayMove?.(value) === false) throw new Refusal("a handle");
-      return this.attach(value);
-    }
     const builtin = classify(value);
     const { name, sort, unwrap } = builtin;
     if ((sort === Sort.ArrayBuffer || sort === Sort.Opaque) && this.setAside?.(value)) return this.attach(value);

@@ -175,7 +175,7 @@ function describeChannel(arena: Arena, threads: ThreadTable, unit: number): Chan
     name: readName(arena, unit, isIntact) || undefined,
     length: Math.min(length, capacity),
     capacity,
-    ...(flavor === Flavor.ByteLimited && { bytes: 4 * queuedSize(arena, unit), maxBytes: maxBytesOf(arena, unit) }),
+    ...(TRAITS[flavor].countsBytes && { bytes: 4 * queuedSize(arena, unit), maxBytes: maxBytesOf(arena, unit) }),
     isDisconnected: isClosed(arena, unit),
     senders: handlesOf(Side.Send),
     receivers: handlesOf(Side.Recv),

@@ -36,6 +36,8 @@ export interface Settings {
   readonly local: boolean;
   readonly name: string;
   maxBytes?: number;
+  /** See fields/declaration.ts. */
+  declaration?: string;
 }
 
 /** @internal The classes of one kind of channel. */
@@ -94,10 +96,10 @@ export function createShared(
   classes: Classes,
   flavor: Flavor,
   capacity: number,
-  { name, maxBytes }: Settings,
+  { name, maxBytes, declaration }: Settings,
   directory = homeDirectory(),
 ): HandleSlot {
-  const unit = createChannel(directory.member, capacity, flavor, name, maxBytes);
+  const unit = createChannel(directory.member, capacity, flavor, name, maxBytes, declaration);
   return { channel: openChannel(classes, directory, unit), slot: inlineSlot(unit, Side.Send) };
 }
 

@@ -29,6 +29,9 @@ export const KINDS: Readonly<Record<Flavor, Classes>> = {
   [Flavor.Broadcast]: BROADCAST,
   [Flavor.Skipping]: BROADCAST,
   [Flavor.Watch]: WATCH,
+  [Flavor.DeclaredQueue]: { Channel: BufferedChannel, handles: PLAIN_HANDLES },
+  [Flavor.DeclaredByteLimited]: { Channel: ByteLimitedChannel, handles: PLAIN_HANDLES },
+  [Flavor.DeclaredRendezvous]: { Channel: RendezvousChannel, handles: PLAIN_HANDLES },
 };
 
 function revive(directory: Directory, { channel: unit, slot, kind }: HandleRef): Resource {

@@ -99,6 +99,6 @@ export class MutexChannel extends SharedChannel {
     if (whole !== 0) return decoder.decode(arena, whole);
     const length = payloads.length(payload);
     payloads.read(payload, 0, length, decoder.prepare(length));
-    return decoder.decodeCopy();
+    return decoder.decodeCopy(undefined, arena.shapes);
   }
 }

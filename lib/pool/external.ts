@@ -13,6 +13,7 @@ import type { Encoded } from "../codec/encoder.js";
 import { ATTACHMENT } from "../codec/format.js";
 import { Refusal } from "../codec/refusal.js";
 import { copyOf } from "../codec/scratch.js";
+import type { ShapeTable } from "../codec/shape-table.js";
 import { describe, summarize } from "../errors.js";
 import { builtin } from "../platform/node-builtins.js";
 
@@ -123,6 +124,7 @@ const bufferOf = (value: object): object => (ArrayBuffer.isView(value) ? value.b
 export function encodeSettingAside(
   value: unknown,
   moving: ReadonlySet<object>,
+  table: ShapeTable,
   destination?: { directory: Directory },
 ): Encoded {
   let sharedBytes = 0;
@@ -135,7 +137,7 @@ export function encodeSettingAside(
     sharedBytes += byteLength;
     return false;
   };
-  return encoder.encode(value, isExternal, destination);
+  return encoder.encode(value, isExternal, destination, table);
 }
 
 /** Node clones some of its own classes, such as `KeyObject` and `Blob`. Of others it keeps only the fields. */
@@ -202,8 +204,8 @@ export function discard({ transfer }: Split["parts"]): void {
   for (const item of transfer) if (!isArrayBuffer(item)) item.close();
 }
 
-/** Decodes a value whose parts have arrived. */
-export function join({ words, handles }: Incomplete, { values, areBuffers }: Parts): unknown {
+/** Decodes a value whose parts have arrived. `table` is that of the arena through which its words came. */
+export function join({ words, handles }: Incomplete, { values, areBuffers }: Parts, table: ShapeTable): unknown {
   let next = 0;
   const attachments = handles.map((handle) => {
     if (handle) return handle;
@@ -213,5 +215,5 @@ export function join({ words, handles }: Incomplete, { values, areBuffers }: Par
     return isBuffer ? Buffer.from(view.buffer, view.byteOffset, view.length) : view;
   });
   decoder.prepare(words.length).set(words);
-  return decoder.decodeCopy(attachments);
+  return decoder.decodeCopy(attachments, table);
 }

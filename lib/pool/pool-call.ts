@@ -96,7 +96,7 @@ export class PoolCall extends PendingCall {
     // An error's parts are the last, behind those of any streamed values that are still unread.
     const parts = isThrown ? this.received?.pop() : this.received?.shift();
     if (!this.isStream) this.resultParts = parts;
-    if (parts) return join(incomplete, parts);
+    if (parts) return join(incomplete, parts, (this.channel as SharedChannel).member.arena.shapes);
     throw new ChannelError("ERR_CHANNEL_ENCODE", "The buffers or host objects of the result did not arrive.");
   }
 
@@ -115,7 +115,7 @@ export class PoolCall extends PendingCall {
     const { name, transfer } = this;
     const queue = this.channel as SharedChannel;
     const moving = checkTransfer(transfer);
-    const encoded = encodeSettingAside(body, moving);
+    const encoded = encodeSettingAside(body, moving, queue.member.arena.shapes);
     const external = encoded.attachments || transfer ? split(encoded, moving) : undefined;
     this.isStream = isStream;
     if (!external) return new RequestMessage(name, encoded, queue);

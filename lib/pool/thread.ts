@@ -64,13 +64,13 @@ class ThreadPort implements ValuePort {
 
   send(call: IncomingCall, value: unknown, transfer: readonly unknown[] | undefined): Message {
     const moving = checkTransfer(transfer);
-    const encoded = encodeSettingAside(value, moving);
+    const encoded = encodeSettingAside(value, moving, call.directory.member.arena.shapes);
     return this.post(call, encoded, encoded.attachments || transfer ? split(encoded, moving) : undefined);
   }
 
   sendThrown(call: IncomingCall, error: unknown): Message {
     const moving = new Set<object>();
-    const encoded = encodeSettingAside(error, moving, call);
+    const encoded = encodeSettingAside(error, moving, call.directory.member.arena.shapes, call);
     return this.post(call, encoded, split(encoded, moving));
   }
 
@@ -89,7 +89,7 @@ class ThreadPort implements ValuePort {
    * parts.
    */
   async receive(call: IncomingCall, name: string, request: Incomplete): Promise<Request | undefined> {
-    const { waker } = call.directory.member;
+    const { arena, waker } = call.directory.member;
     call.wakeCaller();
     if (call.isCancelled) return undefined;
     const parts = await new Promise<Parts | undefined>((resolve, reject) => {
@@ -102,7 +102,7 @@ class ThreadPort implements ValuePort {
       if ((posted as Partial<Parts> | undefined)?.stamp !== call.key) call.watch();
     }).finally(() => this.waiting.delete(call.key));
     call.closePorts = parts && (() => discard(parts));
-    return parts && requestOf(name, join(request, parts));
+    return parts && requestOf(name, join(request, parts, arena.shapes));
   }
 
   private dispatch(message: ToThread): void {

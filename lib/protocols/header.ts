@@ -33,6 +33,10 @@ export const enum Flavor {
   Watch,
   /** A queue on which one record may carry many strings; see channels/joined.ts. */
   Joined,
+  /** The first three flavors, with declared fields; see fields/rows.ts. */
+  DeclaredQueue,
+  DeclaredByteLimited,
+  DeclaredRendezvous,
 }
 
 const NO_TRAITS = {
@@ -40,6 +44,10 @@ const NO_TRAITS = {
   carriesHandles: false,
   /** A client can send its calls on the channel. */
   carriesCalls: false,
+  /** The channel has `maxBytes`, and so counts the size of its messages; see byte-limit.ts. */
+  countsBytes: false,
+  /** The channel stores a declaration, which every message must fit. */
+  hasFields: false,
   /** The channel has offers and no queue, so a send needs a receive that is waiting; see offers.ts. */
   isRendezvous: false,
   /** The channel carries one message, and each handle closes itself after use. */
@@ -61,12 +69,13 @@ const NO_TRAITS = {
 export type Traits = Readonly<typeof NO_TRAITS>;
 
 const QUEUE: Traits = { ...NO_TRAITS, carriesHandles: true, carriesCalls: true, reportsDeaths: true };
+const DECLARED: Traits = { ...NO_TRAITS, hasFields: true, reportsDeaths: true };
 const LOCK: Traits = { ...NO_TRAITS, opensWithoutReceivers: true, isLock: true };
 const BROADCAST: Traits = { ...NO_TRAITS, opensWithoutReceivers: true, hasCursors: true, reportsDeaths: true };
 
 export const TRAITS: Readonly<Record<Flavor, Traits>> = {
   [Flavor.Queue]: QUEUE,
-  [Flavor.ByteLimited]: QUEUE,
+  [Flavor.ByteLimited]: { ...QUEUE, countsBytes: true },
   [Flavor.Joined]: { ...QUEUE, carriesCalls: false },
   [Flavor.Rendezvous]: { ...QUEUE, isRendezvous: true },
   [Flavor.Oneshot]: { ...QUEUE, carriesCalls: false, closesAfterUse: true },
@@ -76,6 +85,9 @@ export const TRAITS: Readonly<Record<Flavor, Traits>> = {
   [Flavor.Broadcast]: BROADCAST,
   [Flavor.Skipping]: { ...BROADCAST, overwrites: true },
   [Flavor.Watch]: { ...BROADCAST, overwrites: true, keepsNewest: true },
+  [Flavor.DeclaredQueue]: DECLARED,
+  [Flavor.DeclaredByteLimited]: { ...DECLARED, countsBytes: true },
+  [Flavor.DeclaredRendezvous]: { ...DECLARED, isRendezvous: true },
 };
 
 /**
@@ -149,6 +161,8 @@ export const enum Header {
   Joins = 79,
   /** Which of a mutex's `Values` is current; see locks/mutex-value.ts. */
   MutexState = 79,
+  /** The payload that holds the declared fields. Set before the channel is published. */
+  Fields = 79,
   /** A queue's first records, or a rendezvous's first offers, so that a channel with little traffic needs one unit. */
   Storage = 80,
   /** With `maxBytes`, the storage starts with the limit, as a double, and a waiting sender's reservation. */

@@ -1,5 +1,7 @@
 /** Creates a channel in shared memory, and frees it. */
 import { assert } from "../assert.js";
+import { Decoder } from "../codec/decoder.js";
+import { Encoder } from "../codec/encoder.js";
 import type { Arena } from "../memory/arena.js";
 import { Owned, Unit, labelAddress, ownerAddress, partOf, startOf, unitAt } from "../memory/layout.js";
 import type { Member } from "../memory/member.js";
@@ -17,20 +19,25 @@ export const MAX_NAME_LENGTH = 128;
  * with that side's number. A channel that `opensWithoutReceivers` starts with only the sender.
  */
 export function createChannel(
-  { arena, heap, self }: Member,
+  member: Member,
   capacity: number,
   flavor: Flavor,
   name: string,
   maxBytes = 0,
+  declaration = "",
 ): number {
+  const { arena, heap, payloads, self } = member;
+  const encoded = declaration === "" ? undefined : new Encoder().encode(declaration);
   const channel = heap.claim(self);
   const nameUnit = name === "" ? 0 : heap.tryClaim(partOf(channel));
-  if (nameUnit !== 0) {
-    writeName(arena, nameUnit, name);
-  } else if (name !== "") {
+  const fields = encoded ? payloads.tryWrite(partOf(channel), encoded) : 0;
+  if ((nameUnit === 0 && name !== "") || (fields === 0 && encoded)) {
+    if (fields !== 0) payloads.free(fields);
+    if (nameUnit !== 0) heap.free(nameUnit);
     heap.free(channel);
     throw heap.exhausted();
   }
+  if (nameUnit !== 0) writeName(arena, nameUnit, name);
   const at = startOf(channel);
   const { words } = arena;
   for (let word = at + (TRAITS[flavor].isRendezvous ? Unit.Words : Header.Storage) - 1; word >= at; word--)
@@ -38,6 +45,7 @@ export function createChannel(
   arena.doubles[(at + Header.Capacity) >> 1] = capacity;
   words[at + Header.Flavor] = flavor;
   words[at + Header.Name] = nameUnit;
+  words[at + Header.Fields] = fields;
   if (maxBytes > 0) arena.doubles[(at + Header.MaxBytes) >> 1] = maxBytes;
   const firstRecord = at + (maxBytes > 0 ? Header.StorageAfterLimit : Header.Storage);
   for (const side of SIDES) words[sideAddress(channel, side) + SideWord.Position] = firstRecord;
@@ -79,6 +87,15 @@ export function readName(arena: Arena, channel: number, isIntact?: () => boolean
   return String.fromCharCode(...codes.subarray(1, 1 + Math.min(codes[0], MAX_NAME_LENGTH)));
 }
 
+/** Reads the declaration of a channel that `hasFields`. This thread must hold a handle of it. */
+export function readDeclaration({ arena, payloads }: Member, channel: number): string {
+  const payload = arena.get(startOf(channel) + Header.Fields);
+  const length = payloads.length(payload);
+  const decoder = new Decoder();
+  payloads.read(payload, 0, length, decoder.prepare(length));
+  return decoder.decodeCopy() as string;
+}
+
 /** Frees a channel that has no messages and no handles. This thread holds its slots lock, which is freed with it. */
 export function destroyChannel(member: Member, channel: number): void {
   const { arena, heap, self } = member;
@@ -104,6 +121,7 @@ export function destroyChannel(member: Member, channel: number): void {
   if (traits.hasCursors) forEachSlot(arena, channel, (slot) => free(arena.get(slot + Slot.Cursor)));
   freeList(startOf(channel) + Header.MoreSlots);
   free(arena.get(startOf(channel) + Header.Name));
+  if (traits.hasFields) member.payloads.free(arena.get(startOf(channel) + Header.Fields));
   for (const side of SIDES) {
     if (traits.isRendezvous) freeList(offersLink(channel, side));
     freeCause(member, channel, side);

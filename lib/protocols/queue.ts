@@ -10,6 +10,7 @@
  * a NaN whose spare bits say what follows. A *jump* is a record that leads to the queue's next unit.
  */
 import { assert } from "../assert.js";
+import type { Row, RowCodec } from "../fields/rows.js";
 import type { Arena } from "../memory/arena.js";
 import { Unit, ownerAddress, partOf, startOf, unitAt } from "../memory/layout.js";
 import type { Member } from "../memory/member.js";
@@ -23,6 +24,8 @@ const enum RecordKind {
   Inline = 0x7ff80001,
   /** Operand: the payload that holds the message. */
   Payload,
+  /** Operand: how many words of declared fields follow. */
+  Row,
   /** Not a message. Operand: the unit in which the queue goes on. */
   Jump,
 }
@@ -172,6 +175,17 @@ export class Queue {
     return this.commit(this.tail, 1, position + size);
   }
 
+  /** Writes declared fields in place. `codec.room(row)` is at most `MAX_INLINE_WORDS`. */
+  pushRow(codec: RowCodec, row: Row): boolean {
+    const position = this.reserve(inlineSize(codec.room(row)));
+    const { arena } = this;
+    const start = position + RECORD_WORDS;
+    const length = codec.write(arena, start, row) - start;
+    arena.words[position + HIGH] = RecordKind.Row;
+    arena.words[position + LOW] = length;
+    return this.commit(this.tail, 1, position + inlineSize(length));
+  }
+
   /** The payload passes from this thread to the channel if, and only if, the push happens. */
   pushPayload(payload: number): boolean {
     const { journal, self } = this.member;
@@ -234,10 +248,15 @@ export class Queue {
     return this.arena.doubles[position >> 1];
   }
 
-  /** The length of the encoded value at `position`, or 0 if the message is in a payload. */
+  isRowAt(position: number): boolean {
+    return this.arena.words[position + HIGH] === RecordKind.Row;
+  }
+
+  /** The length of the encoded value or the row at `position`, or 0 if the message is in a payload. */
   inlineLengthAt(position: number): number {
     const { words } = this.arena;
-    return words[position + HIGH] === RecordKind.Inline ? words[position + LOW] : 0;
+    const kind: RecordKind = words[position + HIGH];
+    return kind === RecordKind.Inline || kind === RecordKind.Row ? words[position + LOW] : 0;
   }
 
   payloadAt(position: number): number {
@@ -271,6 +290,13 @@ export class Queue {
   popInline(position: number, length: number, target?: Int32Array): void {
     if (target) copyWords(this.arena.words, position + 2, target, 0, length);
     this.commit(this.head, 1, position + inlineSize(length));
+  }
+
+  popRow(position: number, codec: RowCodec): Row {
+    const { arena } = this;
+    const row = codec.read({ memory: arena, at: position + RECORD_WORDS });
+    this.commit(this.head, 1, position + inlineSize(arena.words[position + LOW]));
+    return row;
   }
 
   /** Returns the payload, which is now this thread's. If the thread dies before the commit, the channel keeps it. */

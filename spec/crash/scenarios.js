@@ -11,6 +11,7 @@ import { BROADCASTS } from "./broadcasts.js";
 import { BYTE_LIMITS } from "./byte-limits.js";
 import { CALLS } from "./calls.js";
 import { MESSAGES, assertCutOff, assertEither, assertSent, receiveEach, sendEach } from "./checks.js";
+import { FIELDS } from "./fields.js";
 import { LOCKS } from "./locks.js";
 
 const soleSender = (capacity, send = ({ tx }, message) => tx.send(message)) => ({
@@ -338,6 +339,7 @@ export const SCENARIOS = {
   ...BROADCASTS,
   ...LOCKS,
   ...BYTE_LIMITS,
+  ...FIELDS,
   ...CALLS,
 };
 

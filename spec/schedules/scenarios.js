@@ -10,6 +10,7 @@ import { BYTE_LIMITS } from "./byte-limits.js";
 import { CALLS } from "./calls.js";
 import { ENDINGS } from "./endings.js";
 import { HISTORIES } from "./histories.js";
+import { FIELDS } from "./fields.js";
 import { LOCKS } from "./locks.js";
 import { STANDSTILLS } from "./standstills.js";
 
@@ -200,6 +201,7 @@ export const SCENARIOS = {
   ...BROADCASTS,
   ...LOCKS,
   ...BYTE_LIMITS,
+  ...FIELDS,
   ...CALLS,
   // These come last, because a thread that ends may get another record than --spread gave it.
   ...ENDINGS,

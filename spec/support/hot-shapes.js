@@ -25,14 +25,16 @@ const CODE = [
 ];
 const NAMES = ["__proto__", "constructor", "toString", "length", "", "0", "-0", "4294967295", "get a", "...o"];
 
+/** A key that would change the meaning of generated code, or of an assignment. */
+export const hostileKey = fc.oneof(
+  fc.constantFrom(...NAMES),
+  fc.string({ unit: fc.constantFrom(...CODE), maxLength: 4 }),
+  fc.string({ unit: "binary", maxLength: 6 }),
+);
+
 /** Whatever its keys contain, an object arrives with just those, before and after its shape is hot. */
 export function checkHotShapes(copy, seed) {
-  const key = fc.oneof(
-    fc.constantFrom(...NAMES),
-    fc.string({ unit: fc.constantFrom(...CODE), maxLength: 4 }),
-    fc.string({ unit: "binary", maxLength: 6 }),
-  );
-  const property = fc.property(fc.array(key, { maxLength: 6 }), (keys) => {
+  const property = fc.property(fc.array(hostileKey, { maxLength: 6 }), (keys) => {
     const parts = (row) => [{ row }, null, `text ${row}`, row / 2, undefined];
     const rowOf = (row) => Object.fromEntries(keys.map((key, index) => [key, parts(row)[(row + index) % 5]]));
     const kinds = [0, 1, 2, 3, 4].map(rowOf);

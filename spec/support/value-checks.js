@@ -50,6 +50,10 @@ const CHECKS = {
     (await import("./hot-shapes.js")).checkHotShapes(copy, Number(seed));
   },
 
+  async fields() {
+    (await import("./declared-rows.js")).checkDeclaredRows(Number(seed));
+  },
+
   async classes() {
     const { tried, faults } = await (await import("./every-class.js")).tryEveryClass(copy);
     assert.deepStrictEqual(faults, []);
