@@ -7,6 +7,7 @@ import { connect } from "node:net";
 import { join } from "node:path";
 import { createInterface } from "node:readline";
 import { text } from "node:stream/consumers";
+import { setTimeout as delay } from "node:timers/promises";
 import { pathToFileURL } from "node:url";
 import { gunzipSync } from "node:zlib";
 import { expect } from "chai";
@@ -217,6 +218,34 @@ describe("the http-service example", () => {
     await until(async () => (await ask("/count?below=100", {}, url))[1] === "25");
     await until(async () => (await ask("/count?below=1001", {}, url))[1] === "The limit is 1000");
     await close();
+  });
+
+  it("answers 90% of what its threads can at two and at ten times that load, and kills none", async () => {
+    const [workMs, loadMs] = [100, 1500];
+    const most = loadMs / workMs;
+    // This handler takes a known time on any machine, and does not stop for a cancellation.
+    const stubbed = compiled();
+    const stub = `export const count = () => Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, ${workMs});`;
+    writeFileSync(join(stubbed, "worker.js"), stub);
+    const example = await import(pathToFileURL(join(stubbed, "service.js")).href);
+
+    async function overload(factor) {
+      const killed = [];
+      const options = {
+        size: 1,
+        killAfter: 0,
+        onDeath: (death) => killed.push(death),
+        workerOptions: { execArgv: [] },
+      };
+      const { url, close } = await example.listen(0, options, 1000, 400);
+      const askAfter = (ms) => delay(ms).then(() => ask("/count?below=1", {}, url));
+      const answers = await Promise.all(range(factor * most).map((n) => askAfter((n * workMs) / factor)));
+      await close();
+      const statuses = answers.map(([status]) => status);
+      expect([new Set(statuses), killed]).to.deep.equal([new Set([200, 503]), []]);
+      expect(statuses.filter((status) => status === 200).length).to.be.at.least(0.9 * most);
+    }
+    await Promise.all([2, 10].map(overload));
   });
 
   it("never listens if its threads cannot start", async () => {

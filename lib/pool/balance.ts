@@ -42,7 +42,8 @@ export class Balance {
       this.awaited = undefined;
       return theirs === 0 ? loads.nextChange(CHECK_MS) : undefined;
     }
-    const [now, changes] = [platform.now(), loads.changes(row)];
+    const now = platform.now();
+    const changes = loads.changes(row);
     if (this.awaited?.row !== row || this.awaited.changes !== changes) this.awaited = { row, changes, since: now };
     const left = this.awaited.since + (theirs === 0 ? IDLE_PEER_MS : BUSY_PEER_MS) - now;
     if (left > 0) return loads.nextChange(left);

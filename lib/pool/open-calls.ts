@@ -15,8 +15,8 @@ export class OpenCalls {
   private first: PoolCall | undefined = undefined;
   private last: PoolCall | undefined = undefined;
   /**
-   * The calls that have been seen to start, and the first call that has not. A call is counted once, so reading `queued`
-   * costs the same however many are running.
+   * The calls that have been seen to start, and the first call that has not. A call is counted once, so reading
+   * `queued` costs the same however many are running.
    */
   private readonly counted = { count: 0, bytes: 0 };
   private firstUncounted: PoolCall | undefined = undefined;

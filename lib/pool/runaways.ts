@@ -28,7 +28,9 @@ export class Runaways {
     this.all.push({ call, cancelledAt: platform.now() });
   }
 
-  /** Forgets those that have ended, or whose thread was killed. Returns the oldest on each thread, by its `threadId`. */
+  /**
+   * Forgets those that have ended, or whose thread was killed. Returns the oldest on each thread, by its `threadId`.
+   */
   sweep(isKilled: (threadId: number) => boolean): Map<number, Runaway> {
     const oldest = new Map<number, Runaway>();
     const running: Runaway[] = [];

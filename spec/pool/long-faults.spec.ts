@@ -96,6 +96,19 @@ const TESTS = {
     expect(output).to.equal("3\n");
   },
 
+  async "sets no timer once it is idle"() {
+    const output = await outputOf(`
+      import { createHook } from "node:async_hooks";
+      import { setTimeout as delay } from "node:timers/promises";
+      const workers = start({ maxSize: 2, idleTimeout: 50, killAfter: 50 });
+      await Promise.all([workers.call("threadLater"), workers.call("threadLater")]);
+      let timers = 0;
+      createHook({ init: (id, type) => (timers += Number(type === "Timeout")) }).enable();
+      for (let before = NaN; timers !== before + 1; await delay(600)) before = timers;
+      console.log(workers.stats.threads);`);
+    expect(output).to.equal("1\n");
+  },
+
   async "gets through an outage with no event loop"() {
     const output = await outputOf(`
       import { sleepBlocking } from "crosslane";

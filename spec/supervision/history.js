@@ -1,4 +1,5 @@
-// One seeded history: some seconds of faults and traffic, and then either a close or a check that the pool has recovered.
+// One seeded history: some seconds of faults and traffic, and then either a close or a check that the pool has
+// recovered.
 import assert from "node:assert/strict";
 import { randomFrom } from "../support/random.js";
 import { HEALTHY, World } from "./world.js";

@@ -1,4 +1,5 @@
-// Runs the supervisor's policy through seeded histories: node spec/supervision/run.js [count]. The default is a million.
+// Runs the supervisor's policy through seeded histories: node spec/supervision/run.js [count]. The default is a
+// million.
 // To see each step of one history, run it alone: SEED=n node spec/supervision/run.js 1
 import { SEED } from "../support/random.js";
 import { runHistory } from "./history.js";
@@ -8,7 +9,8 @@ let steps = 0;
 
 function observe({ children }, { type, id = "", how = "" }, action, now) {
   steps++;
-  if (count === 1) console.log(now, children.map((child) => `${child.id}:${child.status}`).join(), type, id, how, action);
+  if (count === 1)
+    console.log(now, children.map((child) => `${child.id}:${child.status}`).join(), type, id, how, action);
 }
 
 console.log(`SEED=${SEED}`);

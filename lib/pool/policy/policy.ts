@@ -163,7 +163,9 @@ function startNext(state: State, load: Load, now: number): Action | undefined {
   return hung && exiting.length < excess ? kill(hung, "teardown") : undefined;
 }
 
-/** Ends a pool that no call needs any more. Serving threads end by themselves, when they find the queue disconnected. */
+/**
+ * Ends a pool that no call needs any more. Serving threads end by themselves, when they find the queue disconnected.
+ */
 function windDown(state: State, now: number): Action | undefined {
   state.children = state.children.filter(hasThread);
   for (const child of state.children) {

@@ -4,20 +4,26 @@ import { type Action, type Child, type Exit, type State, drop, enter, hasThread,
 /** The pause before a restart doubles with each death. It is reset once a thread has served for `LONGEST_PAUSE_MS`. */
 const FIRST_PAUSE_MS = 10;
 const LONGEST_PAUSE_MS = 1000;
-/** A thread that dies during a call was most likely killed by that call, so the calls behind it should not wait long. */
+/**
+ * A thread that dies during a call was most likely killed by that call, so the calls behind it should not wait long.
+ */
 const LONGEST_PAUSE_AFTER_CALL_MS = 80;
 
 const MOST_FAILED_STARTS = 6;
 /** The exhausted children of a pool make one try in this time, between them. */
 const SLOW_RETRY_MS = 1000;
 
-/** A child is *exhausted* if its threads have failed to start so often, or so clearly, that no call should wait for it. */
+/**
+ * A child is *exhausted* if its threads have failed to start so often, or so clearly, that no call should wait for it.
+ */
 export const isExhausted = ({ status, failedStarts }: Child): boolean =>
   status === "failed" || failedStarts >= MOST_FAILED_STARTS;
 
 export const areExhausted = (children: readonly Child[]): boolean => children.length > 0 && children.every(isExhausted);
 
-/** How long a child with no thread waits before it may start one. A closed pool does not pause, so that it ends soon. */
+/**
+ * How long a child with no thread waits before it may start one. A closed pool does not pause, so that it ends soon.
+ */
 export function pauseOf(state: State, child: Child): number {
   if (isExhausted(child)) return SLOW_RETRY_MS;
   return state.phase === "open" ? child.pauseMs : 0;
