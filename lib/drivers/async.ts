@@ -9,7 +9,7 @@ import { Deadline } from "../waiting/deadlines.js";
 import { WaitLimits } from "./wait-limits.js";
 import { enforceLimits } from "./limits.js";
 import { listen } from "./listen.js";
-import { deferred, paced, pacedRejection } from "./pace.js";
+import { deferred, paced, pacedRejection, unpaced } from "./pace.js";
 import { onEmptyPoll, retryLimitOf } from "./poll.js";
 
 /** Returns the caller's result of an operation that is over, or throws its error. It does not use the channel. */
@@ -17,8 +17,11 @@ export type Read<R> = (operation: Operation) => R;
 
 export const resultOf: Read<unknown> = (operation) => operation.outcome().result();
 
-/** Runs an operation to its end. It may throw rather than reject, if the operation ends at once. */
-export function awaitOperation<R>(operation: Operation, limits: WaitLimits, read: Read<R>): Promise<R> {
+/**
+ * Runs an operation to its end. It may throw rather than reject, if the operation ends at once. If `isPaced` is false,
+ * no event runs between its end and the settling of the promise.
+ */
+export function awaitOperation<R>(operation: Operation, limits: WaitLimits, read: Read<R>, isPaced = true): Promise<R> {
   const side = operation.isSelect ? Side.Recv : (operation.first?.endpoint?.side ?? Side.Recv);
   const isLimited = limits !== WaitLimits.NONE;
   if (!isLimited || !limits.hasExpired) {
@@ -27,9 +30,9 @@ export function awaitOperation<R>(operation: Operation, limits: WaitLimits, read
     operation.timeOut();
     onEmptyPoll();
   }
-  if (operation.isDone && operation.hasSucceeded) return paced(read(operation), side);
+  if (operation.isDone && operation.hasSucceeded) return (isPaced ? paced : unpaced)(read(operation), side);
   let isDisowned = false;
-  const { promise, settle } = deferred(side, () => (isDisowned ? (undefined as R) : read(operation)));
+  const { promise, settle } = deferred(side, () => (isDisowned ? (undefined as R) : read(operation)), isPaced);
   operation.whenDone(settle);
   if (operation.isDone) return promise;
   try {

@@ -2,7 +2,8 @@
  * *Pacing* lets the event loop turn about every millisecond. Promises that are always ready would otherwise starve it.
  * In this library a *turn* is always one iteration of the event loop.
  *
- * Pacing never delays an operation. It delays only the promise of one that has already happened.
+ * Pacing delays the promise of an operation that has already happened. A lock must not be held meanwhile, so acquiring
+ * one waits for the turn first.
  */
 import { platform } from "#platform";
 import { Side } from "../protocols/header.js";
@@ -68,6 +69,10 @@ export function paced<T>(value: T, side = Side.Recv): Promise<T> {
   return owed ? after(owed, value) : Promise.resolve(value);
 }
 
+/** Like `paced`, for a caller that checked `owedTurn` before its operation. No event runs before it settles. */
+export const unpaced = <T>(value: T, side: Side): Promise<T> =>
+  lagging[side] > 0 ? after(DONE, value) : Promise.resolve(value);
+
 export const pacedVoid = (): Promise<void> =>
   lagging[Side.Send] > 0 ? paced(undefined, Side.Send) : (owedTurn() ?? DONE);
 
@@ -81,7 +86,7 @@ const capture = (resolve: typeof captured): void => void (captured = resolve);
  * step, with one of them waiting for every message, at five times the cost. Also, an error that is made in a promise
  * reaction gets the stack frames of whoever awaits the promise.
  */
-export function deferred<T>(side: Side, read: () => T): { promise: Promise<T>; settle: () => void } {
+export function deferred<T>(side: Side, read: () => T, isPaced = true): { promise: Promise<T>; settle: () => void } {
   // The constructor would swallow a stack overflow in its executor, so the executor is first called from here.
   capture(undefined);
   const promise = new Promise<void>(capture).then(() => {
@@ -91,7 +96,7 @@ export function deferred<T>(side: Side, read: () => T): { promise: Promise<T>; s
   const resolve = captured as () => void;
   captured = undefined;
   const settle = (): void => {
-    const owed = owedTurn();
+    const owed = isPaced ? owedTurn() : undefined;
     if (owed) void owed.then(resolve);
     else resolve();
     lagging[side]++;

@@ -1,7 +1,7 @@
 import { guarded } from "../channels/overflow.js";
 import { checkInteger, describe } from "../errors.js";
 import { AsyncRx, Rx, SOURCE } from "../handles/receivers.js";
-import { DISPOSE, ENDPOINT, refuseByName } from "../handles/resource.js";
+import { COMPILED_DISPOSE, DISPOSE, ENDPOINT, refuseByName } from "../handles/resource.js";
 import { UNPOSTABLE } from "../handles/token.js";
 import { checkOptions } from "../options.js";
 import { collectWith } from "../waiting/collector.js";
@@ -118,6 +118,11 @@ class Merge {
   }
 
   [DISPOSE](): void {
+    this.close();
+  }
+
+  /** @internal */
+  [COMPILED_DISPOSE](): void {
     this.close();
   }
 }

@@ -1,5 +1,5 @@
 /** A wait group is a channel that carries no messages. Its guards are the senders, and a wait watches their number. */
-import { nameOf } from "../channels/channel.js";
+import { Change, nameOf } from "../channels/channel.js";
 import { guarded } from "../channels/overflow.js";
 import { SharedChannel } from "../channels/shared.js";
 import { SharedWaking } from "../channels/waking.js";
@@ -15,6 +15,7 @@ import { Flavor, Side } from "../protocols/header.js";
 import { DisconnectionArm } from "../waiting/condition.js";
 import type { Endpoint } from "../waiting/endpoint.js";
 import { Operation } from "../waiting/operation.js";
+import { ThresholdQueue, type ThresholdWaiter } from "./threshold-queue.js";
 import { WaitGuard } from "./wait-guard.js";
 
 /** The option that lets a wait on a {@link WaitGroup} end while some work is still pending. */
@@ -35,17 +36,15 @@ class GroupChannel extends SharedChannel {
 /** @internal */
 export const GROUP: Classes = { Channel: GroupChannel, handles: { [HandleKind.Guard]: WaitGuard } };
 
-class ThresholdArm extends DisconnectionArm {
-  private readonly threshold: number;
+class ThresholdArm extends DisconnectionArm implements ThresholdWaiter {
+  readonly threshold: number;
+  serial = 0;
+  heapIndex = 0;
 
   constructor(template: Endpoint, threshold: number) {
     super(template);
     template.open();
     this.threshold = threshold;
-  }
-
-  override get rank(): number {
-    return this.threshold;
   }
 
   override get needsThisThread(): boolean {
@@ -86,6 +85,8 @@ export class WaitGroup {
   constructor(options?: NameOption) {
     const settings = parseOptions(options, ["name"]);
     const template = guarded(() => makeHandle(GROUP, HandleKind.Guard, createShared(GROUP, Flavor.Group, 1, settings)));
+    const { channel } = template[ENDPOINT];
+    channel.watchers[Change.Handles] = new ThresholdQueue(channel);
     this.#template = template as WaitGuard;
   }
 

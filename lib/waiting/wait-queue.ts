@@ -91,7 +91,7 @@ export class WaitQueue implements Watcher, Task {
   }
 
   add(waiter: Waiter): void {
-    let previous = this.last;
+    let previous = this.first && this.first.rank < waiter.rank ? undefined : this.last;
     while (previous && previous.rank < waiter.rank) previous = previous.previous;
     this.link(waiter, previous);
   }

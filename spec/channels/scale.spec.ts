@@ -1,23 +1,7 @@
 // Many subscribers, and large messages among small ones.
 import { expect } from "chai";
 import { bounded, broadcast } from "crosslane";
-import { closeAll, inProcess, range, runNode, usePeers } from "../support/index.js";
-
-/** How many times `work` calls `method` of `owner`. */
-function callsOf(owner, method, work) {
-  const original = owner[method];
-  let calls = 0;
-  owner[method] = function (...args) {
-    calls++;
-    return original.apply(this, args);
-  };
-  try {
-    work();
-  } finally {
-    owner[method] = original;
-  }
-  return calls;
-}
+import { callsOf, closeAll, inProcess, range, runNode, usePeers } from "../support/index.js";
 
 describe("a broadcast's atomic reads for each subscriber", () => {
   const WORK = {

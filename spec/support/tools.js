@@ -106,3 +106,19 @@ export function hang() {
   if (process.versions.deno) sleepBlocking(Infinity);
   Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0);
 }
+
+/** How many times `work` calls `method` of `owner`. */
+export function callsOf(owner, method, work) {
+  const original = owner[method];
+  let calls = 0;
+  owner[method] = function (...args) {
+    calls++;
+    return original.apply(this, args);
+  };
+  try {
+    work();
+  } finally {
+    owner[method] = original;
+  }
+  return calls;
+}
