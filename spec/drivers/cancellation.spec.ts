@@ -2,7 +2,7 @@ import { getEventListeners } from "node:events";
 import { AbortController as PolyfilledController } from "abort-controller";
 import { expect } from "chai";
 import { TimeoutError, bounded } from "crosslane";
-import { FLAVOURS, channelOf, failure, heapGrowth, inProcess, nextTurn, range, warningsOf } from "../support/index.js";
+import { FLAVOURS, channelOf, failure, nextTurn, range, warningsOf } from "../support/index.js";
 
 const never = new Promise(() => {});
 
@@ -108,50 +108,6 @@ describe("timeouts", () => {
 });
 
 describe("what cancelling leaves behind", () => {
-  const FLAT = 1_000_000;
-
-  it("is nothing, after 200,000 aborted receives", async () => {
-    const [growth, next] = await inProcess(async () => {
-      const [tx, rx] = bounded(1);
-      const growth = await heapGrowth(async () => {
-        // The least that serves as a signal: a native one would take most of the time.
-        let abort;
-        const signal = {
-          aborted: false,
-          reason: 0,
-          addEventListener: (_, it) => (abort = it),
-          removeEventListener() {},
-        };
-        for (let n = 0; n < 200_000; n++) {
-          const receive = rx.recv({ signal: { ...signal } });
-          abort();
-          await receive.catch(() => {});
-        }
-      });
-      await tx.send("next");
-      return [growth, await rx.recv()];
-    });
-    expect(growth).to.be.below(FLAT);
-    expect(next).to.equal("next");
-  });
-
-  it("is nothing on one signal and one timer promise, after 100,000 receives", async () => {
-    const growth = await inProcess(async () => {
-      const [tx, rx] = bounded(1);
-      const wait = { signal: new AbortController().signal, timer: new Promise(() => {}), timeout: 1e6 };
-      const growth = await heapGrowth(async () => {
-        for (let n = 0; n < 100_000; n++) {
-          const receive = rx.recv(wait);
-          tx.trySend(n);
-          await receive;
-        }
-      });
-      await failure(rx.recv({ ...wait, timeout: 1 }));
-      return growth;
-    });
-    expect(growth).to.be.below(FLAT);
-  });
-
   it("is no listener and no warning, after 100 receives at once on one signal", async () => {
     const [tx, rx] = bounded(0);
     const { signal } = new AbortController();

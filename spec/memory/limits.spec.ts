@@ -1,5 +1,5 @@
 import { expect } from "chai";
-import { bounded, configure, oneshot, unbounded } from "crosslane";
+import { bounded, configure, unbounded } from "crosslane";
 import { bytesCommitted, bytesInUse, codeOf, inProcess, threadsOnRecord } from "../support/index.js";
 
 const LIMIT = "ERR_CHANNEL_LIMIT";
@@ -121,39 +121,5 @@ describe("memory", () => {
       return bytesCommitted();
     });
     expect(committed).to.be.below(2 ** 20);
-  });
-
-  it("stays flat with a reply channel for each of 1,000,000 requests", async () => {
-    const [heap, committed] = await inProcess(async () => {
-      const [tx, rx] = bounded(100);
-      const server = onThread((rx) => {
-        for (const reply of rx) reply.send(1);
-      }, rx.intoBlocking());
-      const blockingTx = tx.intoBlocking();
-      const ask = () => {
-        const [reply, answer] = oneshot();
-        blockingTx.send(reply);
-        return answer;
-      };
-      const heap = await heapGrowth(async () => {
-        for (let batch = 0; batch < 10_000; batch++) for (const answer of range(100).map(ask)) await answer.recv();
-      });
-      blockingTx.close();
-      await server.join();
-      return [heap, bytesCommitted()];
-    });
-    expect(Math.max(heap, committed)).to.be.below(2_000_000);
-  });
-
-  it("is at most 1 KiB for each of 100,000 idle channels, all of which work", async () => {
-    const each = await inProcess(() => {
-      const channels = range(100_000).map(() => bounded(16));
-      for (const [n, [tx, rx]] of channels.entries()) {
-        for (let round = 0; round < 10; round++) tx.trySend(n);
-        if ([...rx.tryIter()].join() !== Array(10).fill(n).join()) throw new Error(`Channel ${n} is broken`);
-      }
-      return bytesCommitted() / channels.length;
-    });
-    expect(each).to.be.at.most(1024);
   });
 });

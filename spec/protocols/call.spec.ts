@@ -14,7 +14,6 @@ import {
   inProcess,
   onThread,
   range,
-  runNode,
   usePeers,
 } from "../support/index.js";
 
@@ -46,11 +45,6 @@ describe("the call protocol", () => {
       return sum;
     });
     expect(answer).to.equal(3);
-  });
-
-  it(`survives a cancellation or a death at sampled steps of a transfer (SEED=${SEED})`, async () => {
-    const { stdout } = await runNode(["spec/crash/transfers.js"], { env: { ...process.env, SEED, ONE_IN: 40 } });
-    expect(stdout).to.match(/^[1-9]\d* trials passed$/m);
   });
 
   it("posts a call's buffers on a rendezvous, whichever of its two wake-ups is handled first", async () => {

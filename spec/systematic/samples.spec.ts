@@ -14,6 +14,11 @@ describe(`systematic tests (SEED=${SEED})`, () => {
     expect(await lastLineOf("spec/crash/run.js", "--samples", "1")).to.match(/^\d\d+ crashes survived$/);
   });
 
+  it("survive a cancellation or a death at sampled steps of a transfer", async () => {
+    const { stdout } = await runNode(["spec/crash/transfers.js"], { env: { ...process.env, SEED, ONE_IN: 40 } });
+    expect(stdout).to.match(/^[1-9]\d* trials passed$/m);
+  });
+
   it("pass under seeded schedules, which replay exactly", async () => {
     for (const line of await Promise.all([explore("20", "--cores", "1", "--spread"), explore("20", "--cores", "2")])) {
       expect(line).to.match(/^\d{3,} schedules passed/);
