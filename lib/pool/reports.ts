@@ -1,7 +1,6 @@
 /** Calls a pool's `onCall` for each call that has ended. */
-import type { CallTimes } from "../calls/pending-call.js";
+import type { CallTimes, PendingCall } from "../calls/pending-call.js";
 import { LEFT } from "../calls/stream-reader.js";
-import type { PoolCall } from "./pool-call.js";
 import { callBack } from "./warnings.js";
 
 /** What a pool's `onCall` is told of a call that has ended. */
@@ -20,7 +19,7 @@ export interface CallReport {
 export class Reports {
   private readonly poolName: string | undefined;
   private readonly onCall: (report: CallReport) => unknown;
-  private ended: PoolCall[] = [];
+  private ended: PendingCall[] = [];
 
   constructor(poolName: string | undefined, onCall: (report: CallReport) => unknown) {
     this.poolName = poolName;
@@ -28,7 +27,7 @@ export class Reports {
   }
 
   /** Reports the call in a microtask, because a call may end where none of the program's code can run. */
-  add(call: PoolCall): void {
+  add(call: PendingCall): void {
     if (this.ended.length === 0) void Promise.resolve().then(() => this.flush());
     this.ended.push(call);
   }
@@ -40,7 +39,7 @@ export class Reports {
   }
 }
 
-function reportOf(call: PoolCall): CallReport {
+function reportOf(call: PendingCall): CallReport {
   const { madeAt, startedAt, endedAt } = call.times as CallTimes;
   const waitedUntil = Number.isNaN(startedAt) ? endedAt : startedAt;
   const report: CallReport = {

@@ -62,10 +62,8 @@ const TESTS = {
   async "tries a module that threw at the start again, for a later call or ready()"() {
     const down = sharedWords().fill(1);
     const [called, awaited] = [start({ data: { down } }), start({ size: 2, data: { down } })];
-    expect([await codeOf(called.call("add", [1, 2])), await codeOf(awaited.ready())]).to.deep.equal([
-      "E_DOWN",
-      "E_DOWN",
-    ]);
+    const codes = await Promise.all([codeOf(called.call("add", [1, 2])), codeOf(awaited.ready())]);
+    expect(codes).to.deep.equal(["E_DOWN", "E_DOWN"]);
     down[0] = 0;
     await delay(1100);
     expect([called.workers.length, awaited.workers.length]).to.deep.equal([1, 2]);

@@ -9,8 +9,9 @@ let steps = 0;
 
 function observe({ children }, { type, id = "", how = "" }, action, now) {
   steps++;
-  if (count === 1)
-    console.log(now, children.map((child) => `${child.id}:${child.status}`).join(), type, id, how, action);
+  if (count > 1) return;
+  const statuses = children.map((child) => `${child.id}:${child.status}`);
+  console.log(now, statuses.join(), type, id, how, action);
 }
 
 console.log(`SEED=${SEED}`);
