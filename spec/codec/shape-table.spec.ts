@@ -79,7 +79,7 @@ describe("the table of shapes", () => {
       tx.clone().disconnect(value);
       const { cause } = await onThread((rx) => rx.recv().catch(({ cause }) => ({ cause })), rx).join();
       expect([got, await subscriber.recv(), guard.value, cause]).to.deep.equal([value, value, value, value]);
-      guard.release();
+      guard.close();
       closeAll(tx, publisher, subscriber, mutex);
     }
   });
