@@ -95,13 +95,15 @@ export class BroadcastChannel extends SharedChannel implements Sink, View {
     const { payloads, self } = this.member;
     if (!this.looksReady()) return BLOCKED;
     this.payload = 0;
-    if (!this.hasLostCopy && (this.payload = payloads.tryWrite(self, message)) === 0) {
+    if (!this.hasLostCopy) this.payload = payloads.tryWrite(self, message);
+    if (!this.hasLostCopy && this.payload === 0) {
       this.trimIfUnlocked();
       this.payload = payloads.write(self, message);
     }
     let step: SendStep = BUSY;
     try {
-      return (step = this.append(message));
+      step = this.append(message);
+      return step;
     } finally {
       if (step !== SENT && this.payload !== 0) payloads.free(this.payload);
       this.hasLostCopy = step !== SENT && this.waits && message.byteLength >= LONG_COPY_BYTES;
@@ -114,7 +116,8 @@ export class BroadcastChannel extends SharedChannel implements Sink, View {
     try {
       try {
         if (!lock(arena, this.lockAt, index)) return this.looksReady() ? BUSY : BLOCKED;
-        if ((step = this.push(message)) === SENT) guarded(finishPush, this);
+        step = this.push(message);
+        if (step === SENT) guarded(finishPush, this);
       } finally {
         unlock(arena, this.lockAt, index);
       }
@@ -143,7 +146,8 @@ export class BroadcastChannel extends SharedChannel implements Sink, View {
     const { queue, capacity, seemsFull } = this;
     const needsPayload = typeof message !== "number" && message.needsPayload;
     if (needsPayload) this.sinceLarge = 0;
-    if (seemsFull || ++this.sinceTrim >= TRIM_EVERY || queue.heldLength > this.sinceLarge) this.trim();
+    this.sinceTrim++;
+    if (seemsFull || this.sinceTrim >= TRIM_EVERY || queue.heldLength > this.sinceLarge) this.trim();
     const room = this.waits ? capacity - queue.heldLength : Infinity;
     if (seemsFull) this.delay.found(Side.Send, room);
     this.wasFull = room <= 0;

@@ -1,6 +1,6 @@
 /**
  * Keeps the faster side of a busy channel from following right behind the slower one. When it does, each message moves
- * two cache lines between the cores, which slows both sides. So a side that found only a few messages or free places
+ * two cache lines between the cores, which slows both sides. So a side that found only a few messages, or room for a few,
  * at its last check waits a few microseconds before the next, and then finds a batch. The idea is FastForward's
  * temporal slipping (Giacomoni, Moseley and Vachharajani, 2008).
  *
@@ -26,7 +26,7 @@ export class BatchDelay {
     this.batch = Math.min(capacity / 4, LARGEST_BATCH) | 0;
   }
 
-  /** Records how many messages or free places `side` has found, and returns that number. */
+  /** Records how many messages `side` has found, or found room for, and returns that number. */
   found(side: Side, count: number): number {
     this.isDue[side] = count > 1 && count < this.batch && hasManyCores();
     return count;

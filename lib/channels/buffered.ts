@@ -103,13 +103,16 @@ export class BufferedChannel extends SharedChannel implements Sink, Source, Numb
    */
   private sendPayload(message: Message): SendStep {
     if (this.isDisconnected) return DISCONNECTED;
-    let payload = 0;
-    if (!this.hasLostCopy && (payload = message.toPayload()) === 0) return BUSY;
+    let payload = this.hasLostCopy ? 0 : message.toPayload();
+    if (!this.hasLostCopy && payload === 0) return BUSY;
     let step: SendStep = BUSY;
     try {
       const miss = this.enter(Side.Send);
-      if (miss || (payload ||= message.toPayload()) === 0) return miss ?? BUSY;
-      return (step = this.queue.pushPayload(payload) ? SENT : DISCONNECTED);
+      if (miss) return miss;
+      payload ||= message.toPayload();
+      if (payload === 0) return BUSY;
+      step = this.queue.pushPayload(payload) ? SENT : DISCONNECTED;
+      return step;
     } finally {
       this.exit(Side.Send);
       if (step === SENT) message.delivered();
@@ -118,14 +121,17 @@ export class BufferedChannel extends SharedChannel implements Sink, Source, Numb
     }
   }
 
-  override sendRun(values: ArrayLike<unknown>, from: number): number {
-    if (!this.numberPath) return 0;
+  sendRun(values: ArrayLike<unknown>, from: number): number {
     // Reading an element may run a getter, so the numbers are gathered before the lock is taken.
     const run = spareRun ?? new Float64Array(NUMBERS_PER_UNIT);
     const most = Math.min(values.length - from, run.length, this.capacity);
     let count = 0;
     spareRun = undefined;
-    for (let value; count < most && isRecordNumber((value = values[from + count])); count++) run[count] = value;
+    for (; count < most; count++) {
+      const value = values[from + count];
+      if (!isRecordNumber(value)) break;
+      run[count] = value;
+    }
     spareRun = run;
     if (count === 0 || !this.canProceed(Side.Send)) return 0;
     try {

@@ -144,10 +144,6 @@ export abstract class Channel {
     return undefined;
   }
 
-  sendRun(values: ArrayLike<unknown>, from: number): number {
-    return this.numberPath?.sendRun(values, from) ?? 0;
-  }
-
   // Waiting.
 
   /** Whether a step of `side` is worth an attempt. */

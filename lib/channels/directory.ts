@@ -59,19 +59,23 @@ export class Directory {
   }
 
   set(unit: number, channel: Channel | undefined): void {
-    const region = (this.channels[unit >> Region.Shift] ??= new Array<undefined>(Region.Units).fill(undefined));
-    region[unit & (Region.Units - 1)] = channel;
+    const region = unit >> Region.Shift;
+    this.channels[region] ??= new Array<undefined>(Region.Units).fill(undefined);
+    this.channels[region][unit & (Region.Units - 1)] = channel;
   }
 
   listen(channel: Listener): void {
-    channel.listenerIndex = (this.listeners[markOf(channel.unit)] ??= []).push(channel) - 1;
+    const mark = markOf(channel.unit);
+    this.listeners[mark] ??= [];
+    channel.listenerIndex = this.listeners[mark].push(channel) - 1;
     this.listenerCount++;
   }
 
   stopListening(channel: Listener): void {
     const list = this.listeners[markOf(channel.unit)] as Listener[];
     const last = list.pop() as Listener;
-    if (last !== channel) list[(last.listenerIndex = channel.listenerIndex)] = last;
+    last.listenerIndex = channel.listenerIndex;
+    if (last !== channel) list[last.listenerIndex] = last;
     this.listenerCount--;
   }
 

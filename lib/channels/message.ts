@@ -147,7 +147,8 @@ export class Message implements Words {
   toPayload(): number {
     const { member } = this.directory;
     if (this.attachments.length === 0) return member.payloads.write(member.self, this);
-    const lent: HandleRef[] = (this.lent = []);
+    const lent: HandleRef[] = [];
+    this.lent = lent;
     let payload = 0;
     try {
       for (const attachment of this.attachments) {
@@ -155,7 +156,8 @@ export class Message implements Words {
         if (!handle) return 0;
         lent.push(handle);
       }
-      return (payload = writePayload(member, this, lent));
+      payload = writePayload(member, this, lent);
+      return payload;
     } finally {
       if (payload === 0) this.giveBack();
     }

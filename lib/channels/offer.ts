@@ -47,15 +47,20 @@ export class Ticket {
   open(): boolean {
     const { member, offers } = this;
     const { arena, heap, index } = member;
-    const unit = (this.unit = heap.tryClaim(ownerWord(Owned.AsTicket, index)));
-    const stamp = (this.stamp = arena.newStamp());
+    this.unit = heap.tryClaim(ownerWord(Owned.AsTicket, index));
+    this.stamp = arena.newStamp();
+    const { unit, stamp } = this;
     for (const offer of offers) {
-      if (unit === 0 || (offer.cell = claimCell(member, offer.channel.unit, offer.side)) === 0) {
+      if (unit !== 0) offer.cell = claimCell(member, offer.channel.unit, offer.side);
+      if (unit === 0 || offer.cell === 0) {
         if (offers.some(({ message }) => message)) throw heap.exhausted();
         return false;
       }
-      if (offer.message && (offer.payload = offer.message.toPayload()) === 0) return false;
-      if (offer.message) arena.store(ownerAddress(offer.payload), partOf(unit));
+      if (offer.message) {
+        offer.payload = offer.message.toPayload();
+        if (offer.payload === 0) return false;
+        arena.store(ownerAddress(offer.payload), partOf(unit));
+      }
       fillCell(member, offer.cell, unit, stamp, offer.payload);
     }
     arena.store(labelAddress(unit), stamp);
@@ -74,7 +79,8 @@ export class Ticket {
   /** Withdraws the offers. Returns the one that a peer had accepted, if any. Safe to repeat. */
   close(): Offer | undefined {
     const { member, unit } = this;
-    const outcome = (this.outcome ??= unit === 0 ? undefined : closeTicket(member, unit, member.index));
+    if (unit !== 0) this.outcome ??= closeTicket(member, unit, member.index);
+    const { outcome } = this;
     for (const offer of this.offers) {
       const { cell, payload, message } = offer;
       const isTaken =
@@ -82,7 +88,8 @@ export class Ticket {
         (outcome.filledCell === 0 ? payload !== 0 && payload === outcome.payload : cell === outcome.filledCell);
       if (isTaken) this.taken = offer;
       if (cell !== 0) releaseCell(member, cell);
-      offer.cell = offer.payload = 0;
+      offer.cell = 0;
+      offer.payload = 0;
       if (isTaken) {
         message?.delivered();
       } else if (payload !== 0) {

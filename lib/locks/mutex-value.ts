@@ -69,7 +69,8 @@ export class MutexValue {
 
   private overwrite(payload: number, { words, length, borrowed }: Words): boolean {
     if (borrowed || length > SMALL_WORDS || !this.isSmall(payload)) return false;
-    const [at, shared] = [startOf(payload), this.member.arena.words];
+    const at = startOf(payload);
+    const shared = this.member.arena.words;
     shared[at + Extent.Length] = length;
     copyWords(words, 0, shared, at + Extent.Data, length);
     return true;

@@ -27,7 +27,9 @@ const isCountExact = (arena: Arena, channel: number): boolean =>
 export function heldPermits(arena: Arena, channel: number): number {
   if (isCountExact(arena, channel)) return handleCount(arena, channel, Side.Recv);
   let held = 0;
-  forEachHandle(arena, channel, Side.Recv, () => held++);
+  forEachHandle(arena, channel, Side.Recv, () => {
+    held++;
+  });
   return held;
 }
 

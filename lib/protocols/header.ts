@@ -25,7 +25,6 @@ export const enum Flavor {
   Group,
   Semaphore,
   Mutex,
-  Lock = Mutex,
   /** A broadcast whose senders wait for the slowest subscriber. */
   Broadcast,
   /** A broadcast whose slow subscribers lose their oldest messages. */
