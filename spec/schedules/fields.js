@@ -27,9 +27,14 @@ const receiver = (handle) => ({
   },
 });
 
+function check(results) {
+  const [sent, received] = ["sent", "received"].map((key) => results.flatMap((result) => result[key] ?? []));
+  assert.deepEqual(received.sort(), sent.sort());
+}
+
 const rivals = (channel) => ({
   channel,
-  ordered: true,
+  check,
   threads: [sender("tx", [0, 1, 2]), sender("asyncTx", [4, 6, 7]), receiver("rx"), receiver("asyncRx")],
 });
 
@@ -50,7 +55,7 @@ export const FIELDS = {
   "declared fields, with maxBytes": rivals(() => unbounded({ fields, maxBytes: 260 })),
   "declared fields, from one sender to one receiver": {
     channel: () => bounded(3, { fields }),
-    ordered: true,
+    check,
     threads: [sender("tx", [0, 3, 1, 4, 6, 7, 9]), receiver("rx")],
   },
 
