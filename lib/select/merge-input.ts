@@ -104,19 +104,20 @@ export class MergeInput implements Party, EndpointWaiter, Rotating {
     return attempt.ok ? attempt.value : DISCONNECTED;
   }
 
-  /** Called when the input had nothing to give. Returns true if it will tell the merge when to look again. */
+  /** Called when the input had nothing to give. Returns true if it will be notified of the next change. */
   missed(): boolean {
     const { waitQueue } = this;
     if (this.isQueued) {
       if (waitQueue.first === this && !this.isFirstFor(this.order)) schedule(waitQueue);
-      return true;
+      // A queue that is due may have used up its wake-up, and not have asked for the next.
+      return !waitQueue.isDue;
     }
     this.misses++;
     if (this.misses < MISSES_TO_JOIN && !this.merge.front) return false;
     this.isWatching = false;
     schedule(waitQueue);
     waitQueue.add(this);
-    return true;
+    return false;
   }
 
   /** Called when the input has given a message. It keeps its place in the wait queue for the merge's other receives. */

@@ -3,7 +3,8 @@ import { Change } from "../channels/channel.js";
 import { opposite } from "../protocols/header.js";
 import { Arm } from "./arm.js";
 import { type Endpoint, State } from "./endpoint.js";
-import { WaitQueue, Status } from "./wait-queue.js";
+import { RankedQueue } from "./ranked-queue.js";
+import { Status } from "./wait-queue.js";
 
 export class DisconnectionArm extends Arm {
   declare readonly endpoint: Endpoint;
@@ -14,7 +15,7 @@ export class DisconnectionArm extends Arm {
    * the arm waits until its slot is released.
    */
   constructor(endpoint: Endpoint, isUse = true) {
-    super(endpoint, WaitQueue.of(endpoint.channel, Change.Handles));
+    super(endpoint, RankedQueue.of(endpoint.channel, Change.Handles));
     this.isUse = isUse;
   }
 

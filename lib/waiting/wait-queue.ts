@@ -58,8 +58,9 @@ export class WaitQueue implements Watcher, Task {
   private readonly channel: Subject;
   private readonly topic: Topic;
 
+  /** The channel's queue for `topic`. The class on which this is first called is the class of that queue. */
   static of(channel: Channel, topic: Topic): WaitQueue {
-    channel.watchers[topic] ??= new WaitQueue(channel, topic);
+    channel.watchers[topic] ??= new this(channel, topic);
     return channel.watchers[topic] as WaitQueue;
   }
 
@@ -101,7 +102,7 @@ export class WaitQueue implements Watcher, Task {
     this.link(waiter, previous);
   }
 
-  private link(waiter: Waiter, previous: Waiter | undefined): void {
+  protected link(waiter: Waiter, previous: Waiter | undefined): void {
     const next = previous ? previous.next : this.first;
     waiter.isQueued = true;
     waiter.previous = previous;

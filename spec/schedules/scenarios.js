@@ -8,6 +8,7 @@ import { closeAll, collect, range } from "../support/tools.js";
 import { BROADCASTS } from "./broadcasts.js";
 import { BYTE_LIMITS } from "./byte-limits.js";
 import { CALLS } from "./calls.js";
+import { CHOICES } from "./choices.js";
 import { ENDINGS } from "./endings.js";
 import { HISTORIES } from "./histories.js";
 import { FIELDS } from "./fields.js";
@@ -196,6 +197,7 @@ export const SCENARIOS = {
     }),
   ]),
 
+  ...CHOICES,
   ...HISTORIES,
   ...STANDSTILLS,
   ...BROADCASTS,
