@@ -29,7 +29,6 @@ import type { Endpoint } from "../waiting/endpoint.js";
 import { Operation } from "../waiting/operation.js";
 import { type Task, countAsyncWait, drain, processAllWakeUps, schedule } from "../waiting/schedule.js";
 import { SendArm } from "../waiting/transfer.js";
-import { noteAnswer, spinIfBusy } from "./busy-caller.js";
 import { closedError, lostError, refusedCall, timeoutError } from "./failures.js";
 import { closeHandlesIn } from "./handles.js";
 import { type Incomplete, type Output, RequestMessage, bodyOf } from "./request.js";
@@ -172,7 +171,6 @@ export class PendingCall implements Listener, Task, Cancellable, TimedCall {
    */
   done(): Promise<void> | undefined {
     if (this.isDone) return owedTurn();
-    spinIfBusy(this.directory);
     return new Promise((resolve) => {
       this.queue.await(1);
       this.resolve = resolve;
@@ -459,7 +457,6 @@ export class PendingCall implements Listener, Task, Cancellable, TimedCall {
     if (this.isListening) countAsyncWait(-1);
     this.isListening = false;
     if (resolve) {
-      noteAnswer();
       const turn = owedTurn();
       if (turn) void turn.then(resolve);
       else resolve();

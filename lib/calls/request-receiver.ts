@@ -4,6 +4,7 @@ import { PushArm, type PushListener, PushReceiver } from "../drivers/push-receiv
 import type { Operation } from "../waiting/operation.js";
 import type { Receivable, RecvEndpoint } from "../waiting/receiver.js";
 import { countSupervisedWait } from "../waiting/schedule.js";
+import { Status } from "../waiting/wait-queue.js";
 
 /** A receiver, as a server uses it. */
 export class RequestSource implements Receivable {
@@ -37,10 +38,21 @@ export class RequestSource implements Receivable {
 
 class RequestArm extends PushArm {
   readonly isSupervised: boolean;
+  private readonly supervision: Supervision | undefined;
 
-  constructor(endpoint: RecvEndpoint, isSupervised: boolean) {
+  constructor(endpoint: RecvEndpoint, supervision: Supervision | undefined) {
     super(endpoint);
-    this.isSupervised = isSupervised;
+    this.supervision = supervision;
+    this.isSupervised = supervision !== undefined;
+  }
+
+  override attempt(): Status {
+    return this.supervision?.mayTake() === false ? Status.Busy : super.attempt();
+  }
+
+  override stay(): boolean {
+    this.supervision?.waits();
+    return super.stay();
   }
 
   protected override step(): unknown {
@@ -63,24 +75,26 @@ class RequestArm extends PushArm {
   }
 }
 
-export interface RequestListener extends PushListener {
-  /**
-   * Whether another thread looks out for deaths, and repeats a wake-up that went unused, as a pool does for its threads.
-   * The server then has no timer while it waits.
-   */
-  readonly isSupervised: boolean;
+/**
+ * What a pool adds to a server's wait. The pool looks out for deaths and repeats a wake-up that went unused, so the
+ * server needs no timer. It may also give an idle server a call directly.
+ */
+export interface Supervision {
+  /** Called before each attempt of a receive that waits. It returns false if a call is on its way directly. */
+  mayTake(): boolean;
+  /** Called when such an attempt has found nothing. */
+  waits(): void;
 }
 
 /** Receives for an async server. */
 export class RequestReceiver extends PushReceiver {
-  private readonly server: RequestListener;
+  supervision: Supervision | undefined = undefined;
 
-  constructor(endpoint: RecvEndpoint, server: RequestListener) {
+  constructor(endpoint: RecvEndpoint, server: PushListener) {
     super(endpoint, server, new RequestSource(endpoint));
-    this.server = server;
   }
 
   protected override newArm(): PushArm {
-    return new RequestArm(this.endpoint, this.server.isSupervised);
+    return new RequestArm(this.endpoint, this.supervision);
   }
 }

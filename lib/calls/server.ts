@@ -1,5 +1,6 @@
 /** Takes calls from a receiver, and runs a job for each. */
 import { BlockingLoop } from "../drivers/loops.js";
+import type { PushListener } from "../drivers/push-receiver.js";
 import { DisconnectedError, describe, summarize } from "../errors.js";
 import type { AsyncRx } from "../handles/receivers.js";
 import { ENDPOINT } from "../handles/resource.js";
@@ -7,7 +8,7 @@ import { captureContext } from "../platform/async-context.js";
 import { holdThread } from "../waiting/keep-alive.js";
 import type { RecvEndpoint } from "../waiting/receiver.js";
 import { type HandlerTable, Job, type JobOwner, type ValuePort } from "./job.js";
-import { type RequestListener, RequestReceiver, RequestSource } from "./request-receiver.js";
+import { RequestReceiver, RequestSource } from "./request-receiver.js";
 import type { Request } from "./request.js";
 
 /** The own enumerable properties of `handlers`. Each is read when it is called, so a module's bindings stay live. */
@@ -99,7 +100,7 @@ export function serveBlocking(queue: RecvEndpoint, owner: object, handlers: Hand
 const runJob = (server: JobOwner, message: unknown): Promise<void> | undefined =>
   new Job(message, server).run(message as Request);
 
-export class AsyncServer implements JobOwner, RequestListener {
+export class AsyncServer implements JobOwner, PushListener {
   readonly handlers: HandlerTable;
   readonly isBlocking = false;
   readonly port: ValuePort | undefined;
@@ -114,7 +115,7 @@ export class AsyncServer implements JobOwner, RequestListener {
   private readonly runIsolated = captureContext();
   /** Whether the server is waiting for a call, or for the delay before it takes one. It never waits for two at once. */
   private isTaking = false;
-  private readonly requests: RequestReceiver;
+  protected readonly requests: RequestReceiver;
   /** Set once the server takes no more calls. It has an `error` if the server is to fail. */
   private stopped: { readonly error?: unknown } | undefined = undefined;
   private resolveIdle: (() => void) | undefined = undefined;
@@ -152,11 +153,7 @@ export class AsyncServer implements JobOwner, RequestListener {
     this.teardown.add(step);
   }
 
-  // A pool's thread overrides these three.
-
-  get isSupervised(): boolean {
-    return false;
-  }
+  // A pool's thread overrides these two.
 
   /** Returns a promise if the server should wait for it first, so that another thread can take the next call. */
   protected delay(): Promise<unknown> | undefined {
@@ -174,7 +171,10 @@ export class AsyncServer implements JobOwner, RequestListener {
   }
 
   private goOn(): void {
-    if (this.stopped) return this.running === 0 ? this.resolveIdle?.() : undefined;
+    if (this.stopped) {
+      if (this.running === 0 && this.requests.supervision?.mayTake() !== false) this.resolveIdle?.();
+      return;
+    }
     // The server takes no call that it cannot start. In the queue, another server can take it, and it survives this
     // thread's death.
     if (!this.isTaking && this.running < this.concurrency) this.takeCall();

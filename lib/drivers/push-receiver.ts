@@ -65,7 +65,19 @@ export class PushReceiver {
   /** After this call nothing is taken, and the listener is not called. */
   close(): void {
     this.isClosed = true;
-    this.operation?.cancel(() => undefined);
+    this.cancel();
+  }
+
+  /** Whether a receive is waiting for a wake-up. */
+  get isWaiting(): boolean {
+    return this.operation?.isDone === false;
+  }
+
+  /** Ends a receive that is waiting, without telling the listener. */
+  cancel(): void {
+    const { operation } = this;
+    this.operation = undefined;
+    operation?.cancel(() => undefined);
   }
 
   protected newArm(): PushArm {
@@ -98,9 +110,9 @@ export class PushReceiver {
   };
 
   private readonly deliver = (): void => {
-    const operation = this.operation as Operation;
+    const { operation } = this;
+    if (!operation?.isDone) return;
     this.operation = undefined;
-    if (this.isClosed) return;
     if ((operation.first as PushArm).hasDeclined) return this.receive();
     let message: unknown;
     try {

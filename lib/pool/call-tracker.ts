@@ -3,6 +3,9 @@ import { explain } from "../calls/failures.js";
 import { IncomingCall } from "../calls/incoming-call.js";
 import { LEFT } from "../calls/stream-reader.js";
 import { isMessage } from "../channels/channel.js";
+import type { SharedChannel } from "../channels/shared.js";
+import { idOf } from "../platform/node-lifetimes.js";
+import { redeemRequest } from "./hand-over.js";
 import { type ChannelError, DisconnectedError } from "../errors.js";
 import type { RecvEndpoint } from "../waiting/receiver.js";
 import { type Parts, discard } from "./external.js";
@@ -65,6 +68,17 @@ export class CallTracker implements CallOwner {
     if (this.open.length === 0) this.listener.onLastCallEnded();
   }
 
+  reserveIdleThread(): SupervisedThread | undefined {
+    // An earlier call that is still queued must not be overtaken.
+    if (this.open.queued > 1) return undefined;
+    const { threads } = (this.queue.channel as SharedChannel).member;
+    for (const thread of this.listener.threads.values()) {
+      // A thread that has ended leaves the table at once, but this one may be blocked and have had no event of it.
+      if (threads.has(idOf(thread.threadId)) && thread.reserve()) return thread;
+    }
+    return undefined;
+  }
+
   post(threadId: number, parts: Parts): void {
     this.listener.threads.get(threadId)?.post(parts, parts.transfer);
   }
@@ -90,7 +104,7 @@ export class CallTracker implements CallOwner {
 
   /** Gives a call the parts that its thread has posted. */
   deliver(parts: Parts): void {
-    const call = this.open.withKey(parts.stamp);
+    const call = this.open.withKey(parts.key);
     if (!call) return discard(parts);
     call.received ??= [];
     call.received.push(parts);
@@ -99,6 +113,15 @@ export class CallTracker implements CallOwner {
   /** Fails the calls that a killed thread has taken, since a thread in native code may not end for a long time. */
   failTakenBy(threadId: number, cause: ChannelError): void {
     for (const call of this.open.newestFirst()) if (call.threadId === threadId) call.cancel(call.lost({ cause }));
+  }
+
+  /** Fails the call that was on its way to a thread which has exited, if there was one. */
+  failHandedTo({ handedOver }: SupervisedThread, cause: ChannelError): void {
+    const { member } = this.queue.channel as SharedChannel;
+    if (!handedOver || !redeemRequest(member, handedOver.request)) return;
+    const call = this.open.withKey(handedOver.key);
+    call?.cancel(call.lost({ cause }));
+    member.payloads.free(handedOver.request.unit);
   }
 
   failAll(cause: ChannelError): void {

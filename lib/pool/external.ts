@@ -35,7 +35,7 @@ type Transferable = ArrayBuffer | MessagePort;
 /** The external parts of one value, as they are posted on the port. */
 export interface Parts {
   /** The `callKey` of the call that they belong to. */
-  readonly stamp: number;
+  readonly key: number;
   readonly values: readonly object[];
   /** For each value: whether it is a `Buffer`, which Node's clone turns into a `Uint8Array`. */
   readonly areBuffers: readonly boolean[];
@@ -49,7 +49,7 @@ export interface Split {
   readonly incomplete: Incomplete;
   /** The size of the parts in bytes, and at least 1. */
   readonly bytes: number;
-  readonly parts: Omit<Parts, "stamp">;
+  readonly parts: Omit<Parts, "key">;
 }
 
 const IMMOVABLE = "is a buffer that cannot be transferred. Leave it out.";
@@ -203,6 +203,10 @@ export const detach = (parts: Split["parts"]): Split["parts"] =>
 export function discard({ transfer }: Split["parts"]): void {
   for (const item of transfer) if (!isArrayBuffer(item)) item.close();
 }
+
+/** Whether the parts are all buffers or their views, which any thread can receive and which need no closing. */
+export const areBytes = ({ values, transfer }: Split["parts"]): boolean =>
+  transfer.every(isArrayBuffer) && values.every((value) => ArrayBuffer.isView(value) || isArrayBuffer(value));
 
 /** Decodes a value whose parts have arrived. `table` is that of the arena through which its words came. */
 export function join({ words, handles }: Incomplete, { values, areBuffers }: Parts, table: ShapeTable): unknown {

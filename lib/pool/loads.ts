@@ -1,7 +1,7 @@
 /**
- * How busy each thread of a pool is, in a small shared buffer with a row for each. A thread writes only its own row.
- * The figures are hints: they decide who takes the next call and how soon a thread is replaced, and no guarantee rests
- * on them.
+ * How busy each thread of a pool is, in a small shared buffer with a row for each. A thread writes only its own row,
+ * except for `Reservation`. The other figures are hints: they decide who takes the next call and how soon a thread is
+ * replaced, and no guarantee rests on them.
  */
 import { MAX_THREADS } from "../memory/layout.js";
 import { waitAsync } from "../platform/sleep.js";
@@ -14,8 +14,18 @@ const enum Row {
    * Rises whenever `Running` changes, so that a thread which is stuck can be told from one that is only slow to wake.
    */
   Changes,
+  /** Who may give the thread its next call. See hand-over.ts. */
+  Reservation,
   /** A cache line. */
   Size = 16,
+}
+
+const enum Reserved {
+  /** The thread is running a call, may be taking one, or takes no more. */
+  ByThread,
+  /** The thread is idle. Whoever changes this value gives it its next call. */
+  ByNobody,
+  ByCaller,
 }
 
 /** The words before the first row. */
@@ -43,11 +53,32 @@ export class Loads {
   reset(row: number): void {
     this.setOpen(row, false);
     Atomics.store(this.words, rowAt(row) + Row.Running, 0);
+    Atomics.store(this.words, rowAt(row) + Row.Reservation, Reserved.ByThread);
     Atomics.compareExchange(this.words, Shared.RowsUsed, row, row + 1);
   }
 
   setOpen(row: number, isOpen: boolean): void {
     Atomics.store(this.words, rowAt(row) + Row.IsOpen, Number(isOpen));
+  }
+
+  /** Called by the thread when it is idle, or by a caller that has reserved it and then posted nothing. */
+  release(row: number): void {
+    Atomics.store(this.words, rowAt(row) + Row.Reservation, Reserved.ByNobody);
+  }
+
+  /** Called by a thread that had released itself. Returns false if the caller has reserved it meanwhile. */
+  reserveForThread(row: number): boolean {
+    return this.reserve(row, Reserved.ByThread);
+  }
+
+  /** Returns false unless the thread was idle. */
+  reserveForCaller(row: number): boolean {
+    return Atomics.load(this.words, rowAt(row) + Row.IsOpen) !== 0 && this.reserve(row, Reserved.ByCaller);
+  }
+
+  private reserve(row: number, by: Reserved): boolean {
+    const found = Atomics.compareExchange(this.words, rowAt(row) + Row.Reservation, Reserved.ByNobody, by);
+    return found === Reserved.ByNobody;
   }
 
   running(row: number): number {

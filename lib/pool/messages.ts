@@ -3,6 +3,7 @@ import type { MessagePort } from "node:worker_threads";
 import type { AsyncRx } from "../handles/receivers.js";
 import type { Token } from "../handles/token.js";
 import type { Parts } from "./external.js";
+import type { HandOver } from "./hand-over.js";
 
 /** What a thread starts with. */
 export interface Assignment {
@@ -18,7 +19,7 @@ export interface Assignment {
 }
 
 /** "stop" asks the thread to retire. */
-export type ToThread = "stop" | Parts;
+export type ToThread = "stop" | Parts | HandOver;
 
 /** After "ready" the thread takes calls. After "retiring" it takes no more, and its exit does not count as a death. */
 export type FromThread = "ready" | "retiring" | Parts;

@@ -11,14 +11,28 @@ import { isStackOverflow } from "../channels/overflow.js";
 import type { SharedChannel } from "../channels/shared.js";
 import { ChannelError, DisconnectedError, describe } from "../errors.js";
 import { callKey } from "../protocols/call.js";
+import { issue } from "../protocols/token.js";
 import type { Endpoint } from "../waiting/endpoint.js";
-import { type Parts, type Split, checkTransfer, detach, discard, encodeSettingAside, join, split } from "./external.js";
+import {
+  type Parts,
+  type Split,
+  areBytes,
+  checkTransfer,
+  detach,
+  discard,
+  encodeSettingAside,
+  join,
+  split,
+} from "./external.js";
 import type { Reports } from "./reports.js";
+import type { SupervisedThread } from "./supervised-thread.js";
 
 /** A pool, as its calls see it. `post`, `readPorts` and `callEnded` run none of the program's code. */
 export interface CallOwner {
   callOpened(call: PoolCall): void;
   callEnded(call: PoolCall, isStillRunning: boolean): void;
+  /** Returns a thread to which the newest call can be handed over, if there is one. See hand-over.ts. */
+  reserveIdleThread(): SupervisedThread | undefined;
   /** Posts the external parts of a request to the thread that has taken it. */
   post(threadId: number, parts: Parts): void;
   /** Delivers to each call the parts that have been posted for it. */
@@ -79,7 +93,7 @@ export class PoolCall extends PendingCall {
     const threadId = parts ? this.threadId : -1;
     if (!parts || threadId < 0) return;
     try {
-      this.owner.post(threadId, { ...parts, stamp: this.key });
+      this.owner.post(threadId, { ...parts, key: this.key });
     } catch (cause) {
       if (isStackOverflow(cause)) throw cause;
       const reason = "A port in its arguments was closed at the other end while the call was queued.";
@@ -135,6 +149,18 @@ export class PoolCall extends PendingCall {
     // If detaching fails, the ports are still the caller's, and must not be discarded.
     this.parts = undefined;
     this.parts = detach(parts);
+  }
+
+  protected override trySend(request: RequestMessage): boolean {
+    const { parts, key } = this;
+    const canHandOver = parts !== undefined && request.attachments.length === 0 && areBytes(parts);
+    const thread = canHandOver ? this.owner.reserveIdleThread() : undefined;
+    if (!parts || !thread) return super.trySend(request);
+    const { member } = this.directory;
+    thread.handOver(() => ({ ...parts, key, request: issue(member, request.toPayload(), member.id) }));
+    this.parts = undefined;
+    request.delivered();
+    return true;
   }
 
   protected override ended(isStillRunning: boolean): void {

@@ -5,6 +5,8 @@ import { ChannelError, summarize } from "../errors.js";
 import { builtin } from "../platform/node-builtins.js";
 import { startThread } from "../threads/start.js";
 import type { Outcome, SpawnedThread } from "../threads/thread.js";
+import type { HandOver } from "./hand-over.js";
+import type { Loads } from "./loads.js";
 import type { Assignment, FromThread } from "./messages.js";
 import type { Settings } from "./options.js";
 
@@ -26,14 +28,18 @@ export class SupervisedThread {
   /** It is -1 until the thread has been launched. */
   threadId = -1;
   whyKilled: ChannelError | undefined = undefined;
+  /** The last call that was handed over to the thread, which may have redeemed it long ago. */
+  handedOver: Pick<HandOver, "key" | "request"> | undefined = undefined;
   /** Set from the launch until the exit. */
   private spawned: SpawnedThread | undefined = undefined;
   private readonly ports = new MessageChannel();
+  private readonly loads: Loads;
   private readonly listener: ThreadListener;
 
-  constructor(id: number, row: number, listener: ThreadListener) {
+  constructor(id: number, row: number, loads: Loads, listener: ThreadListener) {
     this.id = id;
     this.row = row;
+    this.loads = loads;
     this.listener = listener;
   }
 
@@ -67,6 +73,23 @@ export class SupervisedThread {
 
   post(...message: Parameters<MessagePort["postMessage"]>): void {
     this.ports.port1.postMessage(...message);
+  }
+
+  /** Reserves the thread for a call, if it is idle. `handOver` must follow. */
+  reserve(): boolean {
+    return this.loads.reserveForCaller(this.row);
+  }
+
+  /** Posts what `prepare` returns. If that throws, the thread is idle again. */
+  handOver(prepare: () => HandOver): void {
+    try {
+      const message = prepare();
+      this.handedOver = { key: message.key, request: message.request };
+      this.post(message, message.transfer);
+    } catch (error) {
+      this.loads.release(this.row);
+      throw error;
+    }
   }
 
   /** Delivers the messages that the thread has posted, without waiting for the event loop. */

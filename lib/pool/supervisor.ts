@@ -131,11 +131,10 @@ export class Supervisor implements CallListener, ThreadListener {
     const subject = `A thread (threadId ${thread.threadId})`;
     const hasFailed = "error" in outcome;
     const death = hasFailed ? deathBy(outcome.error, `${subject} died`) : deathOf(`${subject} exited with code 0.`);
+    death.threadId = thread.threadId;
+    this.calls.failHandedTo(thread, thread.whyKilled ?? death);
     const action = this.forget(thread, hasFailed ? howOf(death) : "returned", death);
-    if (action?.type === "report") {
-      death.threadId = thread.threadId;
-      this.report(death, action.isRepeat);
-    }
+    if (action?.type === "report") this.report(death, action.isRepeat);
     this.update();
   }
 
@@ -209,11 +208,15 @@ export class Supervisor implements CallListener, ThreadListener {
     const rows = new Set(Array.from(this.byChild.values(), ({ row }) => row));
     let row = 0;
     while (rows.has(row)) row++;
-    const thread = new SupervisedThread(id, row, this);
+    const thread = new SupervisedThread(id, row, loads, this);
     this.byChild.set(id, thread);
     try {
       loads.reset(row);
-      const worker = thread.launch(settings, { concurrency: settings.concurrency, queue: this.token, loads: loads.words });
+      const worker = thread.launch(settings, {
+        concurrency: settings.concurrency,
+        queue: this.token,
+        loads: loads.words,
+      });
       this.threads.set(thread.threadId, thread);
       if (settings.onStart) callBack(settings.name, settings.onStart, worker);
     } catch (error) {
@@ -245,7 +248,7 @@ export class Supervisor implements CallListener, ThreadListener {
         ? `its call of ${describe(load.runaways.get(thread.id)?.call.name)} was still running ` +
           `${this.settings.killAfter} ms after it was cancelled (the option killAfter)`
         : "it was slow to end, and too many other threads had yet to end. Look for an onClose function, or a set-up, " +
- "that never finishes";
+          "that never finishes";
     const death = deathOf(`A thread (threadId ${thread.threadId}) was terminated, because ${why}.`);
     death.threadId = thread.threadId;
     this.kill(thread, death);
