@@ -109,7 +109,8 @@ export class Reservation {
   /** Reserves room for this thread's first waiter, unless a sender that has waited as long has the reservation. */
   request(size: number): void {
     const { arena, index } = this.member;
-    const since = (this.since ??= arena.load(sideAddress(this.channel, Side.Send)) & Commit.Count);
+    this.since ??= arena.load(sideAddress(this.channel, Side.Send)) & Commit.Count;
+    const { since } = this;
     const holder = arena.load(this.address);
     if (holder !== 0 && holder !== index + 1 && ((since - arena.load(this.sinceAt)) | 0) >= 0) return;
     arena.store(this.sizeAt, size);
