@@ -5,7 +5,7 @@ import { markOf } from "../memory/waker.js";
 import { labelAddress, startOf } from "../memory/layout.js";
 import type { Member } from "../memory/member.js";
 import { spinWhile } from "../platform/spin.js";
-import { type Cause, encodeCause, readCause, recordCause } from "../protocols/cause.js";
+import { type Cause, readCause, recordCause } from "../protocols/cause.js";
 import {
   Commit,
   Header,
@@ -20,7 +20,7 @@ import {
 } from "../protocols/header.js";
 import { readDeclaration, readName } from "../protocols/lifecycle.js";
 import { MAX_INLINE_WORDS, isRecordNumber } from "../protocols/queue.js";
-import { Refused, addHandle, markShared, removeHandle } from "../protocols/handle-table.js";
+import { Refused, addHandle, markShared, removeHandle, storableCause } from "../protocols/handle-table.js";
 import { countWaiter, forEachHandle } from "../protocols/slots.js";
 import { closeChannel } from "../protocols/waiters.js";
 import { Channel, type HandleSlot } from "./channel.js";
@@ -223,7 +223,7 @@ export abstract class SharedChannel extends Channel {
   }
 
   removeHandle(slot: number, side: Side, cause: Cause | undefined, mayWait: boolean): void {
-    removeHandle(this.member, this.unit, slot, cause && encodeCause(cause), mayWait ? retryBriefly : undefined);
+    removeHandle(this.member, this.unit, slot, cause && storableCause(cause), mayWait ? retryBriefly : undefined);
     // Closing one subscriber need not wake the others.
     if (side === Side.Recv) this.whole.notifyAll();
     else this.notifyViews();
@@ -275,9 +275,9 @@ export abstract class SharedChannel extends Channel {
   disconnect(cause: Cause | undefined): void {
     const { member, unit, whole } = this;
     if (cause && !this.isDisconnected) {
-      const encoded = encodeCause(cause);
-      if (recordCause(member, unit, Side.Send, encoded)) whole.ownCause = cause;
-      if (!recordCause(member, unit, Side.Recv, encoded)) whole.ownCause = undefined;
+      const storable = storableCause(cause);
+      if (recordCause(member, unit, Side.Send, storable)) whole.ownCause = cause;
+      if (!recordCause(member, unit, Side.Recv, storable)) whole.ownCause = undefined;
     }
     closeChannel(member, unit);
     this.notifyViews();

@@ -12,6 +12,7 @@ import { Extent } from "../memory/payload.js";
 import { ThreadTable } from "../memory/thread-table.js";
 import { maxBytesOf, queuedSize } from "../protocols/byte-limit.js";
 import { isRequest, serverOf } from "../protocols/call.js";
+import { isCauseStore } from "../protocols/cause.js";
 import { Flavor, Side, TRAITS, capacityOf, flavorOf, isClosed, sideAddress } from "../protocols/header.js";
 import { readName } from "../protocols/lifecycle.js";
 import { backlog } from "../protocols/log.js";
@@ -145,6 +146,7 @@ const fence = new Int32Array(1);
 function describeChannel(arena: Arena, threads: ThreadTable, unit: number): ChannelSnapshot | undefined {
   const stamp = arena.load(labelAddress(unit));
   if (stamp < Label.FirstStamp || ownerKind(arena.load(ownerAddress(unit))) !== Owned.AsChannel) return undefined;
+  if (isCauseStore(arena, unit)) return undefined;
   const isIntact = (): boolean => {
     // This atomic write is a fence: it keeps the earlier plain reads from being made after the read below.
     Atomics.store(fence, 0, 0);

@@ -48,6 +48,16 @@ export function writePayload(member: Member, body: Words, handles: readonly Hand
   return payload;
 }
 
+const NO_BODY = { words: new Int32Array(0), length: 0 };
+
+/** Moves a handle into a new payload, which this thread owns and which holds nothing else. */
+export const writeHandle = (member: Member, handle: HandleRef): number => writePayload(member, NO_BODY, [handle]);
+
+/** The channel of the handle in a payload that `writeHandle` wrote, or 0 if the payload has no handles. */
+export function firstChannelIn({ arena, payloads }: Member, payload: number): number {
+  return arena.load(labelAddress(payload)) === Label.Attachments ? arena.get(payloads.wholeAt(payload)) : 0;
+}
+
 /** Gives a payload's handles to `owner`, the thread that owns the payload. Safe to repeat. */
 export function detachHandles({ arena, payloads }: Member, payload: number, owner: number): readonly HandleRef[] {
   const label = arena.load(labelAddress(payload));

@@ -23,7 +23,7 @@ import { Label, Owned, Unit, labelAddress, ownerAddress, ownerWord, partOf, star
 import type { Member } from "../memory/member.js";
 import { Extent } from "../memory/payload.js";
 import { wakeThread } from "../memory/waker.js";
-import type { EncodedCause } from "./cause.js";
+import type { StorableCause } from "./storable-cause.js";
 import { outcomeLabel } from "./ticket.js";
 
 /** What the payload of an answer holds. */
@@ -137,7 +137,7 @@ export function answerCall(
 }
 
 /** Fails the call of `request`, unless it has been answered or cancelled. It frees nothing, and is safe to repeat. */
-export function failCall(member: Member, request: number, cause: EncodedCause | undefined): void {
+export function failCall(member: Member, request: number, cause: StorableCause | undefined): void {
   const { arena, payloads, self } = member;
   const ticket = arena.get(startOf(request) + Extent.Ticket);
   const stamp = arena.get(startOf(request) + Extent.Stamp);
@@ -146,18 +146,22 @@ export function failCall(member: Member, request: number, cause: EncodedCause | 
   if (state !== stamp && state !== ~stamp) return;
   // A caller that times its call is told when it had started, which takes a payload even if there is no cause.
   const isTimed = (arena.get(startOf(request) + Extent.Flags) & RequestFlag.IsTimed) !== 0;
-  const payload = cause || isTimed ? payloads.tryWrite(self, cause?.encoded ?? new Encoder().encode(undefined)) : 0;
+  let payload = 0;
+  if (cause) payload = cause.tryWrite(member);
+  else if (isTimed) payload = payloads.tryWrite(self, new Encoder().encode(undefined));
   if (payload !== 0) {
     writeTime(arena, payload, Extent.StartTime, state === stamp ? NaN : readTime(arena, request, Extent.StartTime));
     writeTime(arena, payload, Extent.EndTime, platform.sharedNow());
-    if (!answerCall(member, ticket, state, payload, self, Answer.Lost)) payloads.free(payload);
+    if (answerCall(member, ticket, state, payload, self, Answer.Lost)) return;
+    if (cause) cause.free(member, payload);
+    else payloads.free(payload);
   } else if (arena.compareAndSet(labelAddress(ticket), state, cause ? NoAnswer.CauseLost : NoAnswer.Dropped)) {
     wakeThread(arena, caller, ticket);
   }
 }
 
 /** Fails the call of a request that this thread owns, and frees the request. */
-export function dropRequest(member: Member, request: number, cause?: EncodedCause): void {
+export function dropRequest(member: Member, request: number, cause?: StorableCause): void {
   failCall(member, request, cause);
   member.payloads.free(request);
 }

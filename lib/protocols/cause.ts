@@ -5,10 +5,13 @@
 import { Decoder } from "../codec/decoder.js";
 import { type Encoded, Encoder } from "../codec/encoder.js";
 import { ChannelError, describe, summarize } from "../errors.js";
+import type { Arena } from "../memory/arena.js";
 import { partOf, startOf } from "../memory/layout.js";
 import type { Member } from "../memory/member.js";
 import type { Death } from "../platform/platform.js";
-import { Header, Side, handleCount, isClosed, opposite, traitsOf } from "./header.js";
+import { type HandleRef, NO_HANDLES, discard, firstChannelIn } from "./attachments.js";
+import { Flavor, flavorOf, Header, Side, handleCount, isClosed, opposite, traitsOf } from "./header.js";
+import type { StorableCause } from "./storable-cause.js";
 
 /** What ended a handle or a channel early: the death of a thread, or a value that the program gave. */
 export type Cause = { readonly death: Death } | { readonly given: unknown };
@@ -33,13 +36,17 @@ function deathOf(lost: number): Death {
   return { how: "died of an error", threadId, thrown: { error } };
 }
 
-/** A cause, encoded once for any number of channels. */
 export interface EncodedCause {
   readonly encoded: Encoded;
+  /** What to record if there is no memory for the cause. */
   readonly lost: number;
 }
 
-const causeAddress = (channel: number, side: Side): number => startOf(channel) + Header.Cause + side;
+export const causeAddress = (channel: number, side: Side): number => startOf(channel) + Header.Cause + side;
+
+/** No wait group of the program's has a cause. */
+export const isCauseStore = (arena: Arena, channel: number): boolean =>
+  flavorOf(arena, channel) === Flavor.Group && arena.load(causeAddress(channel, Side.Send)) > 0;
 
 /** The `cause` that a `DisconnectedError` shows. */
 export function causeValue(cause: Cause): unknown {
@@ -107,15 +114,15 @@ function ownKeysOf(value: object): string[] {
  * sender is left. No sender can read it then, and it serves only to fail the calls and reply channels that are still in
  * the queue.
  */
-export function recordCause(member: Member, channel: number, side: Side, { encoded, lost }: EncodedCause): boolean {
-  const { arena, journal, payloads, self } = member;
+export function recordCause(member: Member, channel: number, side: Side, cause: StorableCause): boolean {
+  const { arena, journal, self } = member;
   const address = causeAddress(channel, side);
   if (arena.load(address) !== 0) return false;
   if (isClosed(arena, channel) && (side === Side.Recv || handleCount(arena, channel, Side.Send) > 0)) return false;
-  const payload = payloads.tryWrite(self, encoded);
-  if (payload === 0) return arena.compareAndSet(address, 0, lost);
+  const payload = cause.tryWrite(member);
+  if (payload === 0) return arena.compareAndSet(address, 0, cause.lost);
   const recorded = journal.publish(payload, self, partOf(channel), address, 0, payload);
-  if (!recorded) payloads.free(payload);
+  if (!recorded) cause.free(member, payload);
   return recorded;
 }
 
@@ -123,10 +130,9 @@ export function recordCause(member: Member, channel: number, side: Side, { encod
  * Records why a handle of `side` was lost, for the other side. A lock records nothing, and a broadcast's senders are
  * not told of a lost subscriber.
  */
-export function recordLoss(member: Member, channel: number, side: Side, cause: EncodedCause): void {
+export function recordLoss(member: Member, channel: number, side: Side, cause: StorableCause): void {
   const { reportsDeaths, hasCursors } = traitsOf(member.arena, channel);
-  if (reportsDeaths && (side === Side.Send || !hasCursors))
-    recordCause(member, channel, opposite(side), cause);
+  if (reportsDeaths && (side === Side.Send || !hasCursors)) recordCause(member, channel, opposite(side), cause);
 }
 
 export function readCause(member: Member, channel: number, side: Side): Cause | undefined {
@@ -138,14 +144,19 @@ export function readCause(member: Member, channel: number, side: Side): Cause | 
   return decodeCause(member, payload);
 }
 
-export function decodeCause({ payloads }: Member, payload: number): Cause {
+/** Decodes a payload that holds a cause, or that links to a store which does. */
+export function decodeCause(member: Member, payload: number): Cause {
+  const { arena, payloads } = member;
+  const store = firstChannelIn(member, payload);
+  const source = store === 0 ? payload : arena.load(causeAddress(store, Side.Send));
   const decoder = new Decoder();
-  const length = payloads.length(payload);
-  payloads.read(payload, 0, length, decoder.prepare(length));
+  const length = payloads.length(source);
+  payloads.read(source, 0, length, decoder.prepare(length));
   return decoder.decodeCopy() as Cause;
 }
 
-export function freeCause({ arena, payloads }: Member, channel: number, side: Side): void {
-  const payload = arena.load(causeAddress(channel, side));
-  if (payload > 0) payloads.free(payload);
+/** Frees a cause of a channel that is being freed. Returns the handle of its store, if any, for the caller to close. */
+export function freeCause(member: Member, channel: number, side: Side): readonly HandleRef[] {
+  const payload = member.arena.load(causeAddress(channel, side));
+  return payload > 0 ? discard(member, payload) : NO_HANDLES;
 }

@@ -11,14 +11,16 @@ import { assert } from "../assert.js";
 import { Owned, labelAddress, ownerAddress, ownerKind, ownerWord, partOf, startOf } from "../memory/layout.js";
 import type { Member } from "../memory/member.js";
 import { spinUntil } from "../platform/spin.js";
-import type { HandleRef } from "./attachments.js";
+import { type HandleRef, discard } from "./attachments.js";
 import { REQUEST_KIND, dropRequest } from "./call.js";
-import { type EncodedCause, encodeCause, readCause, recordLoss } from "./cause.js";
+import { CauseWriter } from "./cause-store.js";
+import { type Cause, decodeCause, encodeCause, readCause, recordLoss } from "./cause.js";
 import { Header, SHARED, SIDES, Side, countAddress, handleCount, traitsOf } from "./header.js";
 import { destroyChannel } from "./lifecycle.js";
 import { finishSubscribing, prepareCursor } from "./log.js";
 import { Queue } from "./queue.js";
 import { Holder, SLOTS_PER_UNIT, Slot, forEachSlot, furtherSlot, sideOfSlot } from "./slots.js";
+import type { StorableCause } from "./storable-cause.js";
 import { closeChannel, wakeAfterRelease, wakeAll, wakeObservers } from "./waiters.js";
 
 const UNLOCKED: number = Owned.AsChannel;
@@ -40,7 +42,7 @@ export const enum Refused {
 export type Retry = (attempt: () => boolean) => boolean;
 
 interface Orphan extends HandleRef {
-  readonly cause: EncodedCause | undefined;
+  readonly cause: StorableCause | undefined;
 }
 
 /**
@@ -67,7 +69,13 @@ export function addHandle(member: Member, channel: number, stamp: number, side: 
 }
 
 /** Removes one of this thread's handles. The other side will be told of `cause` when it is disconnected. */
-export function removeHandle(member: Member, channel: number, slot: number, cause?: EncodedCause, retry?: Retry): void {
+export function removeHandle(
+  member: Member,
+  channel: number,
+  slot: number,
+  cause?: StorableCause,
+  retry?: Retry,
+): void {
   const { arena } = member;
   const side = sideOfSlot(arena, slot);
   assert(arena.get(slot + Slot.Holder) === member.self, "a thread removes only a handle that it holds");
@@ -82,6 +90,17 @@ export function removeHandle(member: Member, channel: number, slot: number, caus
   if (attempt() || (!(arena.load(ownerAddress(channel)) & RECOUNT) && retry?.(attempt))) return;
   arena.store(slot + Slot.Holder, Holder.Closed);
   requestRecount(member, channel);
+}
+
+/** Prepares a cause to be recorded in any number of channels and calls. It never fails. */
+export const storableCause = (cause: Cause): StorableCause =>
+  new CauseWriter(encodeCause(cause), { addHandle, removeHandle });
+
+/** Reads and frees a payload of this thread's that a `StorableCause` wrote. */
+export function takeCause(member: Member, payload: number): Cause {
+  const cause = decodeCause(member, payload);
+  for (const { channel, slot } of discard(member, payload)) removeHandle(member, channel, slot, undefined, spinUntil);
+  return cause;
 }
 
 /** Frees the closed slots of `channel` now, or asks the lock's holder to. It does nothing if the channel is gone. */
@@ -193,10 +212,11 @@ function applyCounts(member: Member, channel: number, dropped: Orphan[]): boolea
   const handles = traits.isRendezvous ? [] : new Queue(member, channel, Infinity).drop(Infinity);
   // A reply channel inside a dropped message is disconnected with the same cause as this channel.
   const cause = handles.length > 0 ? readCause(member, channel, Side.Send) : undefined;
-  const encoded = cause && encodeCause(cause);
-  for (const handle of handles) dropped.push({ ...handle, cause: encoded });
-  if (!hasSenders) destroyChannel(member, channel);
-  return hasSenders;
+  const storable = cause && storableCause(cause);
+  for (const handle of handles) dropped.push({ ...handle, cause: storable });
+  if (hasSenders) return true;
+  for (const handle of destroyChannel(member, channel)) dropped.push({ ...handle, cause: undefined });
+  return false;
 }
 
 /** Gives this thread a new slot. The caller holds the slots lock. */

@@ -5,6 +5,7 @@ import { Encoder } from "../codec/encoder.js";
 import type { Arena } from "../memory/arena.js";
 import { Owned, Unit, labelAddress, ownerAddress, partOf, startOf, unitAt } from "../memory/layout.js";
 import type { Member } from "../memory/member.js";
+import type { HandleRef } from "./attachments.js";
 import { freeCause } from "./cause.js";
 import { Flavor, Header, SIDES, Side, SideWord, TRAITS, countAddress, sideAddress, traitsOf } from "./header.js";
 import { offersLink } from "./offers.js";
@@ -96,8 +97,11 @@ export function readDeclaration({ arena, payloads }: Member, channel: number): s
   return decoder.decodeCopy() as string;
 }
 
-/** Frees a channel that has no messages and no handles. This thread holds its slots lock, which is freed with it. */
-export function destroyChannel(member: Member, channel: number): void {
+/**
+ * Frees a channel that has no messages and no handles. This thread holds its slots lock, which is freed with it.
+ * Returns the handles that its causes held, which this thread must close.
+ */
+export function destroyChannel(member: Member, channel: number): HandleRef[] {
   const { arena, heap, self } = member;
   const traits = traitsOf(arena, channel);
   const queue = new Queue(member, channel, Infinity);
@@ -122,9 +126,9 @@ export function destroyChannel(member: Member, channel: number): void {
   freeList(startOf(channel) + Header.MoreSlots);
   free(arena.get(startOf(channel) + Header.Name));
   if (traits.hasFields) member.payloads.free(arena.get(startOf(channel) + Header.Fields));
-  for (const side of SIDES) {
-    if (traits.isRendezvous) freeList(offersLink(channel, side));
-    freeCause(member, channel, side);
-  }
+  if (traits.isRendezvous) for (const side of SIDES) freeList(offersLink(channel, side));
+  const handles: HandleRef[] = [];
+  for (const side of SIDES) for (const handle of freeCause(member, channel, side)) handles.push(handle);
   heap.free(channel);
+  return handles;
 }

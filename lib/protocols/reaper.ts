@@ -12,13 +12,14 @@ import type { Member } from "../memory/member.js";
 import type { Death } from "../platform/platform.js";
 import { detachHandles } from "./attachments.js";
 import { failCall, isRequest } from "./call.js";
-import { type EncodedCause, encodeCause, recordLoss } from "./cause.js";
+import { recordLoss } from "./cause.js";
 import { SIDES, traitsOf } from "./header.js";
 import { releaseCells } from "./offers.js";
-import { breakSlotsLock, requestRecount } from "./handle-table.js";
+import { breakSlotsLock, requestRecount, storableCause } from "./handle-table.js";
 import { lockAddress, unlock } from "./side-lock.js";
 import { Holder, Slot, forEachSlot, sideOfSlot } from "./slots.js";
 import { takeStopNotice } from "./stop-notice.js";
+import type { StorableCause } from "./storable-cause.js";
 import { closeTicket } from "./ticket.js";
 import { revoke } from "./token.js";
 import { releasePriority } from "./priority.js";
@@ -44,7 +45,7 @@ export function reap(member: Member, thread: number, death: Death | undefined): 
   });
   // With its tickets closed, nothing more can be given to the thread.
   const requests = releaseUnits(member, owner, [owner, ticketOwner, ownerWord(Owned.AsRequest, thread)]);
-  const cause = death && encodeCause({ death: { ...(notice ?? death), threadId: platform.threadIdOf(id) } });
+  const cause = death && storableCause({ death: { ...(notice ?? death), threadId: platform.threadIdOf(id) } });
   releaseHandles(member, thread, (channel, slots) => {
     abandonChannel(member, channel, thread, slots, cause);
     return slots;
@@ -135,7 +136,7 @@ function abandonChannel(
   channel: number,
   thread: number,
   slots: number[],
-  cause: EncodedCause | undefined,
+  cause: StorableCause | undefined,
 ): void {
   const { arena } = member;
   for (const side of SIDES) {

@@ -4,17 +4,15 @@
  */
 import { Owned, ownerAddress, ownerKind, ownerWord } from "../memory/layout.js";
 import type { Member } from "../memory/member.js";
-import { type HandleRef, discard, writePayload } from "./attachments.js";
+import { type HandleRef, discard, writeHandle } from "./attachments.js";
 
 export interface Claim {
   readonly unit: number;
   readonly stamp: number;
 }
 
-const NO_BODY = { words: new Int32Array(0), length: 0 };
-
 export function deposit(member: Member, handle: HandleRef): Claim {
-  return issue(member, writePayload(member, NO_BODY, [handle]), member.id);
+  return issue(member, writeHandle(member, handle), member.id);
 }
 
 /** Turns a payload of this thread's into a token, which `revoke` finds by `note`. */

@@ -7,8 +7,7 @@ import { type Token, type TokenData, checkToken } from "../handles/token.js";
 import { builtin } from "../platform/node-builtins.js";
 import { watchWorker } from "../platform/node-lifetimes.js";
 import type { Death } from "../platform/platform.js";
-import { encodeCause } from "../protocols/cause.js";
-import { removeHandle } from "../protocols/handle-table.js";
+import { removeHandle, storableCause } from "../protocols/handle-table.js";
 import { redeem } from "../protocols/token.js";
 
 /** The tokens of workers that are still running. If this thread ends, they stop without an exit event. */
@@ -24,7 +23,7 @@ export function releaseTokens(tokens: readonly TokenData[], death: Death | undef
   for (const token of tokens) {
     const { member } = directoryOfToken(token);
     const handle = token.shared ? undefined : redeem(member, token);
-    if (handle) removeHandle(member, handle.channel, handle.slot, death && encodeCause({ death }), retryBriefly);
+    if (handle) removeHandle(member, handle.channel, handle.slot, death && storableCause({ death }), retryBriefly);
   }
   processAllWakeUps();
 }

@@ -19,7 +19,8 @@ import { overflow } from "../channels/overflow.js";
 import type { SharedChannel } from "../channels/shared.js";
 import { ChannelError, DisconnectedError } from "../errors.js";
 import type { HandleRef } from "../protocols/attachments.js";
-import { type Cause, causeValue, encodeCause, recordLoss } from "../protocols/cause.js";
+import { type Cause, causeValue, recordLoss } from "../protocols/cause.js";
+import { storableCause } from "../protocols/handle-table.js";
 import { Side } from "../protocols/header.js";
 import { type Collectable, Tracking, collectWith, forget, reviewSoon } from "./collector.js";
 import { holdThread } from "./keep-alive.js";
@@ -249,7 +250,7 @@ export class Endpoint implements Attachment, Collectable {
     const cause = this.state === State.Open && !hasDied ? this.causeIfDropped?.() : this.cause;
     if (cause && !this.isGone) {
       const { member, unit } = this.channel as SharedChannel;
-      recordLoss(member, unit, this.side, encodeCause(cause));
+      recordLoss(member, unit, this.side, storableCause(cause));
     }
     if (this.state <= State.Reserved) this.state = State.Closed;
     for (const waiter of this.waiters()) waiter.drop();

@@ -10,6 +10,7 @@ import { channelOf, closeAll, drained, failure, hang, range } from "../support/t
 import { BROADCASTS } from "./broadcasts.js";
 import { BYTE_LIMITS } from "./byte-limits.js";
 import { CALLS } from "./calls.js";
+import { CAUSES } from "./causes.js";
 import { MESSAGES, assertCutOff, assertEither, assertSent, receiveEach, sendEach } from "./checks.js";
 import { FIELDS } from "./fields.js";
 import { LOCKS } from "./locks.js";
@@ -341,6 +342,7 @@ export const SCENARIOS = {
   ...BYTE_LIMITS,
   ...FIELDS,
   ...CALLS,
+  ...CAUSES,
 };
 
 /** One for all trials, since a group has no `close`. */

@@ -9,6 +9,9 @@ const BIG = "x".repeat(500);
 /** Most of a region, so that two of them fill one. */
 const HUGE_BYTES = 120_000;
 
+/** Large enough that channels share one copy of it. */
+const LARGE_CAUSE = "c".repeat(2000);
+
 const thread = (handles, run) => ({ handles: handles.split(" "), run });
 
 const endingSender = thread("asyncTx", ({ asyncTx }, { end }) => {
@@ -39,7 +42,23 @@ const counter = (dies) =>
 
 const hugeSender = thread("tx", ({ tx }) => tx.send(new Uint8Array(HUGE_BYTES).fill(7)));
 
+const causeReader = (handle) => thread(handle, async (handles) => (await drained(handles[handle])).error.cause);
+
 export const ENDINGS = {
+  "a large cause that is freed while it is given again": {
+    capacity: 1,
+    threads: [
+      thread("tx tx2", ({ tx, tx2 }) => {
+        tx.disconnect(LARGE_CAUSE);
+        tx.close();
+        tx2.disconnect(LARGE_CAUSE);
+      }),
+      causeReader("rx"),
+      causeReader("rx2"),
+    ],
+    check: ([, ...causes]) => assert.deepEqual(causes, [LARGE_CAUSE, LARGE_CAUSE]),
+  },
+
   "messages that fill a region": {
     capacity: 2,
     // It takes a hundred times as many steps as the others.
