@@ -8,7 +8,8 @@ import { Label, Unit, labelAddress } from "../memory/layout.js";
 import { Extent, copyWords } from "../memory/payload.js";
 import { type HandleRef, NO_HANDLES, detachHandles, discard, writePayload } from "../protocols/attachments.js";
 import { decodeName } from "../protocols/call-name.js";
-import { REQUEST_KIND, dropRequest } from "../protocols/call.js";
+import { Answer, REQUEST_KIND, dropRequest } from "../protocols/call.js";
+import { takeCause } from "../protocols/handle-table.js";
 import type { Traits } from "../protocols/header.js";
 import { MAX_INLINE_WORDS } from "../protocols/queue.js";
 import { BUSY, type Channel, nameOf } from "./channel.js";
@@ -200,8 +201,13 @@ export function openPayload(directory: Directory, payload: number): unknown {
 }
 
 /** Like `openPayload`. An answer that was written over its request still has the request's label. */
-export const openAnswer = (directory: Directory, payload: number): unknown =>
-  openValue(directory, payload, directory.member.arena.load(labelAddress(payload)));
+export function openAnswer(directory: Directory, payload: number): unknown {
+  const { member } = directory;
+  const label = member.arena.load(labelAddress(payload));
+  // A cause holds no handle of the program's, so one that has a handle is a link to its store.
+  const isLink = label === Label.Attachments && member.arena.get(member.payloads.noteAddress(payload)) === Answer.Lost;
+  return isLink ? takeCause(member, payload) : openValue(directory, payload, label);
+}
 
 function openValue(directory: Directory, payload: number, label: number): unknown {
   const handles = label & Label.Attachments ? reviveHandles(directory, payload) : undefined;
