@@ -80,9 +80,11 @@ describe("a large cause", () => {
     pairs[1][0].disconnect(causes[1]);
     causes[1][0] = 7;
     pairs[2][0].disconnect(causes[1]);
-    const errors = await Promise.all(pairs.map(([, rx]) => failure(rx.recv())));
-    expect(errors.map(({ cause }) => cause[0])).to.deep.equal([1, 0, 7]);
-    closeAll(pairs);
+    // The thread that gave a cause gets the same object back, so another thread reads them.
+    const read = (receivers) => Promise.all(receivers.map(async (rx) => (await failure(rx.recv())).cause[0]));
+    const receivers = pairs.map(([, rx]) => rx);
+    expect(await onThread(read, receivers).join()).to.deep.equal([1, 0, 7]);
+    closeAll(pairs.map(([tx]) => tx));
   });
 });
 

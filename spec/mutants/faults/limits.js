@@ -9,7 +9,7 @@ export default {
     "(this.add(<Root.NextStamp>, 1) & (<Label.Stamps> - 1))",
     "((this.add(16, 1) >>> 0) % (2 ** 28 - 2))",
   ]),
-  "stamps compare wrongly at the wrap": fault(sweep("wrap", "offers"), ["(stamp - other) << 4 < 0", "stamp < other"]),
+  "stamps compare wrongly at the wrap": fault(sweep("wrap", "offers"), ["age > otherAge", "stamp < other"]),
   "a broadcast's epoch stands still": fault(sweep("wrap", "a broadcast"), [
     "const base = (epoch >>> 0) * EPOCH;",
     "const base = 0;",
