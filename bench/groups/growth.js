@@ -2,6 +2,8 @@
 // gives the process's CPU for each item or operation. So a ratio near 1 is right, and 0.1 means a scan for each item.
 //
 // The table has every collection that an operation scans or filters. When you add one to lib/, add its rows here.
+// These visit a whole collection by design, and have no row: `snapshot()`, `waiterCount`, a broadcast sender's `length`,
+// a try call on an empty merge, and a tick that many selects wait for.
 import * as broadcasts from "../growth/broadcasts.js";
 import * as channels from "../growth/channels.js";
 import * as locks from "../growth/locks.js";
@@ -21,10 +23,12 @@ const COLLECTIONS = {
     serve: [2000, channels.serveReceives],
     "abort-oldest-first": [1000, channels.abortReceives("oldest")],
     "abort-newest-first": [1000, channels.abortReceives("newest")],
+    "abort-shuffled": [1000, channels.abortReceives("shuffled")],
     "close-each-handle": [1000, channels.closeWaitingReceivers],
   },
   "pending-next-calls": {
     serve: [8000, channels.serveNextCalls],
+    return: [2000, channels.returnUnderNextCalls],
   },
   "live-channels": {
     "send-and-receive": [2000, channels.passBesideChannels],
@@ -45,14 +49,24 @@ const COLLECTIONS = {
   "merge-inputs": {
     end: [3000, selects.endMergedOneshots],
     "receive-beside-idle": [100, selects.receiveBesideIdleInputs],
+    "add-and-remove": [1000, selects.addAndRemoveInputs],
+  },
+  "merge-receives": {
+    serve: [1000, selects.serveMergeReceives],
+    "abort-shuffled": [1000, selects.abortMergeReceives],
+  },
+  "selects-on-a-timer": {
+    "abort-shuffled": [1000, selects.abortSelectsOnTimer],
   },
   "select-arms": {
-    wait: [100, selects.waitOnArms],
+    wait: [100, selects.waitOnArms(1)],
+    "wait-rendezvous": [100, selects.waitOnArms(0)],
   },
   subscribers: {
     "close-oldest-first": [800, broadcasts.closeSubscribers("oldest")],
     "close-newest-first": [800, broadcasts.closeSubscribers("newest")],
-    "close-local": [3000, broadcasts.closeSubscribers("oldest", LOCAL)],
+    "close-local-oldest-first": [3000, broadcasts.closeSubscribers("oldest", LOCAL)],
+    "close-local-newest-first": [3000, broadcasts.closeSubscribers("newest", LOCAL)],
     deliver: [400, broadcasts.deliver()],
     "deliver-local": [400, broadcasts.deliver(LOCAL)],
     "deliver-skipping": [400, broadcasts.deliver(SKIPPING)],
@@ -60,12 +74,16 @@ const COLLECTIONS = {
   },
   "broadcast-senders": {
     "send-and-receive": [400, broadcasts.passBesideSenders],
+    close: [400, broadcasts.closeSendersBesideWaiters()],
+    "close-local": [400, broadcasts.closeSendersBesideWaiters(LOCAL)],
   },
   "wait-group-waits": {
-    "rising-thresholds": [3000, locks.waitForThresholds],
+    "rising-thresholds": [3000, locks.waitForThresholds("oldest")],
+    "shuffled-thresholds": [3000, locks.waitForThresholds("shuffled")],
   },
   "lock-waiters": {
     serve: [1000, locks.serveLockWaiters],
+    "time-out-behind": [1000, locks.timeOutBehindWaiters],
   },
   "held-permits": {
     acquire: [1000, locks.acquireBesidePermits],
@@ -80,6 +98,7 @@ const COLLECTIONS = {
   },
   "running-calls": {
     cancel: [200, pools.cancelRunning],
+    stats: [200, pools.readStatsWhileCancelling],
   },
   "map-entries": {
     serve: [200, pools.mapAllAhead],
@@ -90,6 +109,9 @@ const COLLECTIONS = {
   },
   "pool-threads": {
     call: [2, pools.callBesideIdleThreads],
+  },
+  "written-chunks": {
+    "write-in-one-tick": [1000, channels.writeInOneTick],
   },
 };
 

@@ -4,7 +4,7 @@ import { closeSync, fstatSync, openSync, readFileSync, readSync, truncateSync, w
 import { join } from "node:path";
 import { setImmediate as nextTurn, setTimeout as pause } from "node:timers/promises";
 import { loadCrosslaneNode } from "../library.js";
-import { check, cpuMs, until, workerUrl } from "../tools.js";
+import { check, cpuMs, until } from "../tools.js";
 
 const LINES_IN_A_BURST = 100;
 const LAST_MESSAGE = "the last line";
@@ -12,7 +12,7 @@ const LAST_MESSAGE = "the last line";
 const STREAMS = {
   async crosslane(file) {
     const { spawnWritable } = await loadCrosslaneNode();
-    return spawnWritable(workerUrl("log-writer"), { file });
+    return spawnWritable(new URL("../../examples/log-shipper/worker.js", import.meta.url), file);
   },
   async "thread-stream"(file, pino) {
     const stream = pino.transport({ target: "pino/file", options: { destination: file } });

@@ -52,3 +52,17 @@ export function passBesideSenders(size, { broadcast }) {
   }
   return { ...repeating(1000, step), end: () => closeAll(tx, rx, clones) };
 }
+
+export const closeSendersBesideWaiters =
+  (options) =>
+  (size, { broadcast }) => {
+    const tx = broadcast(4, options);
+    const clones = range(size).map(() => tx.clone());
+    const subscribers = range(size).map(() => tx.subscribe());
+    const settled = Promise.allSettled(subscribers.map((rx) => rx.recv()));
+    function end() {
+      closeAll(tx, subscribers);
+      return settled;
+    }
+    return { count: size, work: () => closeAll(clones), end };
+  };

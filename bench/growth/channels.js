@@ -1,4 +1,5 @@
 // The scenes for plain channels.
+import { finished } from "node:stream/promises";
 import { range, until, workerUrl } from "../tools.js";
 import { aborting, closeAll, repeating } from "./row.js";
 
@@ -31,6 +32,13 @@ export function serveNextCalls(size, { unbounded }) {
   const channel = unbounded();
   const loop = channel[1].iter();
   return serving(size, channel, () => loop.next());
+}
+
+export function returnUnderNextCalls(size, { unbounded }) {
+  const channel = unbounded();
+  const loop = channel[1].iter();
+  const settled = Promise.allSettled(range(size).map(() => loop.next()));
+  return { count: size, work: () => Promise.all([loop.return(), settled]), end: () => closeAll(channel) };
 }
 
 export const abortReceives =
@@ -122,3 +130,8 @@ export const passList =
     const list = range(size).map(itemAt);
     return { count: size, work: () => pass(channel, list), end: () => closeAll(channel) };
   };
+
+export function writeInOneTick(size, { spawnWritable }) {
+  const stream = spawnWritable(workerUrl("drain"), undefined, { capacity: size });
+  return { ...repeating(size, () => stream.write("x")), end: () => finished(stream.end()) };
+}

@@ -65,13 +65,31 @@ export async function readStats(size, library) {
   return { ...repeating(1000, () => workers.stats), end: () => Promise.all([release(), served]) };
 }
 
-export async function cancelRunning(size, library) {
+async function startRunning(size, library) {
   const workers = await warmPool(library, { concurrency: size });
   const controllers = range(size).map(() => new AbortController());
-  const calls = controllers.map(({ signal }) => workers.call("awaitCancelling", [], { signal }));
-  const abortAll = aborting(controllers, "oldest", calls);
+  const settled = Promise.allSettled(controllers.map(({ signal }) => workers.call("awaitCancelling", [], { signal })));
   await until(() => workers.stats.running === size);
-  return { count: size, work: () => abortAll().then(() => until(() => workers.stats.running === 0)) };
+  const allEnded = () => settled.then(() => until(() => workers.stats.running === 0));
+  return { workers, controllers, allEnded };
+}
+
+export async function cancelRunning(size, library) {
+  const { controllers, allEnded } = await startRunning(size, library);
+  function work() {
+    for (const controller of controllers) controller.abort("cancelled");
+    return allEnded();
+  }
+  return { count: size, work };
+}
+
+export async function readStatsWhileCancelling(size, library) {
+  const { workers, controllers, allEnded } = await startRunning(size, library);
+  function step() {
+    controllers.pop().abort("cancelled");
+    return workers.stats;
+  }
+  return { ...repeating(size, step), end: allEnded };
 }
 
 export async function mapAllAhead(size, library) {

@@ -51,8 +51,14 @@ export const repeatingAsync = (count, step) => ({
   },
 });
 
-/** `first` is "oldest" or "newest". */
-export const inOrder = (items, first) => (first === "oldest" ? items : items.toReversed());
+/** A prime that divides no size, so that steps of this length visit each item once. */
+const STRIDE = 7919;
+
+/** `first` is "oldest", "newest" or "shuffled". */
+export function inOrder(items, first) {
+  if (first === "shuffled") return items.map((_, n) => items[(n * STRIDE) % items.length]);
+  return first === "oldest" ? items : items.toReversed();
+}
 
 export function closeAll(...handles) {
   for (const handle of handles.flat(2)) handle.close();

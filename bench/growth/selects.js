@@ -1,6 +1,6 @@
 // The scenes for select and merge.
 import { check, range } from "../tools.js";
-import { closeAll, repeatingAsync } from "./row.js";
+import { aborting, closeAll, inOrder, repeatingAsync } from "./row.js";
 
 const sendersOf = (channels) => channels.map(([tx]) => tx);
 const receiversOf = (channels) => channels.map(([, rx]) => rx);
@@ -31,12 +31,57 @@ export async function receiveBesideIdleInputs(size, { bounded, merge }) {
 }
 
 /** A select has to look at every arm, so the cost is for each arm. */
-export function waitOnArms(size, { bounded, select }) {
+export const waitOnArms =
+  (capacity) =>
+  (size, { bounded, select }) => {
+    const channels = range(size).map(() => bounded(capacity));
+    async function work() {
+      const selected = select(receiversOf(channels));
+      await channels.at(-1)[0].send(0);
+      check((await selected).key, size - 1);
+    }
+    return { count: size, work, end: () => closeAll(channels) };
+  };
+
+export function addAndRemoveInputs(size, { bounded, merge }) {
   const channels = range(size).map(() => bounded(1));
-  async function work() {
-    const selected = select(receiversOf(channels));
-    channels.at(-1)[0].trySend(0);
-    check((await selected).key, size - 1);
+  const merged = merge([], { keepOpen: true });
+  const settled = Promise.allSettled([merged.recv()]);
+  let removed;
+  function work() {
+    const inputs = receiversOf(channels).map((rx) => merged.add(rx));
+    removed = inOrder(inputs, "shuffled").map((input) => input.remove());
   }
-  return { count: size, work, end: () => closeAll(channels) };
+  function end() {
+    closeAll(merged, removed, sendersOf(channels));
+    return settled;
+  }
+  return { count: size, work, end };
+}
+
+export function serveMergeReceives(size, { merge, oneshot }) {
+  const channels = range(size).map(() => oneshot());
+  const merged = merge(receiversOf(channels));
+  function work() {
+    const receives = range(size).map(() => merged.recv());
+    for (const tx of inOrder(sendersOf(channels), "shuffled")) tx.send(1);
+    return Promise.all(receives);
+  }
+  return { count: size, work, end: () => merged.close() };
+}
+
+export function abortMergeReceives(size, { merge, oneshot }) {
+  const channels = range(size).map(() => oneshot());
+  const merged = merge(receiversOf(channels));
+  const controllers = range(size).map(() => new AbortController());
+  const receives = controllers.map(({ signal }) => merged.recv({ signal }));
+  const end = () => closeAll(merged, sendersOf(channels));
+  return { count: size, work: aborting(controllers, "shuffled", receives), end };
+}
+
+export function abortSelectsOnTimer(size, { after, select }) {
+  const timer = after(1e6);
+  const controllers = range(size).map(() => new AbortController());
+  const selects = controllers.map(({ signal }) => select([timer], { signal }));
+  return { count: size, work: aborting(controllers, "shuffled", selects) };
 }
