@@ -1,4 +1,8 @@
+// Receives until its channel ends.
+import { loadCrosslane } from "../library.js";
+
 export default async (rx) => {
-  if (Symbol.asyncIterator in rx) for await (const message of rx) void message;
-  else for (const message of rx) void message;
+  const { Rx } = await loadCrosslane();
+  if (rx instanceof Rx) for (const message of rx) void message;
+  else for await (const message of rx) void message;
 };
