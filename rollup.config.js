@@ -43,12 +43,14 @@ function importsOf(entry, getModuleInfo) {
 }
 
 /**
- * Whatever two entry points share goes in core.js, so each entry point loads exactly two files. The rest stays in its
- * entry point's own file, so a thread does not parse `select`, for example, unless its module imports the library.
+ * Every thread parses core.js, so it has only what a thread can use without importing the library. What else the entry
+ * points share, the calling side of calls, goes in client.js. The rest stays in its entry point's own file.
  */
 function manualChunks(id, { getModuleInfo }) {
   const users = [...Object.values(ENTRIES), BOOTSTRAP].filter((entry) => importsOf(entry, getModuleInfo).has(id));
-  return users.length > 1 ? "core" : undefined;
+  if (users.length < 2) return undefined;
+  const hasBootstrap = getModuleInfo(resolve(BOOTSTRAP)) !== null;
+  return hasBootstrap && !users.includes(BOOTSTRAP) ? "client" : "core";
 }
 
 const forNode = (input, extension, output, rewrite = stripAssertions) => ({

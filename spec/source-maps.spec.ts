@@ -15,7 +15,7 @@ describe("the source maps", () => {
     expect(linesOf(file)[line - 1].slice(column - 1)).to.match(/^new RangeError/);
   });
 
-  for (const name of ["core.js", "node.js", "bootstrap.js", "core.cjs"]) {
+  for (const name of ["core.js", "client.js", "node.js", "bootstrap.js", "core.cjs"]) {
     it(`lead from every throw in ${name} to a throw`, () => {
       const map = new SourceMap(JSON.parse(readFileSync(join(ROOT, "dist", `${name}.map`), "utf8")));
       const originals = linesOf(ROOT, "dist", name).flatMap((text, line) => {

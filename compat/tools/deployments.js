@@ -30,13 +30,19 @@ const WEBPACK_CONFIG = `export default ({ entries }) => ({
 const SOURCES = {
   // It runs the module that its argument names, in the way that its other argument names.
   "main.js": `import { bounded } from "crosslane";
-    import { pool, spawn } from "crosslane/node";
+    import { pool, spawn, spawnWritable } from "crosslane/node";
     const [way, file] = process.argv.slice(2);
     const WAYS = {
       async pool() {
         const workers = pool(file, { size: 2 });
         return workers.call("twice", [21]).finally(() => workers.close());
       },
+      spawnWritable: () =>
+        new Promise((resolve, reject) => {
+          const stream = spawnWritable(file).on("error", reject).on("finish", () => resolve(42));
+          for (const text of ["a", "b", "c"]) stream.write(text);
+          stream.end();
+        }),
       spawn() {
         const [tx, rx] = bounded(1);
         tx.trySend(42);
@@ -47,7 +53,13 @@ const SOURCES = {
     main().then(console.log, (error) => console.log(error.message));`,
   "worker.js": `import { select } from "crosslane";
     import { runThread } from "crosslane/node";
-    runThread({ twice: (n) => 2 * n, default: async (data) => data && (await select(data)).value });`,
+    async function main(data) {
+      if (data?.rx) return (await select(data)).value;
+      let text = "";
+      for await (const chunk of data ?? []) text += chunk;
+      if (data && text !== "abc") throw new Error(text);
+    }
+    runThread({ twice: (n) => 2 * n, default: main });`,
   "forgetful.js": `export const twice = (n) => 2 * n;
     export default () => 42;
     setInterval(() => {}, 1000);`,
@@ -87,6 +99,7 @@ function checkBundles(name) {
     assert.match(outputIn(out, bundle("main"), way, bundle("forgetful")), /did not call runThread/);
     assert.match(outputIn(out, bundle("main"), way, "missing.js"), /no file at .*missing\.js.*runThread.* external/);
   }
+  assert.equal(outputIn(out, bundle("main"), "spawnWritable", bundle("worker")), "42");
   if (sources["awaiting.js"]) assert.equal(outputIn(out, bundle("main"), "pool", bundle("awaiting")), "42");
   assert.equal(outputIn(out, bundle("app")), "42");
   assert.match(outputIn(out, bundle("unguarded")), /isMainThread/);

@@ -48,7 +48,8 @@ export function observeLifetimes(observer: LifetimeObserver): void {
 function watchHost(): BrowserHostState {
   const manager = locks();
   const probe = manager && isWorker ? randomWord() >>> 1 : 0;
-  const [observers, onceHeld] = [new Set<LifetimeObserver>(), new Set<number>()];
+  const observers = new Set<LifetimeObserver>();
+  const onceHeld = new Set<number>();
   if (manager) {
     const news = new BroadcastChannel(NAME);
     news.onmessage = ({ data }: MessageEvent<number>) => onceHeld.add(data);
@@ -88,5 +89,7 @@ export function findEnded(probes: readonly number[], report: (probe: number) => 
   void manager
     .query()
     .then(compare, () => undefined)
-    .finally(() => queries--);
+    .finally(() => {
+      queries--;
+    });
 }

@@ -27,7 +27,8 @@ function read(view: Uint8Array, start: number, end: number, encoding: Encoding):
   const isWide = encoding === Encoding.Utf16;
   // The bytes are copied because browsers refuse to decode shared memory.
   const bytes = view.slice(start, end);
-  const decoder = (decoders[encoding] ??= new TextDecoder(isWide ? "utf-16le" : "utf-8", { ignoreBOM: true }));
+  decoders[encoding] ??= new TextDecoder(isWide ? "utf-16le" : "utf-8", { ignoreBOM: true });
+  const decoder = decoders[encoding];
   let text = decoder.decode(bytes);
   // The web's decoders replace lone surrogates, and none of them decodes true Latin-1. Such text is converted by hand.
   if (encoding === Encoding.Utf8 || !(isWide ? /\ufffd/ : /[^\0-\x7f]/).test(text)) return text;

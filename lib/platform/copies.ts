@@ -26,7 +26,8 @@ export function storeHostState<C extends HostState>(home: object, hostState: C):
 }
 
 export function addObserver({ observers }: HostState, observer: LifetimeObserver): void {
-  observers.add((own = observer));
+  own = observer;
+  observers.add(observer);
 }
 
 /** Makes the other copies that hold no handle leave their arenas, and stops reporting to them. */

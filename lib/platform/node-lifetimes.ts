@@ -53,7 +53,9 @@ function watchHost(): NodeHostState {
     const { worker } = message as { worker: Worker };
     const watch = startWatching(worker);
     watch.hasStarted = false;
-    worker.once("online", () => (watch.hasStarted = true));
+    worker.once("online", () => {
+      watch.hasStarted = true;
+    });
   });
   if (!builtin("node:worker_threads").isMainThread) watchOwnEnd(shared);
   return shared;
@@ -131,7 +133,9 @@ function startWatching(worker: Worker): WorkerWatch {
   }
   let thrown: Death["thrown"];
   // Unlike an "error" listener, a monitor leaves an unhandled error unhandled.
-  worker.on(builtin("node:events").errorMonitor, (error: unknown) => (thrown = { error }));
+  worker.on(builtin("node:events").errorMonitor, (error: unknown) => {
+    thrown = { error };
+  });
   worker.prependOnceListener("exit", (code: number) => {
     const death = deathOf(watch.hasStarted ? code : 1, thrown, `was terminated or exited with code ${code}`);
     watch.ending = { death };

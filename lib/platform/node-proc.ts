@@ -57,8 +57,10 @@ export function addressSpace(): number {
 let ownTask: number | undefined;
 
 /** This thread's task id, or 0 where /proc cannot be read. */
-export const ownProbe = (): number =>
-  (ownTask ??= readProc((fs) => Number(fs.readlinkSync("/proc/thread-self").split("/").at(-1))) || 0);
+export function ownProbe(): number {
+  ownTask ??= readProc((fs) => Number(fs.readlinkSync("/proc/thread-self").split("/").at(-1))) || 0;
+  return ownTask;
+}
 
 export function findEnded(probes: readonly number[], report: (probe: number) => void): void {
   if (ownProbe() === 0) return;

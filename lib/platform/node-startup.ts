@@ -9,30 +9,41 @@ import { builtin } from "./node-builtins.js";
 import { countTasks, hasEnded, listTasks } from "./node-proc.js";
 import type { Death } from "./platform.js";
 
-export interface Startup {
-  readonly worker: Worker;
-  /** How the worker died, if it is known to have. Call it about ten times a second. */
-  readonly findDeath: () => Death | undefined;
-}
-
 /** How many calls of `findDeath` in a row must see no sign of a worker whose task is unknown. */
 const MAX_CHECKS_UNSEEN = 10;
 
 const { queueMicrotask } = globalThis;
 
-export function watchStartup(start: () => Worker): Startup {
-  const before = listTasks();
-  const countBefore = before?.length ?? countTasks();
-  const worker = start();
-  // The constructor makes the thread, so its task is in any complete list of new tasks, unless it has ended.
-  const listNewTasks = (): number[] | undefined => {
-    const old = new Set(before);
-    return before && listTasks()?.filter((task) => !old.has(task));
-  };
-  let newTasks = listNewTasks();
-  let checksUnseen = 0;
-  let thrown: Death["thrown"];
-  worker.on(builtin("node:events").errorMonitor, (error: unknown) => (thrown = { error }));
+export class Startup {
+  readonly worker: Worker;
+  readonly #tasksBefore = listTasks();
+  readonly #countBefore = this.#tasksBefore?.length ?? countTasks() ?? 0;
+  #newTasks: number[] | undefined;
+  #checksUnseen = 0;
+  #thrown: Death["thrown"];
+
+  constructor(start: () => Worker) {
+    this.worker = start();
+    this.#newTasks = this.#listNewTasks();
+    this.worker.on(builtin("node:events").errorMonitor, (error: unknown) => {
+      this.#thrown = { error };
+    });
+  }
+
+  /** How the worker died, if it is known to have. Call it about ten times a second. */
+  findDeath(): Death | undefined {
+    this.#newTasks ??= this.#listNewTasks();
+    const isGone = this.#newTasks ? this.#newTasks.every(hasEnded) : this.#giveUpIfUnseen();
+    deliverReports(this.worker);
+    if (this.#thrown) return { how: "died of an error", thrown: this.#thrown };
+    return isGone ? { how: "ended before it could start" } : undefined;
+  }
+
+  /** `new Worker` makes the thread, so its task is in any complete list of new tasks, unless it has ended. */
+  #listNewTasks(): number[] | undefined {
+    const old = new Set(this.#tasksBefore);
+    return this.#tasksBefore && listTasks()?.filter((task) => !old.has(task));
+  }
 
   /**
    * The fallback when there is no file descriptor to list the tasks with. There is then no proof either way, but the
@@ -40,24 +51,13 @@ export function watchStartup(start: () => Worker): Startup {
    * tasks than before and the worker has no event loop. It is then terminated, so that the report of its death is true
    * in any case.
    */
-  function giveUpIfUnseen(): boolean {
-    const isUnseen = (countTasks() ?? Infinity) <= (countBefore ?? 0) && !hasEventLoop(worker);
-    checksUnseen = isUnseen ? checksUnseen + 1 : 0;
-    if (checksUnseen < MAX_CHECKS_UNSEEN) return false;
-    void worker.terminate();
+  #giveUpIfUnseen(): boolean {
+    const isUnseen = (countTasks() ?? Infinity) <= this.#countBefore && !hasEventLoop(this.worker);
+    this.#checksUnseen = isUnseen ? this.#checksUnseen + 1 : 0;
+    if (this.#checksUnseen < MAX_CHECKS_UNSEEN) return false;
+    void this.worker.terminate();
     return true;
   }
-
-  return {
-    worker,
-    findDeath() {
-      newTasks ??= listNewTasks();
-      const isGone = newTasks ? newTasks.every(hasEnded) : giveUpIfUnseen();
-      deliverReports(worker);
-      if (thrown) return { how: "died of an error", thrown };
-      return isGone ? { how: "ended before it could start" } : undefined;
-    },
-  };
 }
 
 /** Reads a private field of Node's `Worker`. It returns undefined on a runtime that has no such field. */
@@ -77,7 +77,7 @@ function deliverReports(worker: Worker): void {
   const port = privateField(worker, "kPort") as MessagePort | null | undefined;
   if (!port) return;
   const { receiveMessageOnPort } = builtin("node:worker_threads");
-  for (let report; (report = receiveMessageOnPort(port));) {
+  for (let report = receiveMessageOnPort(port); report; report = receiveMessageOnPort(port)) {
     try {
       port.emit("message", report.message);
     } catch (error) {

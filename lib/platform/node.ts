@@ -67,7 +67,9 @@ function unstoppableOptions(): AddEventListenerOptions {
   let found: AddEventListenerOptions = {};
   const spy = {
     aborted: false,
-    addEventListener: (_: unknown, __: unknown, options: typeof found) => (found = options),
+    addEventListener: (_: unknown, __: unknown, options: typeof found) => {
+      found = options;
+    },
   };
   builtin("node:events").addAbortListener(spy as unknown as AbortSignal, () => undefined);
   return found;
@@ -121,7 +123,8 @@ export const platform: Platform = {
   onAbort(signal, listener) {
     // Those options have no effect on Bun and Deno, where a dependent signal does the job.
     if (runtime !== "node") return onAbort(signal, listener);
-    (signal as AbortSignal).addEventListener("abort", listener, (unstoppable ??= unstoppableOptions()));
+    unstoppable ??= unstoppableOptions();
+    (signal as AbortSignal).addEventListener("abort", listener, unstoppable);
     return () => signal.removeEventListener("abort", listener);
   },
 

@@ -4,7 +4,10 @@ import { ChannelError } from "../errors.js";
 let quiet: Int32Array | undefined;
 let blocks: boolean | undefined;
 
-const quietWord = (): Int32Array => (quiet ??= new Int32Array(new SharedArrayBuffer(4)));
+function quietWord(): Int32Array {
+  quiet ??= new Int32Array(new SharedArrayBuffer(4));
+  return quiet;
+}
 
 /** False on a page's main thread, and without cross-origin isolation. */
 export function canBlock(): boolean {

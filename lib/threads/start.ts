@@ -7,7 +7,7 @@ import { type Member, tooManyThreads } from "../memory/member.js";
 import { checkOptions } from "../options.js";
 import { builtin } from "../platform/node-builtins.js";
 import { exitEventIsProof } from "../platform/node-lifetimes.js";
-import { type Startup, watchStartup } from "../platform/node-startup.js";
+import { Startup } from "../platform/node-startup.js";
 import { scanForDeadThreads } from "../protocols/dead-threads.js";
 import { isOutstanding } from "../protocols/token.js";
 import { oneshot } from "../kinds/oneshot.js";
@@ -65,7 +65,7 @@ export function startThread<R = unknown>({ role, module, data, workerOptions, si
     for (const handle of [resultTx, ...handles.targets]) transfers.push(beginTransfer(handle[ENDPOINT]));
     tokens = transfers.map(({ token }) => token);
     port1.postMessage({ data: handles.apply(tokens.slice(1)), tokens } satisfies Inputs, transferList);
-    startup = watchStartup(() => createWorker({ role, module, port: port2, stop }));
+    startup = new Startup(() => createWorker({ role, module, port: port2, stop }));
   } catch (error) {
     for (const transfer of transfers) transfer.rollBack();
     resultTx.close();

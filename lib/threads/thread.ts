@@ -86,7 +86,7 @@ export class SpawnedThread<R = unknown> implements Thread<R> {
   readonly #stop: Int32Array | undefined;
   /** A local channel that carries nothing, and is disconnected when the thread has exited. */
   readonly #life = bounded<never>(0, { local: true });
-  readonly #findDeath: Startup["findDeath"];
+  readonly #startup: Startup;
   readonly #startupCheck = new Deadline((isBlocked) => this.#checkStartup(isBlocked));
   #outcome: Outcome | undefined;
   /** Why this thread's parent stopped it, if it did. */
@@ -97,14 +97,15 @@ export class SpawnedThread<R = unknown> implements Thread<R> {
   #observers = 0;
   #onExit: ((outcome: Outcome) => void) | undefined;
 
-  constructor({ worker, findDeath }: Startup, result: Rx<unknown>, tokens: readonly TokenData[], stop?: Int32Array) {
+  constructor(startup: Startup, result: Rx<unknown>, tokens: readonly TokenData[], stop?: Int32Array) {
+    const { worker } = startup;
     this.worker = worker;
     this.#id = idOf(worker.threadId);
     this.#member = result[ENDPOINT].shared().member;
     this.#result = result;
     this.#tokens = tokens;
     this.#stop = stop;
-    this.#findDeath = findDeath;
+    this.#startup = startup;
     holdTokens(tokens);
     this.#startupCheck.setWithin(STARTUP_CHECK_MS);
     // The error is reported by `join` or by a warning. With no listener, it would be an uncaught exception on this
@@ -243,7 +244,7 @@ export class SpawnedThread<R = unknown> implements Thread<R> {
   #checkStartup(isBlocked: boolean): void {
     const isStarting = this.#tokens.some((token) => isOutstanding(directoryOfToken(token).member, token));
     // A thread whose event loop is running gets the worker's events instead.
-    const death = isStarting && isBlocked ? this.#findDeath() : undefined;
+    const death = isStarting && isBlocked ? this.#startup.findDeath() : undefined;
     if (death) releaseTokens(this.#tokens, this.#withThreadId(death));
     else if (isStarting) this.#startupCheck.setWithin(STARTUP_CHECK_MS);
   }

@@ -1,8 +1,8 @@
 import { getEventListeners } from "node:events";
 import { expect } from "chai";
-import { bounded, snapshot } from "crosslane";
+import { bounded } from "crosslane";
 import { spawn } from "crosslane/node";
-import { drained, failure, range, until, warningsOf } from "../support/index.js";
+import { drained, failure, inProcess, range, until, warningsOf } from "../support/index.js";
 
 const start = (source, data, signal) =>
   spawn(`data:text/javascript,${encodeURIComponent(`export default ${source}`)}`, data, { execArgv: [], signal });
@@ -80,8 +80,7 @@ describe("spawn's signal", () => {
     expect(String(await outcomes)).to.equal("7,Error: first");
   });
 
-  it("stops many threads with no warning, and leaves nothing behind", async () => {
-    const threadsBefore = snapshot().threads.length;
+  it("stops many threads with no warning, and leaves no listener", async () => {
     const warnings = await warningsOf(async () => {
       const threads = range(12).map(() => start("() => { for (;;); }", undefined, controller.signal));
       controller.abort(reason);
@@ -89,6 +88,23 @@ describe("spawn's signal", () => {
     });
     expect(warnings).to.be.empty;
     expect(getEventListeners(controller.signal, "abort")).to.be.empty;
-    expect(snapshot().threads.length).to.be.at.most(Math.max(threadsBefore, 1));
+  });
+
+  it("frees its reason, whether or not the thread had started", async () => {
+    const growth = await inProcess(async () => {
+      bounded(1).forEach((handle) => handle.close());
+      const before = bytesInUse();
+      for (const hasStarted of [false, true]) {
+        const stopping = new AbortController();
+        const [tx, rx] = bounded(1);
+        const thread = onThread((tx) => hang(tx.trySend(1)), tx, { signal: stopping.signal });
+        if (hasStarted) await rx.recv();
+        stopping.abort(new Error("x".repeat(100_000)));
+        await failure(thread.join());
+        rx.close();
+      }
+      return bytesInUse() - before;
+    });
+    expect(growth).to.be.below(50_000);
   });
 });

@@ -1,6 +1,18 @@
 import { fault, spec, without } from "../tools.js";
 
 export default {
+  "a reaper ignores the notice of why a thread was stopped": fault(spec("threads/signal", "finds the death first"), [
+    "(notice ?? death)",
+    "death",
+  ]),
+  "a notice that no reaper took stays in memory": fault(
+    spec("threads/signal", "frees its reason"),
+    without("redeem(this.#member, this.#stopNotice);"),
+  ),
+  "a death forgets that its error found no memory": fault(spec("threads/limits", "full shared memory"), [
+    "(bits & 1) === 0",
+    "true",
+  ]),
   "a pending join keeps no process alive": fault(spec("threads/lifetime", "only while a join"), [
     "const anchor = makeAnchor();",
     "$& anchor.port1.unref();",
