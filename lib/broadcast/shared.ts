@@ -9,6 +9,7 @@ import {
   advanceEpoch,
   backlog,
   cursorAddress,
+  cursorCount,
   hasRoom,
   isUnread,
   loadCursor,
@@ -34,6 +35,9 @@ import type { SubscriberView, View } from "./views.js";
  */
 const TRIM_EVERY = 64;
 
+/** A trim reads every cursor, so closing a subscriber pays on average for only this many of those reads. */
+const CURSORS_PER_CLOSE = 32;
+
 /** The channel as its senders use it. Each subscriber has a `Subscription` instead. */
 export class BroadcastChannel extends SharedChannel implements Sink, View {
   readonly waking: SharedWaking = new SharedWaking(this);
@@ -48,6 +52,10 @@ export class BroadcastChannel extends SharedChannel implements Sink, View {
   private sinceLarge = Infinity;
   /** Whether this thread's last trim left the log full. Its retries then check for room before they trim again. */
   private wasFull = false;
+  /** How many more subscribers this thread will close before one of them trims the log. */
+  private closesToSkip = 0;
+  /** The log's `tailVersion` when a close last trimmed it. The first close after a send is never skipped. */
+  private closedAtVersion = -1;
   /** A watch's value as this thread last decoded it, and the log's `tailVersion` just before that. */
   private value: unknown = undefined;
   private valueVersion = -1;
@@ -191,6 +199,19 @@ export class BroadcastChannel extends SharedChannel implements Sink, View {
     }
   }
 
+  /** Frees the messages that only a closing subscriber had yet to read. If it skips that, a later trim frees them. */
+  trimAtClose(): void {
+    const { arena } = this.member;
+    const version = tailVersion(arena, this.unit);
+    if (this.closesToSkip > 0 && version === this.closedAtVersion && this.handleCount(Side.Recv) > 1) {
+      this.closesToSkip--;
+    } else if (!isUnread(arena, this.unit)) {
+      this.closesToSkip = Math.floor(cursorCount(arena, this.unit) / CURSORS_PER_CLOSE);
+      this.closedAtVersion = version;
+      this.trimIfUnlocked();
+    }
+  }
+
   decode(found: Found): unknown {
     return found === Found.Number ? this.reader.number : decoder.decodeCopy(undefined, this.member.arena.shapes);
   }
@@ -285,7 +306,7 @@ class Subscription extends SharedChannel implements Source, SubscriberView {
     return this.broadcast.current;
   }
 
-  override recv(): unknown {
+  recv(): unknown {
     const { broadcast, cursor } = this;
     if (cursor.next >= this.sent) {
       if (this.delay.isDue[Side.Recv] && this.isHeldElsewhere(Side.Send)) this.delay.pause(Side.Recv);
@@ -319,7 +340,7 @@ class Subscription extends SharedChannel implements Source, SubscriberView {
     if (slot === this.slot && this.broadcast.waits && this.behind + this.unitsPassed > 0) {
       this.cursor.next += this.behind;
       storeCursor(this.member.arena, this.cursorAt, this.cursor);
-      this.trimIfSlowest();
+      this.broadcast.trimAtClose();
     }
     super.removeHandle(slot, side, cause, mayWait);
   }

@@ -141,7 +141,7 @@ export class BufferedChannel extends SharedChannel implements Sink, Source, Numb
     }
   }
 
-  override recv(): unknown {
+  recv(): unknown {
     if (!this.canProceed(Side.Recv)) return this.missOrDisconnected(Side.Recv, BLOCKED);
     const { queue } = this;
     let payload = 0;

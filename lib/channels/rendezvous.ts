@@ -66,7 +66,7 @@ export class RendezvousChannel extends SharedChannel implements Rendezvous {
   }
 
   /** Takes the oldest offer to send. */
-  override recv(): unknown {
+  recv(): unknown {
     const { member, unit } = this;
     if (this.isDisconnected) return DISCONNECTED;
     for (let offer = oldestOffer(member, unit, Side.Send); offer; offer = oldestOffer(member, unit, Side.Send)) {

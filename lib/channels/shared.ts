@@ -63,10 +63,6 @@ export function addHandleWithRetry(member: Member, unit: number, stamp: number, 
   return slot;
 }
 
-export interface SharedChannel {
-  recv(): unknown;
-}
-
 export abstract class SharedChannel extends Channel {
   readonly directory: Directory;
   readonly member: Member;
@@ -138,14 +134,6 @@ export abstract class SharedChannel extends Channel {
     return message instanceof Message ? message.keep() : message;
   }
 
-  watch(side: Side): void {
-    this.waking.watch(side);
-  }
-
-  waiterLeft(side: Side, isLast: boolean): void {
-    this.waking.waiterLeft(side, isLast);
-  }
-
   // Waiting.
 
   override version(side: Side): number {
@@ -191,7 +179,9 @@ export abstract class SharedChannel extends Channel {
 
   waiterCount(side: Side): number {
     let count = 0;
-    forEachHandle(this.member.arena, this.unit, side, (_slot, _holder, waiting) => (count += waiting));
+    forEachHandle(this.member.arena, this.unit, side, (_slot, _holder, waiting) => {
+      count += waiting;
+    });
     return count;
   }
 
@@ -223,10 +213,11 @@ export abstract class SharedChannel extends Channel {
   }
 
   removeHandle(slot: number, side: Side, cause: Cause | undefined, mayWait: boolean): void {
+    const isLastSender = side === Side.Send && this.handleCount(side) === 1;
     removeHandle(this.member, this.unit, slot, cause && storableCause(cause), mayWait ? retryBriefly : undefined);
-    // Closing one subscriber need not wake the others.
-    if (side === Side.Recv) this.whole.notifyAll();
-    else this.notifyViews();
+    // Only a disconnection concerns every subscriber. If another thread completes one, it wakes this thread.
+    if (isLastSender) this.notifyViews();
+    else this.whole.notifyAll();
   }
 
   override attach(side: Side, change: 1 | -1): void {

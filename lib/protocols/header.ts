@@ -109,7 +109,9 @@ export const enum SideWord {
    * In a lock's sending side: how many milliseconds to wait for the thread that has priority; see locks/waking.ts.
    */
   Grace = 5,
-  /** In a broadcast's receiving side: the slot of the subscriber that was last found to be the slowest; see log.ts. */
+  /** In a broadcast's sending side: the newest unit in the list of cursors; see log.ts. */
+  Cursors = 6,
+  /** In a broadcast's receiving side: the cursor that was last found to be the slowest; see log.ts. */
   Slowest = 6,
   /** In a rendezvous: the first extra unit of this side's offers; see offers.ts. */
   MoreOffers = 6,

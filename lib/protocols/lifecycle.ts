@@ -8,9 +8,10 @@ import type { Member } from "../memory/member.js";
 import type { HandleRef } from "./attachments.js";
 import { freeCause } from "./cause.js";
 import { Flavor, Header, SIDES, Side, SideWord, TRAITS, countAddress, sideAddress, traitsOf } from "./header.js";
+import { cursorsLink } from "./log.js";
 import { offersLink } from "./offers.js";
 import { Queue } from "./queue.js";
-import { INLINE_SLOTS, Slot, forEachSlot, inlineSlot } from "./slots.js";
+import { INLINE_SLOTS, Slot, inlineSlot } from "./slots.js";
 
 /** The longest name, in UTF-16 code units. A name is stored in one unit, two code units to a word. */
 export const MAX_NAME_LENGTH = 128;
@@ -122,7 +123,7 @@ export function destroyChannel(member: Member, channel: number): HandleRef[] {
   const tail = unitAt(queue.position(Side.Send));
   if (head !== channel) heap.free(head);
   if (tail !== head) heap.free(tail);
-  if (traits.hasCursors) forEachSlot(arena, channel, (slot) => free(arena.get(slot + Slot.Cursor)));
+  if (traits.hasCursors) freeList(cursorsLink(channel));
   freeList(startOf(channel) + Header.MoreSlots);
   free(arena.get(startOf(channel) + Header.Name));
   if (traits.hasFields) member.payloads.free(arena.get(startOf(channel) + Header.Fields));

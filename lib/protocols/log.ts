@@ -16,17 +16,26 @@ import type { Member } from "../memory/member.js";
 import { copyWords } from "../memory/payload.js";
 import { Commit, Header, Side, SideWord, capacityOf, sideAddress, traitsOf } from "./header.js";
 import { Queue, RECORD_WORDS, distance, inlineSize } from "./queue.js";
-import { Slot, forEachHandle, inlineSlot, isOpen, nextSlot } from "./slots.js";
+import { Slot, isOpen } from "./slots.js";
 import { wakeAll } from "./waiters.js";
 
-/** The words of the unit in which a cursor is stored. Other threads read only the first. */
+/**
+ * The words of the unit in which a cursor is stored. These units form a list, so that a search for the slowest
+ * subscriber never visits the senders' slots. A unit stays in the list, and with its slot, until the channel is freed.
+ */
 const enum Stored {
-  /** The same number as `Next`, in the form that a commit word has. */
-  Count = 0,
-  Position = 1,
+  /** The unit that was added before this one, or 0. */
+  Link = 0,
+  Slot = 1,
+  /** The length of the list from this unit on. */
+  ListLength = 2,
+  /** `Next` in the form that a commit word has, and its epoch. Other threads read these, and none of those below. */
+  Count = 3,
+  Epoch = 4,
+  Position = 5,
   /** Doubles. */
-  Next = 2,
-  Missed = 4,
+  Next = 6,
+  Missed = 8,
 }
 
 /**
@@ -34,6 +43,12 @@ const enum Stored {
  * longer, so the header also counts epochs.
  */
 const EPOCH = 2 ** 20;
+
+/**
+ * A subscriber that is this many epochs behind has lost more than a log can hold, and its count may soon wrap. Counts
+ * are exact for 2^52 messages, which is 14 years at ten million a second.
+ */
+const FAR_BEHIND = 384;
 
 const MOST_SLACK = 15;
 
@@ -46,6 +61,14 @@ export interface Cursor {
   /** The address of that message. It may be stale once the head has reached the message. */
   position: number;
   missed: number;
+}
+
+export const cursorsLink = (channel: number): number => sideAddress(channel, Side.Send) + SideWord.Cursors;
+
+/** How many cursors a search for the slowest subscriber may have to visit. */
+export function cursorCount(arena: Arena, channel: number): number {
+  const newest = arena.load(cursorsLink(channel));
+  return newest === 0 ? 0 : arena.get(startOf(newest) + Stored.ListLength);
 }
 
 export const cursorAddress = (arena: Arena, slot: number): number => startOf(arena.get(slot + Slot.Cursor));
@@ -61,6 +84,9 @@ export function storeCursor(arena: Arena, at: number, { next, position, missed }
   arena.doubles[(at + Stored.Next) >> 1] = next;
   arena.doubles[(at + Stored.Missed) >> 1] = missed;
   arena.store(at + Stored.Count, next << Commit.Shift);
+  // The epoch is written last and read first, so that a new epoch is never seen with an old count.
+  const epoch = (next / EPOCH) | 0;
+  if (arena.words[at + Stored.Epoch] !== epoch) arena.store(at + Stored.Epoch, epoch);
 }
 
 /** How many messages were ever sent. */
@@ -75,10 +101,13 @@ export function totalSent(arena: Arena, channel: number): number {
   }
 }
 
-/** A number that changes with every send, and costs one atomic read. The epoch tells apart counts that have wrapped. */
+/**
+ * A number that changes with every send, and costs one atomic read. The epoch's high bits tell apart counts that have
+ * wrapped. With all of its bits, the sum would outgrow a double.
+ */
 export function tailVersion({ words }: Arena, channel: number): number {
   const tail = sideAddress(channel, Side.Send);
-  return (Atomics.load(words, tail) >>> Commit.Shift) + (words[tail + SideWord.Epoch] >>> 0) * 2 ** 29;
+  return (Atomics.load(words, tail) >>> Commit.Shift) + (words[tail + SideWord.Epoch] >>> 8) * 2 ** 29;
 }
 
 /** Whether the message that `cursor` has just passed is the oldest in the log, or is trimmed already. */
@@ -115,18 +144,24 @@ function copyOfCursor(arena: Arena, channel: number, origin: number): Cursor {
   return { ...cursor, missed: Math.min(cursor.next + capacityOf(arena, channel) - totalSent(arena, channel), 0) };
 }
 
+/** Gives `slot` a unit for its cursor. The caller holds the slots lock. Returns false if there is no memory. */
+function addCursor({ arena, heap, journal, self }: Member, channel: number, slot: number): boolean {
+  const unit = heap.tryClaim(self);
+  if (unit === 0) return false;
+  const previous = arena.load(cursorsLink(channel));
+  arena.set(startOf(unit) + Stored.Link, previous);
+  arena.set(startOf(unit) + Stored.Slot, slot);
+  arena.set(startOf(unit) + Stored.ListLength, cursorCount(arena, channel) + 1);
+  journal.publish(unit, self, partOf(channel), cursorsLink(channel), previous, unit);
+  // If this thread stops here, the slot gets another unit later. A search then visits the slot twice, which is harmless.
+  arena.set(slot + Slot.Cursor, unit);
+  return true;
+}
+
 /** Starts a new subscriber at the cursor of `origin`, or else at the tail. Call it before the slot is published. */
-export function prepareCursor(
-  { arena, heap, journal, self }: Member,
-  channel: number,
-  slot: number,
-  origin: number,
-): boolean {
-  if (arena.get(slot + Slot.Cursor) === 0) {
-    const unit = heap.tryClaim(self);
-    if (unit === 0) return false;
-    journal.publish(unit, self, partOf(channel), slot + Slot.Cursor, 0, unit);
-  }
+export function prepareCursor(member: Member, channel: number, slot: number, origin: number): boolean {
+  const { arena } = member;
+  if (arena.get(slot + Slot.Cursor) === 0 && !addCursor(member, channel, slot)) return false;
   const cursor = origin === 0 ? cursorAtTail(arena, channel) : copyOfCursor(arena, channel, origin);
   storeCursor(arena, cursorAddress(arena, slot), cursor);
   return true;
@@ -150,39 +185,49 @@ export function finishSubscribing(member: Member, channel: number, slot: number,
  */
 export function backlog(arena: Arena, channel: number, isIntact?: () => boolean): number {
   const joins = startOf(channel) + Header.Joins;
+  const senders = sideAddress(channel, Side.Send);
   for (;;) {
     const joined = arena.load(joins);
-    const tail = arena.load(sideAddress(channel, Side.Send));
+    const epoch = arena.load(senders + SideWord.Epoch);
+    const tail = arena.load(senders);
     let most = 0;
-    const visit = (slot: number): void => {
-      const cursor = arena.get(slot + Slot.Cursor);
-      if (isIntact?.() === false) return;
-      const count = arena.load(startOf(cursor) + Stored.Count);
-      most = Math.max(most, distance(isIntact ? arena.load(sideAddress(channel, Side.Send)) : tail, count));
-    };
-    forEachHandle(arena, channel, Side.Recv, visit, isIntact);
-    if (isIntact || (distance(arena.load(sideAddress(channel, Side.Send)), tail) === 0 && arena.load(joins) === joined))
-      return most;
+    let unit = arena.load(cursorsLink(channel));
+    for (; unit !== 0 && isIntact?.() !== false; unit = arena.get(startOf(unit) + Stored.Link)) {
+      const at = openCursorAt(arena, unit, isIntact);
+      if (at === 0) continue;
+      const isFarBehind = ((epoch - arena.load(at + Stored.Epoch)) | 0) >= FAR_BEHIND;
+      const count = arena.load(at + Stored.Count);
+      most = Math.max(most, isFarBehind ? FAR_BEHIND * EPOCH : distance(isIntact ? arena.load(senders) : tail, count));
+    }
+    if (isIntact || (distance(arena.load(senders), tail) === 0 && arena.load(joins) === joined)) return most;
   }
+}
+
+/** The address of the cursor of the slot that `unit` names, or 0 if that slot is not a subscriber's now. */
+function openCursorAt(arena: Arena, unit: number, isIntact?: () => boolean): number {
+  const slot = arena.get(startOf(unit) + Stored.Slot);
+  if (isIntact?.() === false || !isOpen(arena, slot, Side.Recv)) return 0;
+  const at = cursorAddress(arena, slot);
+  return isIntact?.() === false ? 0 : at;
 }
 
 /**
  * Whether some subscriber has yet to read the message at `head`, a value of the receivers' commit word. If so, a trim
  * would drop nothing. The search starts where the last one stopped, and a subscriber that it passes stays ahead of that
- * message. So all the searches for one message together visit each slot about once, however many threads make them.
+ * message. So all the searches for one message together visit each cursor about once, however many threads make them.
  */
 export function isUnread(arena: Arena, channel: number, head = arena.load(sideAddress(channel, Side.Recv))): boolean {
   const slowest = sideAddress(channel, Side.Recv) + SideWord.Slowest;
-  const start = arena.load(slowest) || inlineSlot(channel, 0);
-  let slot = start;
-  while (
-    !isOpen(arena, slot, Side.Recv) ||
-    ((arena.load(cursorAddress(arena, slot) + Stored.Count) - (head & Commit.Count)) | 0) > 0
-  ) {
-    slot = nextSlot(arena, channel, slot);
-    if (slot === start) return false;
+  const start = arena.load(slowest) || arena.load(cursorsLink(channel));
+  if (start === 0) return false;
+  let unit = start;
+  for (;;) {
+    const at = openCursorAt(arena, unit);
+    if (at !== 0 && ((arena.load(at + Stored.Count) - (head & Commit.Count)) | 0) <= 0) break;
+    unit = arena.get(startOf(unit) + Stored.Link) || arena.load(cursorsLink(channel));
+    if (unit === start) return false;
   }
-  if (slot !== start) arena.store(slowest, slot);
+  if (unit !== start) arena.store(slowest, unit);
   return true;
 }
 

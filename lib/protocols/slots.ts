@@ -5,7 +5,7 @@
  */
 import { assert } from "../assert.js";
 import type { Arena } from "../memory/arena.js";
-import { Unit, startOf, unitAt } from "../memory/layout.js";
+import { Unit, startOf } from "../memory/layout.js";
 import { Header, SideWord, Side, sideAddress } from "./header.js";
 
 export const enum Slot {
@@ -67,17 +67,6 @@ export function forEachSlot(
   for (; unit !== 0 && (isIntact?.() ?? true); unit = arena.load(startOf(unit))) {
     for (let index = 0; index < SLOTS_PER_UNIT; index++) visit(furtherSlot(unit, index));
   }
-}
-
-/** The slot after `slot`, in an order that passes every slot and then starts again. The caller holds a handle. */
-export function nextSlot(arena: Arena, channel: number, slot: number): number {
-  const unit = unitAt(slot);
-  const next = slot + Slot.Size;
-  if (next === sideAddress(channel, Side.Recv)) return next + SideWord.Slots;
-  if (next < (unit === channel ? sideAddress(channel, Side.Recv) + SideWord.Size : furtherSlot(unit, SLOTS_PER_UNIT)))
-    return next;
-  const link = arena.load(startOf(unit) + (unit === channel ? Header.MoreSlots : 0));
-  return link === 0 ? inlineSlot(channel, 0) : furtherSlot(link, 0);
 }
 
 /** Whether `slot` holds an open handle of `side`. It takes no lock. */

@@ -6,12 +6,24 @@ export default {
     "const MOST_SLACK = 0;",
   ]),
   "a subscriber that closes leaves its messages": fault(spec("channels/broadcast", "holds a message once"), [
-    "this.cursor); this.trimIfSlowest();",
+    "this.cursor); this.broadcast.trimAtClose();",
     "this.cursor);",
   ]),
   "each search for the slowest subscriber starts afresh": fault(spec("channels/scale", "atomic reads"), [
     "arena.load(slowest) ||",
     "",
+  ]),
+  "every subscriber that closes trims the log": fault(spec("channels/broadcast-growth", "closes 1,000 subscribers"), [
+    "this.closesToSkip > 0 &&",
+    "false &&",
+  ]),
+  "a cursor's count is believed after it has wrapped": fault(spec("channels/broadcast-growth", "2^29 behind"), [
+    ">= FAR_BEHIND;",
+    ">= Infinity;",
+  ]),
+  "a watch's version outgrows a double": fault(spec("channels/broadcast-growth", "2^44 sends"), [
+    ">>> 8) * 2 ** 29",
+    ">>> 0) * 2 ** 29",
   ]),
   "a large message is never copied under the lock": fault(spec("channels/scale", "a large message is sent"), [
     "const LONG_COPY_BYTES = 256 * 1024;",

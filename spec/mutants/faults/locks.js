@@ -24,20 +24,28 @@ export default {
     without("wakeAfterRelease(this.member, this.unit);"),
   ),
   "a lock's waiter that leaves forgets the others": fault(schedules("a mutex with waits"), [
-    "if (this.looksReady()) wakeAfterRelease(member, unit);",
+    "if (!this.channel.isFull) wakeAfterRelease(member, unit);",
     ";",
   ]),
   "a lock is never left to a starving thread": fault(locks("tight loop of tryLock"), [
-    "claim === 0 || claim === index + 1) return false; const free",
+    "claimant === NOBODY || claimant === this.member.index) return false; const free",
     "true) return false; const free",
   ]),
   "a busy thread gets no more time to take its lock": fault(locks("that is busy"), [
-    "this.shouldDefer(arena.load(this.graceAddress))",
-    "this.shouldDefer()",
+    ".shouldDefer(this.member.arena.load(this.graceAddress))",
+    ".shouldDefer()",
   ]),
   "a blocking call for a lock waits behind async ones": fault(locks("before its thread's async ones"), [
     "return Number(this.operation.isSynchronous);",
     "return 0;",
+  ]),
+  "a lock that was waited for is handed over after a turn": fault(
+    spec("handles/lock-handover", "beside 3 busy loops"),
+    ["isPaced ? owedTurn() : undefined", "owedTurn()"],
+  ),
+  "a try call waits behind one that waits for a turn": fault(spec("handles/lock-handover", "beside 1 busy loops"), [
+    "this.isSynchronous && front?.awaitsTurn",
+    "false",
   ]),
   "a mutex's value is current before it is written": fault(crash("lock a mutex", "1-30"), [
     "const spare = old ^ <State.Cell>;",
@@ -48,7 +56,7 @@ export default {
     "channel.value.setGuarded(false);",
   ]),
   "a guard does not keep its handle's slot": fault(locks("after close"), [
-    "endpoint.use(); endpoint.hold = this;",
-    "endpoint.hold = this;",
+    "endpoint.use(); endpoint.ownership = this;",
+    "endpoint.ownership = this;",
   ]),
 };

@@ -19,14 +19,14 @@ export default {
   ),
   "a wake-up that is not used is not passed on": fault(
     schedules("one batch for three"),
-    without("this.wakeRival(side);"),
+    without("this.wakeRival?.(side);"),
   ),
   "a wake-up is passed on only if a second look finds the message too": fault(
     schedules("three receivers, capacity 2", 3000),
-    ["wake(this, side);", "if (queue.available(side) > 0) $&"],
+    ["this.wake(side);", "if (queue.available(side) > 0) $&"],
   ),
   "a waiter relies on its rivals' wake-ups": fault(spec("guarantees", "receivers that are busy"), [
-    "return Math.min(RECHECK_MS_PER_RIVAL * Math.max(this.handleCount(topic), 2), DEATH_SCAN_MS);",
+    "return Math.min(RECHECK_MS_PER_RIVAL * Math.max(this.channel.handleCount(topic), 2), DEATH_SCAN_MS);",
     "return Infinity;",
   ]),
   "a rendezvous that leaves its thread posts no offers for those that wait": fault(
