@@ -40,7 +40,6 @@ export interface ReceivingArm extends Arm {
 }
 
 export class RecvEndpoint extends Endpoint implements RecvSource {
-  declare readonly channel: Source;
   /** The error of a message that could not be decoded in the middle of a batch. The next receive throws it. */
   failure: { readonly error: unknown } | undefined = undefined;
 
@@ -128,7 +127,7 @@ export class RecvEndpoint extends Endpoint implements RecvSource {
 
 function recvStep(endpoint: RecvEndpoint): unknown {
   const { failure } = endpoint;
-  if (!failure) return endpoint.channel.recv();
+  if (!failure) return (endpoint.channel as Source).recv();
   endpoint.failure = undefined;
   throw failure.error;
 }
