@@ -1,0 +1,159 @@
+import { spawn as spawnProcess } from "node:child_process";
+import { once } from "node:events";
+import { join } from "node:path";
+import { text } from "node:stream/consumers";
+import { finished } from "node:stream/promises";
+import { expect } from "chai";
+import { bounded } from "crosslane";
+import { spawnWritable } from "crosslane/node";
+import { collect, failure, folderWith, range, runNode, until } from "../support/index.js";
+
+const workerOptions = { execArgv: [] };
+const moduleOf = (main) => join(folderWith({ "worker.mjs": `export default ${main};` }), "worker.mjs");
+const start = (main, data?, options?) => spawnWritable(moduleOf(main), data, { workerOptions, ...options });
+
+/** Passes the chunks on, once `gate` has closed. */
+const ECHO = async (rx, { out, gate }) => {
+  await gate?.disconnected();
+  await out.sendAll(rx);
+};
+
+describe("spawnWritable", () => {
+  it("gives the thread each chunk as it was written, and finishes when the function has returned", async () => {
+    const [out, echoed] = bounded(8);
+    const stream = start(ECHO, { out });
+    const odd = ["", "é€", "\ud83d", "\ude00", Buffer.of(0, 255), "x".repeat(20_000)];
+    const chunks = [...odd, ...range(1000).map((n) => `line ${n}\n`), ...odd];
+    for (const chunk of chunks) stream.write(chunk);
+    const finishing = finished(stream.end()).then(() => echoed.isDisconnected);
+    expect([await collect(echoed), await finishing]).to.deep.equal([chunks, true]);
+  });
+
+  it("sends a burst's last strings when the writer blocks, to a receiver of any kind", async () => {
+    const [out, echoed] = bounded(8);
+    const main = (rx, out) => {
+      for (const batch of rx.intoBlocking().batches(2)) for (const chunk of batch) out.send(chunk);
+    };
+    const stream = start(main, out.intoBlocking());
+    const replies = echoed.intoBlocking();
+    for (const chunk of "abcd") stream.write(chunk);
+    expect(range(4).map(() => replies.recv({ timeout: 30_000 }))).to.deep.equal([..."abcd"]);
+    await finished(stream.end());
+  });
+
+  for (const [limit, kept] of [
+    [{ capacity: 3 }, 3],
+    [{ maxBytes: 1 }, 1],
+  ]) {
+    it(`drops and counts what exceeds ${Object.keys(limit)}`, async () => {
+      const [[out, echoed], [opener, gate]] = [bounded(8), bounded(1)];
+      const stream = start(ECHO, { out, gate }, { ...limit, whenFull: "drop", objectMode: true });
+      for (const n of range(10)) stream.write([n]);
+      opener.close();
+      await finished(stream.end());
+      expect([await collect(echoed), stream.dropped]).to.deep.equal([range(kept).map((n) => [n]), 10 - kept]);
+    });
+  }
+
+  it("fails with the thread's error, whether the writer is idle, blocked or ending", async () => {
+    const main = async (rx) => {
+      await rx.recv();
+      rx.close();
+      await new Promise((resolve) => setImmediate(resolve));
+      throw new RangeError("disk on fire");
+    };
+    const uses = [(s) => s.write("a"), (s) => range(9).map(() => s.write("a")), (s) => s.end("a")];
+    const errors = uses.map((use) => {
+      const stream = start(main, undefined, { capacity: 1 });
+      use(stream);
+      return failure(finished(stream));
+    });
+    for (const error of await Promise.all(errors))
+      expect(error).to.include({ name: "RangeError", message: "disk on fire" });
+  });
+
+  it("fails if its module is missing, or its function returns early", async () => {
+    const streams = [spawnWritable("missing.mjs", undefined, { workerOptions }), start(() => {})];
+    const errors = await Promise.all(streams.map((stream) => failure(finished(stream))));
+    expect(errors.map(({ code }) => code)).to.deep.equal(["ERR_MODULE_NOT_FOUND", "ERR_CHANNEL_DISCONNECTED"]);
+  });
+
+  it("cuts the thread off after the last chunk when it is destroyed", async () => {
+    const [out, echoed] = bounded(8);
+    const main = (rx, out) => out.sendAll(rx).catch((error) => out.send(error.cause.name));
+    const stream = start(main, out);
+    for (const chunk of "abc") stream.write(chunk);
+    stream.destroy();
+    expect(await collect(echoed)).to.deep.equal([..."abc", "AbortError"]);
+  });
+
+  it("refuses bad arguments, and moves no handle", async () => {
+    const [tx, rx] = bounded(1);
+    const BAD = [{ whenFull: "wait" }, { capacity: -1 }, { maxBytes: 0 }, { flushTimeout: NaN }, { objectMode: 1 }];
+    for (const options of [...BAD, { workerOptions: { eval: true } }, null])
+      expect(() => spawnWritable("worker.mjs", tx, options)).to.throw(/must be|takes neither/);
+    await until(() => tx.trySend(1).ok);
+    rx.close();
+  });
+});
+
+describe("spawnWritable at exit", () => {
+  const PRINT = `async (rx) => { for await (const line of rx) console.log(line); console.error("done"); }`;
+  const project = (main, program, options = "{}") =>
+    folderWith({
+      "worker.mjs": `import { pipeline } from "node:stream/promises"; export default ${main};`,
+      "main.mjs": `import { spawnWritable } from "crosslane/node";
+        const log = spawnWritable(new URL("worker.mjs", import.meta.url), undefined, ${options});
+        ${program}`,
+      "outer.mjs": `import { Worker } from "node:worker_threads"; new Worker("./main.mjs");`,
+    });
+  const run = (cwd, file = "main.mjs") => runNode([file], { cwd }).catch((error) => error);
+  const LATE = `log.write("a"); log.write("b"); process.on("exit", () => { log.write("c"); log.write("d"); });`;
+
+  for (const [ending, code] of [
+    ["", undefined],
+    ["process.exit(3)", 3],
+    ["throw new Error('crash')", 1],
+  ]) {
+    it(`loses nothing of later listeners or of the thread's output (${ending || "no more work"})`, async () => {
+      const result = await run(project(PRINT, `${LATE} ${ending}`));
+      expect([result.code, result.stdout]).to.deep.equal([code, "a\nb\nc\nd\n"]);
+      expect(result.stderr).to.include("done").and.not.include("crosslane:");
+    });
+  }
+
+  it("does the same when it is a worker that exits", async () => {
+    expect(await run(project(PRINT, LATE), "outer.mjs")).to.deep.equal({ stdout: "a\nb\nc\nd\n", stderr: "done\n" });
+  });
+
+  it("drops nothing that exit listeners write", async () => {
+    const program = `process.on("exit", () => { for (const line of "abcd") log.write(line); });`;
+    const { stdout } = await run(project(PRINT, program, `{ capacity: 1, whenFull: "drop" }`));
+    expect(stdout).to.equal("a\nb\nc\nd\n");
+  });
+
+  it("reports a crash in one line, and keeps the exit code", async () => {
+    const main = `async (rx) => { for await (const line of rx); throw new Error("disk\\non fire"); }`;
+    const { code, stderr } = await run(project(main, LATE));
+    expect([code, stderr]).to.deep.equal([
+      undefined,
+      "crosslane: spawnWritable may have lost chunks at exit: Error: disk on fire\n",
+    ]);
+  });
+
+  it("gives up on a stuck thread after flushTimeout, even in a write", async () => {
+    const program = `process.on("exit", () => { for (let n = 0; n < 9; n++) log.write("a"); });`;
+    const { code, stderr } = await run(project("() => { for (;;); }", program, "{ capacity: 1, flushTimeout: 20 }"));
+    expect(code).to.be.undefined;
+    expect(stderr).to.match(/^crosslane: .*flushTimeout\n$/);
+  });
+
+  it("lets the thread pipe to a stdout that is full, while the writer is blocked", async () => {
+    const program = `process.stdout.write(""); for (let n = 0; n < 500; n++) log.write("x".repeat(2000));`;
+    const cwd = project("(rx) => pipeline(rx, process.stdout)", program, "{ capacity: 2 }");
+    const child = spawnProcess(process.execPath, ["main.mjs"], { cwd, timeout: 55_000 });
+    await until(() => child.stdout.readableLength >= child.stdout.readableHighWaterMark);
+    const [stdout, stderr] = await Promise.all([text(child.stdout), text(child.stderr), once(child, "close")]);
+    expect([stdout.length, stderr]).to.deep.equal([1_000_000, ""]);
+  });
+});
