@@ -45,6 +45,7 @@ describe("the live-feed example", () => {
         next = event.n + 1;
         if (gap > 0 && missed === 0) break;
       }
+      slow.destroy();
       expect(child.exitCode).to.be.null;
     } finally {
       child.kill();
