@@ -97,6 +97,7 @@ class ThreadWritable extends ChannelWritable implements SpawnedWritable {
       // The thread may also fail after its function has returned.
       if ("error" in outcome) void this.#finished.then(() => this.destroy(outcome.error as Error));
     });
+    thread.allowStartAtExit();
     unflushed.add(this);
     if (!flushesAtExit) onLastExit(flushAll);
     flushesAtExit = true;
@@ -134,9 +135,13 @@ class ThreadWritable extends ChannelWritable implements SpawnedWritable {
       this.#thread.joinBlocking({ timeout });
     } catch (error) {
       const isRunning = error instanceof TimeoutError && !this.#running.isDisconnected;
-      if (isRunning) problem = "its thread did not finish within flushTimeout";
-      // An error of this side also fails the thread, and is the more useful of the two.
-      else if (!this.closed && (!problem || problem instanceof DisconnectedError)) problem = error;
+      if (isRunning) {
+        this.#thread.stop();
+        problem = "its thread did not finish within flushTimeout";
+      } else if (!this.closed && (!problem || problem instanceof DisconnectedError)) {
+        // Any other error of this side is what made the thread fail, and so is the one to report.
+        problem = error;
+      }
     }
     if (problem) platform.warn(`crosslane: spawnWritable may have lost chunks at exit: ${oneLine(problem)}`);
   }

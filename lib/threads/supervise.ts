@@ -17,9 +17,14 @@ function releaseOutstanding(): void {
   for (const tokens of outstanding) releaseTokens(tokens, { how: "was stopped because its parent ended" });
 }
 
+/** @internal Undoes `holdTokens`. */
+export function stopHoldingTokens(tokens: readonly TokenData[]): void {
+  if (outstanding.delete(tokens) && outstanding.size === 0) process.off("exit", releaseOutstanding);
+}
+
 /** @internal Closes the handles of those tokens that nobody has adopted. */
 export function releaseTokens(tokens: readonly TokenData[], death: Death | undefined): void {
-  if (outstanding.delete(tokens) && outstanding.size === 0) process.off("exit", releaseOutstanding);
+  stopHoldingTokens(tokens);
   for (const token of tokens) {
     const { member } = directoryOfToken(token);
     const handle = token.shared ? undefined : redeem(member, token);

@@ -20,7 +20,7 @@ import type { Member } from "../memory/member.js";
 import { scanForDeadThreads, scanIfDue } from "../protocols/dead-threads.js";
 import { postStopNotice } from "../protocols/stop-notice.js";
 import { type Claim, isOutstanding, redeem } from "../protocols/token.js";
-import { holdTokens, releaseTokens } from "./supervise.js";
+import { holdTokens, releaseTokens, stopHoldingTokens } from "./supervise.js";
 
 /** A thread started by `spawn`, whose function returns `R`. It keeps the process alive until it ends or is unref'd. */
 export interface Thread<R = unknown> {
@@ -181,6 +181,14 @@ export class SpawnedThread<R = unknown> implements Thread<R> {
     if (!this.#hasOutcome) this.#outcome = { error: reason };
     this.#stopNotice = postStopNotice(this.#member, this.#id, death);
     this.stop(death);
+  }
+
+  /**
+   * Lets the thread start even while this one is exiting. At that exit, the caller must wait for it or `stop` it, or
+   * the handles that it has not adopted stay open.
+   */
+  allowStartAtExit(): void {
+    stopHoldingTokens(this.#tokens);
   }
 
   /**
