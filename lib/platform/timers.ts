@@ -30,7 +30,7 @@ export function areTimersReal(): boolean {
 export function setRealTimer(ms: number, fire: () => void): () => void {
   if (!areTimersReal()) return setSleepTimer(ms, fire);
   const clear = clearTimeout;
-  const timeout = setTimeout(fire, Math.min(Math.ceil(ms), LONGEST_TIMEOUT));
+  const timeout = setTimeout(fire, Math.min(Math.max(Math.ceil(ms), 1), LONGEST_TIMEOUT));
   (timeout as { unref?: () => void }).unref?.();
   return () => clear(timeout);
 }

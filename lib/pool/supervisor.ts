@@ -30,6 +30,9 @@ import { callBack, warn } from "./warnings.js";
 const BLOCKED_POLL_MS = 25;
 const UNBLOCKED_POLL_MS = 100;
 
+/** This many small frames take more of the stack than an update does, even one that starts a thread. */
+const UPDATE_FRAMES = 2500;
+
 /** The codes of errors that mean that the system ran short of a resource, and not that the module is at fault. */
 const SHORTAGES = ["ERR_WORKER_INIT_FAILED", "ERR_CHANNEL_LIMIT", "EMFILE", "ENFILE", "EAGAIN", "ENOMEM"];
 
@@ -139,6 +142,8 @@ export class Supervisor implements CallListener, ThreadListener {
   }
 
   private onDeadline(isBlocked: boolean): void {
+    // An overflow between a decision and its action would lose the action. One here only has the deadline run again.
+    if (isBlocked) descend(UPDATE_FRAMES);
     this.pollMs = isBlocked ? BLOCKED_POLL_MS : UNBLOCKED_POLL_MS;
     if (isBlocked) for (const thread of [...this.threads.values()]) thread.pollExit();
     this.update();
@@ -281,6 +286,10 @@ export class Supervisor implements CallListener, ThreadListener {
   private threadOf({ id }: { readonly id: number }): SupervisedThread {
     return this.byChild.get(id) as SupervisedThread;
   }
+}
+
+function descend(frames: number): number {
+  return frames === 0 ? 0 : 1 + descend(frames - 1);
 }
 
 function howOf(death: ChannelError): Exit["how"] {

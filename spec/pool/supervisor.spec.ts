@@ -54,6 +54,21 @@ describe("a pool's supervisor", () => {
     expect([workers.workers.length, workers.stats.threads]).to.deep.equal([3, 3]);
   });
 
+  it("loses no start of a thread to a wait that overflows the stack", async () => {
+    const workers = start({ size: 0, maxSize: 1 });
+    const sum = workers.call("add", [1, 2]);
+    // Each level whose wait overflows leaves the wait to the level above. The padding makes a level take about 2 KB.
+    const waitAtTheEdge = (...padding) => {
+      try {
+        waitAtTheEdge(...padding);
+      } catch {
+        sleepBlocking(0.001);
+      }
+    };
+    waitAtTheEdge(...range(250));
+    expect([await sum, workers.deaths]).to.deep.equal([3, []]);
+  });
+
   it("gives up a thread that is still starting, and not the one that serves", async () => {
     const url = sourceUrl(`
       import { threadId } from "node:worker_threads";
