@@ -3,7 +3,7 @@ import { platform } from "#platform";
 import { sleepBlocking } from "../drivers/blocking.js";
 import { cancelOnAbort } from "../drivers/signals.js";
 import { type AbortSignalLike, type BlockingWait, type Wait, abortReason } from "../drivers/wait-limits.js";
-import { ChannelError, DisconnectedError, summarize } from "../errors.js";
+import { ChannelError, DisconnectedError, TimeoutError, summarize } from "../errors.js";
 import { directoryOfToken } from "../kinds/adopt.js";
 import { bounded } from "../kinds/queues.js";
 import type { Rx } from "../handles/receivers.js";
@@ -120,7 +120,7 @@ export class SpawnedThread<R = unknown> implements Thread<R> {
       await this.#waitForExit(wait);
     } catch (error) {
       this.#observers--;
-      throw error;
+      throw this.#explainTimeout(error, wait);
     }
     return this.#report();
   }
@@ -129,7 +129,11 @@ export class SpawnedThread<R = unknown> implements Thread<R> {
     // Where a blocked thread cannot detect a death, having called `terminate` is taken as the outcome.
     const isUndetectable = this.#stoppedBy !== undefined && !(exitEventIsProof && this.#member.canDetectDeaths);
     if (isUndetectable && !this.#hasOutcome) this.#outcome = failureOf(this.#withThreadId(TERMINATED));
-    if (this.#outcome === undefined) this.#result.disconnected(wait);
+    try {
+      if (this.#outcome === undefined) this.#result.disconnected(wait);
+    } catch (error) {
+      throw this.#explainTimeout(error, wait);
+    }
     this.#outcome ??= this.#receive();
     if ("error" in this.#outcome) {
       this.#observers++;
@@ -137,6 +141,15 @@ export class SpawnedThread<R = unknown> implements Thread<R> {
         sleepBlocking(1);
     }
     return this.#report();
+  }
+
+  /** Makes a join's own timeout name the thread, and the usual reason why a thread does not end. */
+  #explainTimeout(error: unknown, wait: Wait | undefined): unknown {
+    if (!(error instanceof TimeoutError) || error === wait?.signal?.reason) return error;
+    return new TimeoutError(
+      `The wait for a thread (threadId ${platform.threadIdOf(this.#id)}) timed out, and the thread goes on. If it loops over a channel, ` +
+        "close every sender first. A sender that was moved into a stream is closed by ending that stream.",
+    );
   }
 
   async terminate(): Promise<void> {

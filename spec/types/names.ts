@@ -21,6 +21,8 @@ fits<named.AsyncWatchTx<Config>>()(config.intoBlocking().intoAsync());
 fits<named.AsyncWatchRx<Config>>()(config.subscribe().clone());
 fits<named.WatchTx<Config>>()(config.intoBlocking());
 fits<named.WatchRx<Config>>()(config.subscribe().intoBlocking());
+fits<named.AsyncBroadcastRx<string>>()(news.subscribe().subscribe());
+fits<named.WatchRx<Config>>()(config.subscribe().intoBlocking().subscribe());
 fits<named.AsyncMerged<string | Config>>()(merge([news.subscribe(), config.subscribe()]));
 fits<named.Merged<number>>()(merge([rx.intoBlocking()], { weights: [1] } satisfies named.MergeOptions));
 fits<number[]>()([news.subscribe().missed, config.current.level, config.subscribe().current.level]);
