@@ -1,7 +1,10 @@
 // Test runners and the compiler.
+import assert from "node:assert/strict";
+import { spawnSync } from "node:child_process";
+import { join } from "node:path";
 import { projectWith } from "../project.js";
 import { run } from "../shell.js";
-import { commandOf } from "./index.js";
+import { TOOLS, commandOf } from "./index.js";
 import { COMMONJS, fixtures, recipe } from "./files.js";
 
 const THREADS = fixtures("threads.cjs", "worker.cjs", "math.mjs");
@@ -38,6 +41,23 @@ function vitest() {
   }
 }
 
+/** Both compilers have a command named tsc, so each is run by its path. */
+const compilerIn = (name) => join(TOOLS, name, "bin/tsc");
+
+/** TypeScript 7 reports only the error of a function's last signature. */
+function tsc7() {
+  const cwd = projectWith({
+    "main.ts": `import { type Rx, bounded } from "crosslane";
+      import { spawn } from "crosslane/node";
+      spawn<{ default(data: { lines: Rx<string> }): void }>("worker.js", { lines: bounded<string>(1)[1] });`,
+    ...fixtures("typed.ts"),
+  });
+  const flags = ["--noEmit", "--strict", "--module", "nodenext", "--types", "node", "typed.ts", "main.ts"];
+  const { stdout } = spawnSync(process.execPath, [compilerIn("typescript7"), ...flags], { cwd, encoding: "utf8" });
+  assert.match(stdout, /^main\.ts.*\n( .*\n)+$/);
+  assert.match(stdout, /AsyncRx<string>/);
+}
+
 function tsc() {
   const { "typed.ts": code } = fixtures("typed.ts");
   const cwd = projectWith({
@@ -55,7 +75,7 @@ function tsc() {
     ["--module", "preserve", "--moduleResolution", "bundler", "typed.ts"],
   ];
   const common = ["--noEmit", "--strict", "--declaration", "--target", "es2022", "--lib", "es2022", "--types", "node"];
-  for (const each of settings) run(commandOf("tsc"), [...common, ...each], { cwd });
+  for (const each of settings) run(process.execPath, [compilerIn("typescript"), ...common, ...each], { cwd });
 }
 
-export const RUNNERS = { jest, "ts-jest": tsJest, vitest, tsc };
+export const RUNNERS = { jest, "ts-jest": tsJest, vitest, tsc, tsc7 };

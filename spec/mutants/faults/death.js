@@ -50,10 +50,10 @@ export default {
     ["threads.descendsFrom(index, id)", "false"],
     ["function scanForDeadThreads(member) {", "$& return;"],
   ),
-  "a dead thread's tokens stay": fault(
-    spec("threads/death", "releases the tokens"),
-    without("revoke(member, unit, id, owner);"),
-  ),
+  "a dead thread's tokens stay": fault(spec("threads/death", "releases the tokens"), [
+    "!revoke(member, unit, id, owner)",
+    "true",
+  ]),
   "a clean end revokes its tokens": fault(spec("threads/death", "is not assumed from a clean end"), [
     "death && ownerKind(word) === <Owned.AsToken>",
     "ownerKind(word) === 4",
