@@ -22,7 +22,9 @@ async function serveAll({ rx }) {
     echo: (id, value) => (ran.push(id), value),
     repeat: (id, count) => (ran.push(id), "p".repeat(count)),
     raise(id) {
-      throw (ran.push(id), new Error("p".repeat(900)));
+      ran.push(id);
+      // A real stack's size would depend on the path of the build.
+      throw Object.assign(new Error("p".repeat(900)), { stack: "s".repeat(1600) });
     },
     *values(id) {
       yield* (ran.push(id), [1, "p".repeat(900)]);

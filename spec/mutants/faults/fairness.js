@@ -10,7 +10,7 @@ export default {
     "if (false)",
   ]),
   "offers are taken newest first": fault(spec("guarantees", "in the order in which they came"), [
-    "isOlder(offer.stamp, oldest.stamp)",
+    "isOlder(member.arena, offer.stamp, oldest.stamp)",
     "!$&",
   ]),
   "a busy loop never yields": fault(spec("waiting/liveness", "keeps turning"), [
