@@ -127,6 +127,11 @@ export class MergeArm extends Arm implements InputArm, ReceivingArm {
   override enter(): void {
     this.source.pending.add(this);
     super.enter();
+    // The receive ahead may be a select that sends on an input's rendezvous, and so can be paired with this one.
+    const ahead = (this.previous as MergeArm | undefined)?.operation;
+    if (ahead?.isSelect && ahead === (this.waitQueue.first as MergeArm).operation) {
+      for (const arm of ahead.arms) arm.notify();
+    }
   }
 
   override announce(): void {

@@ -93,24 +93,29 @@ export class MergeInput implements Party, EndpointWaiter, Rotating {
   /** Makes one attempt, and returns a message or a `Miss`. A rendezvous needs an `arm`, and is `BUSY` without one. */
   receive(arm: Arm | undefined): unknown {
     if (this.endpoint.failure) return this.endpoint.receive();
-    if (!this.isFirstFor(arm ? arm.order : Infinity))
+    const isFirst = this.isFirstFor(arm ? arm.order : Infinity);
+    if (!this.peers) {
+      if (isFirst) return this.endpoint.receive();
       return this.waitQueue.statusBehindFront === Status.Busy ? BUSY : BLOCKED;
-    if (!this.peers) return this.endpoint.receive();
+    }
     if (!arm) return this.looksReady(undefined) ? BUSY : BLOCKED;
     const attempt = new RecvArm(this.endpoint);
     attempt.operation = arm.operation;
-    const status = attempt.attempt();
+    const status = isFirst ? attempt.attempt() : attempt.attemptInOrder();
     if (status !== Status.Done) return status === Status.Busy ? BUSY : BLOCKED;
     return attempt.ok ? attempt.value : DISCONNECTED;
   }
 
   /** Called when the input had nothing to give. Returns true if it will be notified of the next change. */
   missed(): boolean {
-    const { waitQueue } = this;
+    const { waitQueue, peers } = this;
+    // A select that waits on both sides can be paired with a receive behind it, but only by an attempt of its own.
+    const waitingSender = sameThreadPeer(peers, this.operation);
+    if (waitingSender && this.merge.front && waitQueue.first !== this) schedule(waitingSender.waitQueue);
     if (this.isQueued) {
       if (waitQueue.first === this && !this.isFirstFor(this.order)) schedule(waitQueue);
       // A queue that is due may have used up its wake-up, and not have asked for the next.
-      return !waitQueue.isDue;
+      return !waitQueue.isDue && !waitingSender;
     }
     this.misses++;
     if (this.misses < MISSES_TO_JOIN && !this.merge.front) return false;
@@ -203,14 +208,15 @@ export class MergeInput implements Party, EndpointWaiter, Rotating {
     return this.merge.front?.operation;
   }
 
-  get acceptsPeers(): boolean {
-    return this.merge.front !== undefined && !this.lastOlderThan(this.order);
+  /** The first receive, unless it is the sender's own select. */
+  armFor(sender: ArmOwner | undefined): Arm | undefined {
+    let arm = this.merge.front;
+    while (arm && arm.operation === sender) arm = arm.next as InputArm | undefined;
+    return arm && !this.lastOlderThan(arm.order) ? arm : undefined;
   }
 
-  match(): Arm {
-    const arm = this.merge.front as InputArm;
-    arm.input = this;
-    return arm;
+  matched(arm: Arm): void {
+    (arm as InputArm).input = this;
   }
 
   // As a waiter on the endpoint.

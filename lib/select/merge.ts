@@ -149,7 +149,10 @@ const BlockingMerge = mergeClass(Rx.prototype, [Symbol.iterator]);
  * @throws `TypeError` or `RangeError` if an option is invalid.
  * @example const requests = merge<Request>([], { keepOpen: true });
  */
-export function merge<T = unknown>(receivers: readonly [], options: MergeOptions & { keepOpen: true }): AsyncMerged<T>;
+export function merge<T = unknown>(
+  receivers: readonly [],
+  options: MergeOptions & Record<"keepOpen", true>,
+): AsyncMerged<T>;
 /**
  * Moves many receivers, all async or all blocking, into one object that has their receive methods and loops. It takes
  * from them in rotation, and can be a select arm. It is disconnected when all of them are, and the error has a `cause`

@@ -36,17 +36,17 @@ export interface ArmOwner {
 
 /** A waiter that sends or receives, as a peer on a rendezvous sees it: an arm, or an input of a merge. */
 export interface Party extends Waiter {
-  /** It is defined if `acceptsPeers` is true. */
+  /** The operation that has the party's place in the queue. */
   readonly operation: ArmOwner | undefined;
   readonly waitQueue: WaitQueue;
-  /** Whether a peer may complete the party. If not, it posts no offer, and happens only by an attempt of its own. */
-  readonly acceptsPeers: boolean;
   /** The offer that the party posts for other threads while it is at the front of its queue. */
   readonly offer: Offer | undefined;
   /** The packed message, if the party sends. */
   readonly message?: unknown;
-  /** Called when a peer has chosen the party. Returns the arm that happens. */
-  match(): Arm;
+  /** The arm that would happen if `peer` completed the party, if any. A peer on another thread is undefined. */
+  armFor(peer: ArmOwner | undefined): Arm | undefined;
+  /** Called when a peer has completed the party, before `arm` happens. */
+  matched?(arm: Arm): void;
 }
 
 let lastOrder = 0;

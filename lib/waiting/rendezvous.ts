@@ -6,6 +6,7 @@
  * of them.
  */
 import { platform } from "#platform";
+import { assert } from "../assert.js";
 import { BUSY, type Rendezvous } from "../channels/channel.js";
 import { directories } from "../channels/directory.js";
 import { type Offer, Ticket } from "../channels/offer.js";
@@ -24,6 +25,8 @@ export interface PartyArm extends Arm, Omit<Party, keyof Arm> {
   readonly waitQueue: WaitQueue;
   /** On a rendezvous, this thread's wait queue for the other side. */
   readonly peers: WaitQueue | undefined;
+  /** Whether a peer may complete the arm. If not, the arm posts no offer, and happens only by an attempt of its own. */
+  readonly acceptsPeers: boolean;
 }
 
 type Offering = Party & { readonly offer: Offer };
@@ -33,7 +36,7 @@ const operationOf = (waiter: Waiter | undefined): unknown => (waiter as Party | 
 /** The first party in `peers` that `operation` could be paired with. Two arms of one select are never paired. */
 export function sameThreadPeer(peers: WaitQueue | undefined, operation: ArmOwner | undefined): Party | undefined {
   let peer = peers?.front as Party | undefined;
-  while (peer && (peer.operation === operation || !peer.acceptsPeers)) peer = peers?.from(peer.next) as typeof peer;
+  while (peer && !peer.armFor(operation)) peer = peers?.from(peer.next) as typeof peer;
   return peer;
 }
 
@@ -45,7 +48,8 @@ export function pairWithinThread(arm: PartyArm): Status {
     const peer = sameThreadPeer(arm.peers, arm.operation);
     if (!peer || channel.isDisconnected) return Status.Blocked;
     if (!channel.mayHandOver()) return Status.Busy;
-    const operation = peer.operation as ArmOwner;
+    const matched = peer.armFor(arm.operation) as Arm;
+    const { operation } = matched;
     if (!operation.withdraw()) continue;
     // If the pairing fails and the peer keeps waiting, this makes it post its offers again.
     peer.waitQueue.notify();
@@ -58,7 +62,7 @@ export function pairWithinThread(arm: PartyArm): Status {
       continue;
     }
     if (value === BUSY) return Status.Busy;
-    const matched = peer.match();
+    peer.matched?.(matched);
     (isSender ? matched : arm).value = value;
     operation.finish(matched);
     return Status.Done;
@@ -137,9 +141,12 @@ class OperationTicket extends Ticket implements PostedOffers {
   withdraw(): void {
     const { operation } = this;
     const accepted = this.close();
-    const winner = accepted && this.parties.find(({ offer }) => offer === accepted)?.match();
+    const party = accepted && this.parties.find(({ offer }) => offer === accepted);
+    const winner = party?.armFor(undefined);
     operation.offers = undefined;
-    if (!winner) return;
+    if (!accepted) return;
+    assert(party !== undefined && winner?.operation === operation, "a posted offer stands for the arm that posted it");
+    party.matched?.(winner);
     try {
       if (!accepted.message) winner.value = this.receive(accepted);
     } catch (error) {

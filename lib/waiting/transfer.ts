@@ -4,7 +4,7 @@ import { Message } from "../channels/message.js";
 import { Offer } from "../channels/offer.js";
 import type { RendezvousChannel } from "../channels/rendezvous.js";
 import { opposite } from "../protocols/header.js";
-import { Arm, type Party } from "./arm.js";
+import { Arm, type ArmOwner, type Party } from "./arm.js";
 import type { Endpoint } from "./endpoint.js";
 import { type PartyArm, mayOvertake, pairWithinThread, sameThreadPeer, postOffers } from "./rendezvous.js";
 import { Status, WaitQueue } from "./wait-queue.js";
@@ -44,8 +44,8 @@ export abstract class TransferArm extends Arm implements PartyArm {
     return [this];
   }
 
-  match(): Arm {
-    return this;
+  armFor(peer: ArmOwner | undefined): Arm | undefined {
+    return this.acceptsPeers && peer !== this.operation ? this : undefined;
   }
 
   override get needsThisThread(): boolean {

@@ -141,8 +141,9 @@ export class WaitQueue implements Watcher, Task {
   notify(): void {
     const { first } = this;
     if (first === undefined) return;
-    schedule(this);
+    // What the waiter schedules runs first, and may make it needless to ask for another wake-up.
     first.notified?.();
+    schedule(this);
   }
 
   /** Serves the waiters in order, until one has to go on waiting. */

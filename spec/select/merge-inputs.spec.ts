@@ -282,6 +282,37 @@ describe("a merge of many inputs", () => {
   });
 });
 
+describe("a merge and another receiver of an input's channel", () => {
+  for (const { capacity, local, name } of FLAVOURS) {
+    it(`are served in call order (${name})`, async () => {
+      const [tx, rx] = channelOf(capacity, { local });
+      const [first, second] = [merge([rx.clone()]), merge([rx.clone()])];
+      const receives = [first, rx, second, first, second, rx, first].map((each) => each.recv());
+      await tx.sendAll(range(7));
+      expect(await Promise.all(receives)).to.deep.equal(range(7));
+      closeAll(tx, rx, first, second);
+    });
+  }
+});
+
+describe("a select that waits on both sides of an input's rendezvous", () => {
+  const KINDS = { local: () => bounded(0, { local: true }), shared: () => exposed(bounded(0)) };
+
+  for (const [name, make] of Object.entries(KINDS)) {
+    it(`is paired with a later receive on the merge (${name})`, async () => {
+      const [tx, rx] = make();
+      const merged = merge([rx.clone()]);
+      for (const own of [rx, merged, rx, merged]) {
+        const selecting = select([own, tx.sending("x")]);
+        expect([await merged.recv(), (await selecting).key]).to.deep.equal(["x", 1]);
+      }
+      const selecting = select([rx, tx.sending("y")]);
+      expect([merged.tryRecv().value, (await selecting).key]).to.deep.equal(["y", 1]);
+      closeAll(tx, rx, merged);
+    });
+  }
+});
+
 describe("a merge on which nobody receives", () => {
   const peers = usePeers(1);
 

@@ -22,6 +22,18 @@ is<AsyncRx<string>>()(adopt(lines.share()));
 is<[OneshotTx<Date>, AsyncRx<Date>]>()(oneshot<Date>());
 is<number | string>()(await merge([rx, lines]).recv());
 is<number>()(merge([rx.intoBlocking()]).recv());
+const open = merge<string>([], { keepOpen: true });
+is<string>()(await open.recv());
+is<AsyncRx<string> | undefined>()(open.add(lines, { weight: 2 }).remove());
+is<Rx<number> | undefined>()(merge([rx.intoBlocking()]).add(rx.intoBlocking()).remove());
+is<unknown>()(await merge([], { keepOpen: true }).recv());
+export const wider: import("crosslane").AsyncMerged<string | number> = open;
+// @ts-expect-error Its messages are of another type.
+open.add(rx);
+// @ts-expect-error It blocks.
+open.add(lines.intoBlocking());
+const ended = await select([open]);
+if (!ended.ok) is<unknown>()(ended.cause);
 for await (const line of lines) is<string>()(line);
 
 const tried = rx.tryRecv();

@@ -27,7 +27,7 @@ export default {
   ]),
   "a select on both sides holds up the send that it waits for": fault(
     spec("model/channels", "nothing waiting that could"),
-    ["return mayOvertake(this) ? pairWithinThread(this) : status;", "return status;"],
+    ["mayOvertake(this) ?", "false ?"],
   ),
   "a pending operation is no use of its handle": fault(
     spec("waiting/garbage-collection", "under a pending operation"),

@@ -35,7 +35,7 @@ export default {
   ),
   "the retry limit is endless": fault(spec("guarantees", "comes in the end"), ["waited < limit;", ";"]),
   "an async timeout sleeps on a lock": fault(spec("guarantees", "without ever sleeping"), [
-    "(operation, waited = 0) {",
+    "(operation, retryLimit, waited = 0) {",
     "$& if (!operation.isDone) pollUntilKnown(operation, 20);",
   ]),
 };
