@@ -76,7 +76,8 @@ const TESTS = {
       export default function () { this.onClose(() => new Promise(() => {})); }
       export function last() { this.retire(); }`;
     const workers = start({}, sourceUrl(source));
-    for (let n = 0; n < 6; n++) {
+    // A thread may start beside four that hang and one that is finishing its call. So the seventh has to wait for room.
+    for (let n = 0; n < 7; n++) {
       await workers.call("last");
       expect(liveThreads(workers)).to.be.at.most(6);
     }
