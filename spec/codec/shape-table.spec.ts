@@ -1,12 +1,15 @@
 import assert from "node:assert";
+import { join } from "node:path";
+import { pathToFileURL } from "node:url";
 import { expect } from "chai";
-import { Mutex, broadcast, bounded, snapshot, unbounded } from "crosslane";
+import { Mutex, broadcast, bounded, unbounded } from "crosslane";
+import { pool } from "crosslane/node";
 import { Decoder } from "../../build/codec/decoder.js";
 import { Encoder } from "../../build/codec/encoder.js";
 import { Scratch } from "../../build/codec/scratch.js";
 import { ShapeTable } from "../../build/codec/shape-table.js";
 import { NO_NUMBER, NUMBER_AFTER, Shape } from "../../build/codec/shapes.js";
-import { closeAll, onThread, range } from "../support/index.js";
+import { closeAll, folderWith, inProcess, onThread, range } from "../support/index.js";
 
 /** A table of `size` words, between two words that it must not touch. */
 function tableOf(size) {
@@ -55,16 +58,44 @@ describe("the table of shapes", () => {
     for (const round of range(200)) copy({ p: round }, tables[round % 3]);
   });
 
-  it("serves a message whose sender has ended", async () => {
-    const [tx, rx] = unbounded({ maxBytes: 1e6, name: "numbered" });
-    const task = ({ tx, rows }) => tx.sendAll(rows);
-    const rows = range(20).flatMap(() => frequent("a key that is much longer than its value"));
-    await onThread(task, { tx: tx.intoBlocking(), rows }).join();
-    const { bytes } = snapshot().channels.find(({ name }) => name === "numbered");
-    expect([...rx.tryIter()]).to.deep.equal(rows);
-    // Other tests in this process may have filled the table.
-    expect(bytes).to.be.at.most(rows.length * 64);
-    rx.close();
+  it("serves a sender that has ended, and fills up without harm", async () => {
+    const arrived = await inProcess(async () => {
+      configure({ maxMemory: 2 ** 17 });
+      const [tx, rx] = unbounded();
+      const task = (tx) => range(24).forEach((n) => tx.send(range(60).map(() => ({ [`${n}`.padEnd(99, "k")]: n }))));
+      await onThread(task, tx.intoBlocking()).join();
+      return [...rx.tryIter()].map((rows) => Object.entries(rows.at(-1))[0]);
+    });
+    expect(arrived).to.deep.equal(range(24).map((n) => [`${n}`.padEnd(99, "k"), n]));
+  });
+
+  it("is separate for each arena that a thread sends to", async () => {
+    const task = async () => {
+      const { parentPort } = process.getBuiltinModule("node:worker_threads");
+      const [tx, rx] = unbounded();
+      parentPort.postMessage(tx.transfer());
+      parentPort.postMessage(await collect(rx));
+    };
+    const send = async ({ source, values }) => {
+      // A worker that starts before this thread's first channel reserves an arena of its own.
+      const worker = onWorker(source);
+      const reply = () => new Promise((resolve) => worker.once("message", resolve));
+      const [near, nearRx] = unbounded();
+      const far = adopt(await reply());
+      for (const value of values) for (const tx of [near, far]) await tx.send(value);
+      closeAll(near, far);
+      return [await reply(), await collect(nearRx)];
+    };
+    const values = range(4).map(() => frequent("in both arenas"));
+    expect(await inProcess(send, { source: String(task), values })).to.deep.equal([values, values]);
+  });
+
+  it("serves a call whose buffers travel by a port", async () => {
+    const folder = folderWith({ "echo.mjs": "export const echo = (...args) => args;" });
+    const workers = pool(pathToFileURL(join(folder, "echo.mjs")), { size: 1, workerOptions: { execArgv: [] } });
+    const args = [frequent("beside a buffer"), new Uint8Array(2 ** 18)];
+    for (let round = 0; round < 3; round++) assert.deepStrictEqual(await workers.call("echo", args), args);
+    await workers.close();
   });
 
   it("serves every way in which a value is stored", async () => {

@@ -1,4 +1,4 @@
-import { crash, fault, schedules, spec, without } from "../tools.js";
+import { crash, fault, spec, without } from "../tools.js";
 
 const fields = (title) => spec("fields/fields", title);
 const table = (title) => spec("codec/shape-table", title);
@@ -14,10 +14,7 @@ export default {
     "(value.length + 1) >> 1",
     "(value.length + 3) >> 2",
   ]),
-  "a row is written whatever its size": fault(schedules("declared fields, from one sender", 20), [
-    "rows.room(row) <= MAX_INLINE_WORDS",
-    "true",
-  ]),
+  "a row is written whatever its size": fault(fields("arrive exactly"), ["rows.room(row) <= MAX_INLINE_WORDS", "true"]),
   "a rendezvous does not check declared fields": fault(fields("refuse a bare number"), [
     "this.rows ? this.checkRow(this.rows, value) : value",
     "value",
@@ -26,18 +23,18 @@ export default {
     "if (traits.hasFields)",
     "if (false)",
   ]),
-  "a shape takes the number of another": fault(table("gives each shape one number"), [
+  "a shape takes the number of another": fault(table("fills up without harm"), [
     "found === 0 || isSpelledAt(words, found, spelling)",
     "true",
   ]),
   "a shape has a number and no spelling": fault(crash("add a shape"), without("words.set(spelling, draft);")),
-  "a shape's number is used in another arena": fault(table("different arenas"), [
+  "a shape's number is used in another arena": fault(table("separate for each arena"), [
     "shape.numberedIn === this.table",
     "shape.numberedIn !== undefined",
   ]),
-  "a spelling may pass the end of the table": fault(table("gives each shape one number"), [
+  "a spelling may pass the end of the table": fault(table("fills up without harm"), [
     "this.end - spelling.length",
-    "this.end",
+    "this.end + 999",
   ]),
   "a long array's keys are listed before it is refused": fault(spec("codec/limits", "without being copied"), [
     "count > 18000000",
