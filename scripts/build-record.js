@@ -2,14 +2,14 @@
 // It compares contents, not times, so a checkout of another commit or a run of another tool cannot mislead it.
 import { createHash } from "node:crypto";
 import { existsSync, readFileSync, readdirSync, rmSync, statSync, writeFileSync } from "node:fs";
-import { join } from "node:path";
+import { join, resolve } from "node:path";
 
 const INPUTS = ["lib", "scripts", "package.json", "package-lock.json", "rollup.config.js", "tsconfig.json"];
 const OUTPUTS = ["build", "dist"];
 const RECORD = join("build", "record.json");
 
-/** The compiler's options for every build. With them it emits only the modules that a change affects. */
-export const INCREMENTAL = { incremental: true, tsBuildInfoFile: join("build", "compiler-state.json") };
+/** With these the compiler emits only what a change affects. A relative path would count as a change of options. */
+export const INCREMENTAL = { incremental: true, tsBuildInfoFile: resolve("build", "compiler-state.json") };
 
 function filesIn(path) {
   if (!existsSync(path) || path === RECORD) return [];
