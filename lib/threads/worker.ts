@@ -54,7 +54,7 @@ function besideLibrary(): URL | undefined {
   return own ? new URL(own.replace(/[^/]*$/, "bootstrap.js")) : undefined;
 }
 
-/** The starter is text, since a bundler would rewrite the `import()` of a function. */
+/** The starter is text, since a bundler would rewrite the `import()` of a function. On Deno it gets no "beforeExit". */
 function starterOf(url: string): URL {
   const needs = "Bundle the module with crosslane inside, and have it call runThread({ default, ...handlers }).";
   if (!url.startsWith("file:") || !builtin("node:fs").existsSync(new URL(url))) {
@@ -77,7 +77,7 @@ function starterOf(url: string): URL {
       });
       if (!state.registration) await new Promise((resolve) => {
         state.onRegistered = resolve;
-        setTimeout(resolve, ${LATE_CALL_MS}).unref();
+        setTimeout(resolve, ${LATE_CALL_MS})${runtime === "deno" ? "" : ".unref()"};
         process.once("beforeExit", resolve);
       });
       if (state.registration) return state.registration.run();
