@@ -6,6 +6,7 @@ import { SENT } from "../channels/channel.js";
 import type { Message } from "../channels/message.js";
 import { awaitOperation, resultOf } from "../drivers/async.js";
 import { block } from "../drivers/blocking.js";
+import { ignoringErrors } from "../drivers/iteration.js";
 import { owedTurn } from "../drivers/pace.js";
 import { sendNow } from "../drivers/send.js";
 import { WaitLimits, isThenable } from "../drivers/wait-limits.js";
@@ -56,10 +57,14 @@ function* writeAll(job: StreamJob, items: Items, output: Endpoint): Steps {
       yield* send(job, output, step.value);
     }
   } finally {
-    // Releasing a source that has ended does nothing, except that it closes a receiver.
-    const released = items.release();
-    if (isThenable(released) && !job.server.isBlocking) yield released;
-    else Promise.resolve(released).catch(() => undefined);
+    // Releasing a source that has ended does nothing, except that it closes a receiver. Any other is left because of
+    // an error, which an error of its clean-up must not hide.
+    let released: unknown;
+    const cleanUp = ignoringErrors(() => {
+      released = items.release();
+      return released;
+    });
+    if (isThenable(released) && !job.server.isBlocking) yield cleanUp;
   }
 }
 

@@ -197,6 +197,15 @@ describe("an iterator that is read", () => {
     });
   }
 
+  it("cannot hide, by an error of its clean-up, why its stream failed", async () => {
+    const [calls, requests] = bounded(1);
+    const iterator = { next: () => ({ done: false, value: () => {} }), return: FINISHES.throws };
+    serve(requests, { rows: () => ({ [Symbol.iterator]: () => iterator }) });
+    const client = connect(calls);
+    expect((await drained(client.stream("rows"))).error.code).to.equal("ERR_CHANNEL_ENCODE");
+    client.close();
+  });
+
   it("is returned once if sendAll leaves it early, and an error of that hides nothing", async () => {
     const [tx, rx] = bounded(1);
     let count = 0;
