@@ -29,7 +29,8 @@ let wokenAt = -Infinity;
 
 /** Returns a promise of the next turn if the event loop is overdue for one, and otherwise undefined. */
 export function owedTurn(): Promise<void> | undefined {
-  return --countdown > 0 ? undefined : checkClock();
+  countdown--;
+  return countdown > 0 ? undefined : checkClock();
 }
 
 /** Records that the event loop has just delivered a wake-up. */
@@ -44,7 +45,8 @@ function checkClock(): Promise<void> | undefined {
   // The countdown stays at zero, so later results also wait, and keep their order.
   if (turn && now - sliceStart >= SLICE_MS) return turn;
   // Requesting a turn costs as much as several messages, so a short burst after a wake-up requests none.
-  if (!turn && now - (wokenAt ||= now) >= SLICE_MS / 2) {
+  if (!turn && wokenAt === 0) wokenAt = now;
+  if (!turn && now - wokenAt >= SLICE_MS / 2) {
     turn = platform.nextTurn().then(turned);
     sliceStart = now;
   }
@@ -77,7 +79,10 @@ export const pacedVoid = (): Promise<void> =>
   lagging[Side.Send] > 0 ? paced(undefined, Side.Send) : (owedTurn() ?? DONE);
 
 let captured: (() => void) | undefined;
-const capture = (resolve: typeof captured): void => void (captured = resolve);
+
+function capture(resolve: typeof captured): void {
+  captured = resolve;
+}
 
 /**
  * A promise of what `read` returns or throws after `settle` is called.

@@ -29,7 +29,8 @@ export function cancelOnAbort(operation: Cancellable, signal: AbortSignalLike): 
       // Newest first. Otherwise the front operation would leave its queue, and the next, also aborted, would be served.
       for (const each of [...operations].reverse()) each.cancel(() => reason);
     });
-    bySignal.set(signal, (watch = { operations, stopListening }));
+    watch = { operations, stopListening };
+    bySignal.set(signal, watch);
   }
   const { operations, stopListening } = watch;
   operations.add(operation);

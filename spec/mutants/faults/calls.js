@@ -9,7 +9,7 @@ export default {
     "if (!this.start() && false)",
   ]),
   "call: a timeout denies that the call had started": fault(schedules("calls: timeouts"), [
-    "cancellation(label < 0)",
+    "cancellation(hasStarted)",
     "cancellation(false)",
   ]),
   "call: an answer wakes nobody": fault(schedules("calls: two callers"), [
@@ -35,15 +35,32 @@ export default {
   ]),
   "call: a request that is taken wakes nobody for its buffers": fault(
     transfers("maxBytes, cancel"),
-    without("wakeThread(arena, caller, call.unit);"),
+    without("call.wakeCaller();"),
   ),
   "call: a freed ticket's owner is woken": fault(protocol("leaves alone"), [
-    "if (call.isCancelled) return undefined; wakeThread",
+    "if (!this.isCancelled) wakeThread",
     "wakeThread",
   ]),
   "call: a send that ends does not wake its call": fault(protocol("whichever of its two"), [
     "this.cancellation ??= () => this.failureOf(sending);",
     "$& else return;",
+  ]),
+  "call: a server starts it after its startTimeout": fault(spec("calls/overload", "too busy"), [
+    "if (now > readTime(",
+    "if (false && now > readTime(",
+  ]),
+  "call: its start wakes nobody": fault(spec("calls/overload", "from the start"), without("this.wakeCaller();")),
+  "call: it is handed to a thread that is taking another": fault(spec("pool/hand-over", "retires just then"), [
+    "return !this.isReleased;",
+    "return true;",
+  ]),
+  "call: it is lost on its way to a thread that dies": fault(spec("pool/hand-over", "dies first"), [
+    "if (!handedOver ||",
+    "if (true ||",
+  ]),
+  "call: an unused wake-up is not repeated": fault(spec("pool/idle", "not stuck"), [
+    "if (!last?.isInArena ||",
+    "if (true ||",
   ]),
   "call: it is passed on twice": fault(protocol("only once"), without("this.checkAttachable(this.directory);")),
   "call: its end is not repeated after an overflow": fault(sweep("calls", "overflow"), [
