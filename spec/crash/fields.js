@@ -1,5 +1,4 @@
 // Scenarios with declared fields, and with the table of shapes; see scenarios.js.
-import assert from "node:assert/strict";
 import { bounded, unbounded } from "crosslane";
 import { NUMBER_AFTER } from "../../build/codec/shapes.js";
 import { closeAll, drained, range } from "../support/tools.js";
