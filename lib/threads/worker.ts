@@ -22,7 +22,7 @@ export function prepareWorker(url: string, options: WorkerOptions | undefined): 
   const bootstrap = findBootstrap();
   const entry = bootstrap ?? starterOf(url);
   const own = { ...options };
-  if (!bootstrap) own.argv = [builtin("node:url").fileURLToPath(url), ...(options?.argv ?? [])];
+  if (!bootstrap) own.argv = [builtin("node:url").fileURLToPath(url), ...((options?.argv ?? []) as unknown[])];
   const isEval = bootstrap !== undefined && hasInputType(options);
   const source = isEval ? `import(${JSON.stringify(entry.href)})` : entry;
   return (workerData) => new Worker(source, { ...own, workerData, transferList: [workerData.port], eval: isEval });
