@@ -5,8 +5,7 @@ import type { Cause } from "../protocols/cause.js";
 import type { Endpoint } from "../waiting/endpoint.js";
 
 /** Whether `error` reports a channel that ended normally. */
-export const isPlainDisconnection = (error: unknown): boolean =>
-  error instanceof DisconnectedError && !("cause" in error);
+const isPlainDisconnection = (error: unknown): boolean => error instanceof DisconnectedError && !("cause" in error);
 
 /**
  * Node's codes for a stream that was left by `break` or `take`, or whose destination closed. If a signal aborted, the
