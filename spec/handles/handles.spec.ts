@@ -11,7 +11,15 @@ describe("the exports", () => {
       adopt after at bounded broadcast configure connect merge oneshot select selectBlocking serve sleepBlocking snapshot
       tick trySelect unbounded watch`;
     expect(Object.keys(crosslane)).to.have.members(main.split(/\s+/));
-    expect(Object.keys(crosslaneNode)).to.have.members(["pool", "spawn", "supervise", "toReadable", "toWritable"]);
+    expect(Object.keys(crosslaneNode)).to.have.members([
+      "pool",
+      "runThread",
+      "spawn",
+      "spawnWritable",
+      "supervise",
+      "toReadable",
+      "toWritable",
+    ]);
   });
 
   it("refuse bad arguments", async () => {
