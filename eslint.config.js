@@ -28,6 +28,18 @@ export default defineConfig(
             "Write !a || !f() rather than !(a && f()). When the minifier of webpack 5.114 inlines f there, it " +
             "negates only the first operand of what f returns.",
         },
+        {
+          selector:
+            ":matches(AssignmentExpression, UpdateExpression)" +
+            ":not(ExpressionStatement > *, ForStatement > .init, ForStatement > .update)",
+          message: "Take one step on each line: make this assignment a statement of its own.",
+        },
+        {
+          selector:
+            "SequenceExpression, AssignmentExpression[left.type='ArrayPattern'][right.type='ArrayExpression'], " +
+            "VariableDeclarator[id.type='ArrayPattern'][init.type='ArrayExpression']",
+          message: "Take one step on each line: write a statement for each of these.",
+        },
       ],
     },
   },

@@ -44,7 +44,8 @@ function isNear(key: string, option: string): boolean {
   let at = 0;
   while (at < key.length && key[at] === option[at]) at++;
   // What is left of each from the first difference on.
-  const [typed, wanted] = [key.slice(at), option.slice(at)];
+  const typed = key.slice(at);
+  const wanted = option.slice(at);
   const hasUnit = wanted === "" && /^_?(ms|bytes|mb)$/.test(typed);
   const hasExtraLetter = typed.slice(1) === wanted;
   const lacksLetter = typed === wanted.slice(1);

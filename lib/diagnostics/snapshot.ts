@@ -127,7 +127,8 @@ function describeCall(arena: Arena, threads: ThreadTable, unit: number): Channel
   const stamp = arena.load(startOf(unit) + Extent.Stamp);
   // The unit may have been used again since its label was read, and then these words can hold anything.
   if (ticket < arena.firstUnit || ticket >= arena.units) return undefined;
-  const [caller, server] = [arena.load(ownerAddress(ticket)), serverOf({ arena }, unit, stamp)];
+  const caller = arena.load(ownerAddress(ticket));
+  const server = serverOf({ arena }, unit, stamp);
   const state = arena.load(labelAddress(ticket));
   if (ownerKind(caller) !== Owned.AsTicket || stamp < Label.FirstStamp || (state !== stamp && state !== ~stamp))
     return undefined;

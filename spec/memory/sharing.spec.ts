@@ -75,7 +75,10 @@ describe("a large cause", () => {
       words.set(start);
       return words;
     });
-    const pairs = range(3).map(() => bounded(1));
+    // A thread encodes the first object of a shape in another way, which would change the hash.
+    const [first, ...pairs] = range(4).map(() => bounded(1));
+    first[0].disconnect("small");
+    closeAll(first);
     pairs[0][0].disconnect(causes[0]);
     pairs[1][0].disconnect(causes[1]);
     causes[1][0] = 7;
