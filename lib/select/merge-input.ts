@@ -148,7 +148,6 @@ export class MergeInput implements Party, EndpointWaiter, Rotating {
   detach(): void {
     if (this.isQueued) this.waitQueue.leave(this);
     this.count(0);
-    this.endpoint.removeWaiter(this);
   }
 
   // As a waiter in the channel's wait queue.

@@ -34,7 +34,7 @@ export class MergeTally {
   }
 
   remove(input: MergeInput): void {
-    this.inputs.delete(input);
+    if (!this.inputs.delete(input)) return;
     this.countInput(input, -1);
     if (this.inputs.size === 0) this.countDeadline.cancel();
   }

@@ -166,6 +166,7 @@ export class MergedSource implements RecvSource, ArmSource, InputOwner, Waking, 
 
   /** Makes the next receive try `input` first, and throw `error`. */
   failNext(input: MergeInput, error: unknown): void {
+    if (!this.tally.inputs.has(input)) return;
     input.endpoint.failure = { error };
     this.rotation.moveTo(input.position);
     this.lookAt(input);
@@ -235,6 +236,7 @@ export class MergedSource implements RecvSource, ArmSource, InputOwner, Waking, 
       this.end(input);
       return undefined;
     }
+    input.endpoint.youngIndex = Tracking.None;
     this.detach(input);
     return input.endpoint;
   }
@@ -249,15 +251,17 @@ export class MergedSource implements RecvSource, ArmSource, InputOwner, Waking, 
   private detach(input: MergeInput): void {
     input.detach();
     this.unlist(input);
+    // Until this step, closing the endpoint completes a removal that a stack overflow has interrupted.
+    input.endpoint.removeWaiter(input);
     if (this.hasEnded) this.waitQueue.notify();
   }
 
   private unlist(input: MergeInput): void {
     this.lastEndpoint = input.endpoint;
-    this.tally.remove(input);
     this.rotation.remove(input);
     this.woken.delete(input);
     this.offering.delete(input);
+    this.tally.remove(input);
   }
 
   /** Withdraws the first receive's offers until the next `drain`. If a sender has filled one, that receive ends. */

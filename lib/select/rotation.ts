@@ -30,8 +30,10 @@ export class Rotation<T extends Rotating> {
     member.position = position;
   }
 
+  /** Safe to repeat. */
   remove(member: T): void {
     const { position } = member;
+    if (this.members[position] !== member) return;
     this.unmark(member);
     this.members[position] = undefined;
     this.freePositions.push(position);
