@@ -168,7 +168,9 @@ export abstract class SharedChannel extends Channel {
 
   /** Notifies this thread's watchers of the channel, including those of each subscriber. */
   private notifyViews(): void {
-    this.directory.notifyMark(markOf(this.unit));
+    // Only the mark leads to the subscribers, but it also leads to any other channel that has the same one.
+    if (this.traits.hasCursors) this.directory.notifyMark(markOf(this.unit));
+    else this.notifyAll();
   }
 
   // Handles.

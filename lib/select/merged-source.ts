@@ -278,10 +278,8 @@ export class MergedSource implements RecvSource, ArmSource, InputOwner, Waking, 
     this.state = MergeState.Closed;
     // If the oldest receive left first, the next could take a message.
     for (const arm of [...this.pending].reverse()) arm.interrupt();
-    for (const input of this.tally.inputs) {
-      this.detach(input);
-      input.endpoint.close(undefined, State.Closed, true);
-    }
+    // Closing an endpoint interrupts its input, which then leaves the merge.
+    for (const { endpoint } of this.tally.inputs) endpoint.close(undefined, State.Closed, true);
     forget(this);
   }
 

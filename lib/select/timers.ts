@@ -10,10 +10,14 @@ import { Arm } from "../waiting/arm.js";
 import type { Operation } from "../waiting/operation.js";
 import { Status } from "../waiting/wait-queue.js";
 
+/** The latest `Date.now` that was found to be the host's own. */
+let nativeNow: unknown;
+
 /** The global `Date`, if a test runner has faked it along with the timers. */
 function fakeDate(): DateConstructor | undefined {
-  // eslint-disable-next-line @typescript-eslint/unbound-method
-  return areTimersReal() || String(Date.now).includes("[native code]") ? undefined : Date;
+  const now: unknown = Reflect.get(Date, "now");
+  if (now !== nativeNow && String(now).includes("[native code]")) nativeNow = now;
+  return now === nativeNow || areTimersReal() ? undefined : Date;
 }
 
 /** When a timer arm is next ready. Under fake timers, an async select goes by the fake time. */

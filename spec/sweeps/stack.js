@@ -5,7 +5,7 @@
 // A call that is cut short is like one that a death cuts short: a send is delivered whole or not at all, and a receive
 // may lose what it took. Another thread must find every lock free at once, and the counts right after a microtask.
 import assert from "node:assert/strict";
-import { Mutex, Semaphore, adopt, broadcast, merge, oneshot, selectBlocking, trySelect } from "crosslane";
+import { Mutex, Semaphore, adopt, after, broadcast, merge, oneshot, selectBlocking, trySelect } from "crosslane";
 import { bytesInUse } from "../support/memory.js";
 import { Peer } from "../support/peer.js";
 import { channelOf, closeAll, tracked } from "../support/tools.js";
@@ -74,6 +74,24 @@ for (const [name, receive, value] of combinations(RECEIVES, MESSAGES)) {
     threw = overflows(0, () => rx.tryRecv()) || threw;
     const least = threw ? 3 - (receive === RECEIVES.recvMany ? 2 : 1) : 3;
     assert.deepEqual(all, Array(Math.min(Math.max(all.length, least), 3)).fill(value));
+  });
+}
+
+const MERGE_CALLS = {
+  "wait in vain": (merged) => selectBlocking([merged, after(0.01)]),
+  "find nothing": (merged) => merged.tryRecv(),
+  "remove an input": (_, input) => input.remove(),
+  close: (merged) => merged.close(),
+};
+
+for (const [name, call, capacity] of combinations(MERGE_CALLS, { "capacity 0": 0, "capacity 4": 4 })) {
+  await withRival(`in a merge, ${name}`, capacity, (run, _, rx) => {
+    const merged = merge([rx.clone()]);
+    const input = merged.add(rx.clone());
+    let made;
+    run(() => (made = call(merged, input)));
+    peer.call(inspect);
+    closeAll(merged, made?.close ? made : []);
   });
 }
 
