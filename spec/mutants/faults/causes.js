@@ -13,7 +13,7 @@ export default {
     "for (const handle of destroyChannel(member, channel))",
     "destroyChannel(member, channel); for (const handle of [])",
   ]),
-  "a stored cause stays with the thread that wrote it": fault(crash("give one large cause"), [
+  "a stored cause stays with the thread that wrote it": fault(crash("give one large cause", "100-102"), [
     "journal.publish(payload, self, partOf(channel), causeAddress(channel, <Side.Send>), 0, payload);",
     "arena.store(causeAddress(channel, 0), payload);",
   ]),
