@@ -57,6 +57,8 @@ export class Supervisor implements CallListener, ThreadListener {
   private readonly byChild = new Map<number, SupervisedThread>();
   private readonly deadline = new Deadline((isBlocked) => this.onDeadline(isBlocked));
   private pollMs = BLOCKED_POLL_MS;
+  /** Whether the deadline is known to be within `pollMs`, which saves most calls from reading the clock. */
+  private isPolling = false;
   private callLimit = Infinity;
   /** Why a thread last failed to start: what its module threw, or else its death. */
   private startError: unknown = undefined;
@@ -112,7 +114,7 @@ export class Supervisor implements CallListener, ThreadListener {
 
   onCallOpened(calls: number): void {
     if (calls > this.callLimit) this.request();
-    else if (this.deadline.at === Infinity) this.deadline.setWithin(this.pollMs);
+    else if (!this.isPolling) this.poll();
   }
 
   onRunaway(): void {
@@ -149,6 +151,11 @@ export class Supervisor implements CallListener, ThreadListener {
     this.update();
   }
 
+  private poll(): void {
+    this.deadline.setWithin(this.pollMs);
+    this.isPolling = true;
+  }
+
   // Asking the policy.
 
   private tell(event: Event): Action | undefined {
@@ -162,11 +169,12 @@ export class Supervisor implements CallListener, ThreadListener {
     while (!this.hasEnded) {
       const load = this.observe();
       const action = this.tell({ type: "check", load }) as Action;
+      this.isPolling = false;
       this.deadline.cancel();
       if (action.type === "wait") return this.wait(action);
       if (action.type === "end") return this.end();
       // The action may call the program, which may block on this very pool.
-      this.deadline.setWithin(this.pollMs);
+      this.poll();
       if (action.type === "start") this.start(action.id, isFirst);
       if (action.type === "stop") this.threadOf(action).post("stop");
       if (action.type === "kill") this.killFor(action.reason, this.threadOf(action), load);
@@ -198,7 +206,7 @@ export class Supervisor implements CallListener, ThreadListener {
     this.deadline.setBy(until);
     if (refusesCalls) this.calls.refuseQueued(this.startError);
     const isThreadChanging = this.state.children.some((child) => hasThread(child) && child.status !== "serving");
-    if (isThreadChanging || this.calls.length > 0) this.deadline.setWithin(this.pollMs);
+    if (isThreadChanging || this.calls.length > 0) this.poll();
     this.onUpdate();
   }
 
@@ -270,7 +278,7 @@ export class Supervisor implements CallListener, ThreadListener {
   private report(death: ChannelError, isRepeat: boolean): void {
     const { onDeath, name } = this.settings;
     // The callback may block on this very pool.
-    this.deadline.setWithin(this.pollMs);
+    this.poll();
     if (onDeath) callBack(name, onDeath, death);
     else if (!isRepeat) warn(name, death);
   }
