@@ -83,6 +83,11 @@ export class Encoder<Destination = never> extends FieldWriter {
     }
   }
 
+  /** Switches to new memory, so that no later call overwrites the words of the last result. */
+  preserveLastResult(): void {
+    if (!this.isBusy) this.replace(ScratchWords.Initial, 0);
+  }
+
   /**
    * Writes a view that is the whole value. A large one is not copied: its words are returned, to be borrowed. That is
    * safe because no getter can run before they are copied.

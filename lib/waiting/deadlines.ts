@@ -5,6 +5,7 @@
  * Deadlines follow real time, and keep no thread alive. For a time limit that the program gave, see drivers/alarm.ts.
  */
 import { platform } from "#platform";
+import { encoder } from "../channels/message.js";
 import { isStackOverflow } from "../channels/overflow.js";
 import { reportUncaught } from "../errors.js";
 import { setRealTimer } from "../platform/timers.js";
@@ -92,6 +93,8 @@ export function runDeadlines(time: number, isBlocked: boolean): void {
   while (heap.length > 0 && heap[0].at <= time) {
     const deadline = heap[0];
     try {
+      // A blocked send has its message in the encoder's memory, and the deadline may encode another.
+      if (isBlocked) encoder.preserveLastResult();
       deadline.cancel();
       deadline.expire(isBlocked);
     } catch (error) {

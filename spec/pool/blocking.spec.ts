@@ -1,6 +1,6 @@
 // Each test makes its pool and all its calls without a turn of the event loop.
 import { expect } from "chai";
-import { DisconnectedError, TimeoutError, sleepBlocking, unbounded } from "crosslane";
+import { DisconnectedError, TimeoutError, bounded, sleepBlocking, unbounded } from "crosslane";
 import { sharedWords, sourceUrl, usePools } from "../calls/tools.js";
 import { itOnLinux } from "../support/systems.js";
 
@@ -32,6 +32,33 @@ describe("callBlocking", () => {
       // The threads' exit events come only now, and must not be taken for more deaths.
       await workers.close();
       expect([workers.deaths.length, workers.workers.length]).to.deep.equal([2, 4]);
+    });
+  }
+
+  it("replaces a thread at once, although the next check for idle threads is far off", () => {
+    const workers = start({ size: 0, maxSize: 1, idleTimeout: 3_600_000 });
+    const first = workers.callBlocking("thread", [], LIMIT);
+    // The supervisor stops polling when it finds that there is no call.
+    sleepBlocking(150);
+    workers.callBlocking("retire", [], LIMIT);
+    expect(workers.callBlocking("thread", [], LIMIT)).to.not.equal(first);
+  });
+
+  for (const capacity of [0, 1]) {
+    it(`leaves a blocked send intact when a callback sends another message (capacity ${capacity})`, async () => {
+      const [[tx, rx], [log]] = [bounded(capacity), unbounded()];
+      let received;
+      function onDeath() {
+        log.trySend({ death: "of a thread", count: 1 });
+        if (capacity > 0) rx.tryRecv();
+        received = rx.recv();
+      }
+      const sender = tx.intoBlocking();
+      sender.trySend("fills the queue");
+      const call = start({ onDeath }).call("exit", [1]);
+      sender.send({ text: "the message" }, LIMIT);
+      await call.catch(() => {});
+      expect(await received).to.deep.equal({ text: "the message" });
     });
   }
 
