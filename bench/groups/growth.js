@@ -33,6 +33,9 @@ const COLLECTIONS = {
   "live-channels": {
     "send-and-receive": [2000, channels.passBesideChannels],
   },
+  "channels-with-one-cause": {
+    "disconnect-and-close": [500, channels.disconnectWithOneCause],
+  },
   "closed-handles": {
     rendezvous: [1000, channels.rendezvousAfterClones],
   },
@@ -105,7 +108,7 @@ const COLLECTIONS = {
     terminate: [2000, pools.terminateUnderMap],
   },
   "transfer-list": {
-    "add-one-by-one": [60, pools.transferOneByOne],
+    "add-one-by-one": [300, pools.transferOneByOne],
   },
   "pool-threads": {
     call: [2, pools.callBesideIdleThreads],

@@ -135,3 +135,13 @@ export function writeInOneTick(size, { spawnWritable }) {
   const stream = spawnWritable(workerUrl("drain"), undefined, { capacity: size });
   return { ...repeating(size, () => stream.write("x")), end: () => finished(stream.end()) };
 }
+
+export function disconnectWithOneCause(size, { bounded }) {
+  const channels = range(size).map(() => bounded(1));
+  const cause = new Error("x".repeat(10_000));
+  function work() {
+    for (const [tx] of channels) tx.disconnect(cause);
+    closeAll(channels);
+  }
+  return { count: size, work };
+}
