@@ -191,9 +191,12 @@ export class Mapping implements AsyncIterableIterator<unknown>, Cancellable {
     try {
       call = this.#startCall(item);
     } catch (error) {
+      if (this.isDone) return;
       this.#state = "idle";
       return this.#rejectItem(this.#add(undefined), error);
     }
+    // The option `transfer`, or a getter in the item, may have left the loop.
+    if (this.isDone) return call.cancel(abortError);
     this.#state = "idle";
     const entry = this.#add(call);
     this.#running.add(entry);

@@ -147,6 +147,17 @@ describe("map", () => {
     expect(source.destroyed).to.be.true;
   });
 
+  it("cancels the call of an item whose getter has left the loop", async () => {
+    const item = {
+      get value() {
+        return void results.return();
+      },
+    };
+    const results = client.map("held", [item]);
+    expect(await results.next()).to.include({ done: true });
+    expect([await client.call("double", [1]), running.size]).to.deep.equal([2, 0]);
+  });
+
   it("closes the handles in results that are not read", async () => {
     const [tx, rx] = bounded(1);
     for await (const first of client.map("first", [tx.clone(), tx.clone(), tx])) {
