@@ -16,7 +16,7 @@ export const enum Extent {
   Length,
   /**
    * A word for the protocol that hands the payload over. A rendezvous sender stores the cell of the offer that it
-   * fills, a token stores the id of the thread that made it, and a call's answer stores which `Answer` it is.
+   * fills, a token stores the id of the thread whose death revokes it, and a call's answer stores which `Answer` it is.
    */
   Note,
   /** In a call's request: the caller's ticket and its stamp. See protocols/call.ts. */

@@ -9,7 +9,8 @@
  * 2. It makes the request's payload a token, and posts that together with the buffers.
  * 3. The thread redeems the token. From then on it owns the request, exactly as if it had taken it from the queue.
  *
- * If the thread ends before step 3, the supervisor redeems the token, and the call fails as that thread's calls do.
+ * If the thread ends before step 3, the call fails as that thread's calls do. The token's note is the thread's id, so its
+ * reaper revokes the token even if the caller has gone. After an exit with code 0, the supervisor redeems it instead.
  */
 import type { Member } from "../memory/member.js";
 import { ownerAddress, ownerWord, Owned } from "../memory/layout.js";

@@ -10,6 +10,7 @@ import { encoder } from "../channels/message.js";
 import { isStackOverflow } from "../channels/overflow.js";
 import type { SharedChannel } from "../channels/shared.js";
 import { ChannelError, DisconnectedError, describe } from "../errors.js";
+import { idOf } from "../platform/node-lifetimes.js";
 import { callKey } from "../protocols/call.js";
 import { issue } from "../protocols/token.js";
 import type { Endpoint } from "../waiting/endpoint.js";
@@ -157,7 +158,7 @@ export class PoolCall extends PendingCall {
     const thread = canHandOver ? this.owner.reserveIdleThread() : undefined;
     if (!parts || !thread) return super.trySend(request);
     const { member } = this.directory;
-    thread.handOver(() => ({ ...parts, key, request: issue(member, request.toPayload(), member.id) }));
+    thread.handOver(() => ({ ...parts, key, request: issue(member, request.toPayload(), idOf(thread.threadId)) }));
     this.parts = undefined;
     request.delivered();
     return true;

@@ -2,7 +2,7 @@
 import type { MessagePort, Worker } from "node:worker_threads";
 import { closeHandlesIn } from "../calls/handles.js";
 import { ChannelError, summarize } from "../errors.js";
-import { builtin } from "../platform/node-builtins.js";
+import { builtin, runtime } from "../platform/node-builtins.js";
 import { startThread } from "../threads/start.js";
 import type { Outcome, SpawnedThread } from "../threads/thread.js";
 import type { HandOver } from "./hand-over.js";
@@ -32,6 +32,8 @@ export class SupervisedThread {
   handedOver: Pick<HandOver, "key" | "request"> | undefined = undefined;
   /** Set from the launch until the exit. */
   private spawned: SpawnedThread | undefined = undefined;
+  /** Whether anyone has called the worker's `terminate`. No event says so until the thread has ended. */
+  private isTerminated = false;
   private readonly ports = new MessageChannel();
   private readonly loads: Loads;
   private readonly listener: ThreadListener;
@@ -64,6 +66,7 @@ export class SupervisedThread {
     this.spawned = spawned.unref();
     this.threadId = spawned.worker.threadId;
     keepUnreferenced(spawned.worker, workerOptions);
+    this.watchForTerminate(spawned.worker);
     port1.on("message", (message: FromThread) => this.listener.onMessage(this, message));
     port1.unref();
     spawned.onExit((outcome) => this.exited(outcome));
@@ -75,9 +78,24 @@ export class SupervisedThread {
     this.ports.port1.postMessage(...message);
   }
 
+  get hasNoCall(): boolean {
+    return this.loads.running(this.row) === 0;
+  }
+
   /** Reserves the thread for a call, if it is idle. `handOver` must follow. */
   reserve(): boolean {
-    return this.loads.reserveForCaller(this.row);
+    return !this.isTerminated && this.loads.reserveForCaller(this.row);
+  }
+
+  /**
+   * Whether the thread's event loop is waiting for events, which is when its idle time rises. A thread with no call may
+   * still be busy, as in a timer. It is false if the runtime cannot tell.
+   */
+  get isAsleep(): boolean {
+    const performance = runtime === "node" ? this.spawned?.worker.performance : undefined;
+    if (!performance) return false;
+    const before = performance.eventLoopUtilization().idle;
+    return performance.eventLoopUtilization().idle > before;
   }
 
   /** Posts what `prepare` returns. If that throws, the thread is idle again. */
@@ -112,6 +130,14 @@ export class SupervisedThread {
     this.whyKilled ??= cause;
     this.spawned?.stop();
     this.spawned?.unref();
+  }
+
+  private watchForTerminate(worker: Worker): void {
+    const terminate = worker.terminate.bind(worker);
+    worker.terminate = (...args) => {
+      this.isTerminated = true;
+      return terminate(...args);
+    };
   }
 
   private exited(outcome: Outcome): void {

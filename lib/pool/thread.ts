@@ -21,10 +21,13 @@ import { ThreadPort } from "./thread-port.js";
 
 /** How long a set-up may go on after the pool has been closed with no call left to run. */
 const SET_UP_GRACE_MS = 500;
+/** How long a set-up may go on once nothing keeps its thread alive. After that, it is taken never to settle. */
+const UNREFERENCED_SET_UP_MS = 2000;
 
 // The module may replace the globals once it has loaded.
 const { setTimeout } = builtin("node:timers");
 const Controller = AbortController;
+const once = process.once.bind(process);
 
 class PoolServer extends AsyncServer implements Supervision {
   declare readonly port: ThreadPort;
@@ -68,8 +71,9 @@ class PoolServer extends AsyncServer implements Supervision {
   /** Runs a call that was handed over, as if the receive that is waiting had taken it. */
   takeOver(request: Claim): void {
     const { directory } = this.queue.channel as SharedChannel;
-    const isRedeemed = redeemRequest(directory.member, request);
-    assert(isRedeemed && this.isReleased, "a call is handed over only to an idle thread, which alone may redeem it");
+    assert(this.isReleased, "a call is handed over only to an idle thread");
+    // Deno reports the exit of a terminated thread early, and the supervisor then redeems the token.
+    if (!redeemRequest(directory.member, request)) return;
     this.isReleased = false;
     this.requests.cancel();
     servers.isTaking = true;
@@ -123,9 +127,8 @@ export async function servePool(assignment: Assignment, exports: object): Promis
     onClose: (step) => teardown.add(step),
   };
 
-  // The set-up may wait for something that keeps no thread alive, such as an unref'd timer. So does a server that is
-  // leaving the next call to another thread.
-  holdThread(1);
+  // The set-up may wait for something that keeps no thread alive, such as an unref'd timer.
+  once("beforeExit", () => setTimeout(() => undefined, UNREFERENCED_SET_UP_MS));
   const { setUp } = module;
   try {
     const settingUp: unknown = typeof setUp === "function" ? setUp.call(context, assignment.data) : undefined;
@@ -140,6 +143,8 @@ export async function servePool(assignment: Assignment, exports: object): Promis
     server = new PoolServer(assignment, module, teardown, port);
     port.tell("ready");
     if (isRetired) server.retire();
+    // A server that is leaving the next call to another thread waits on nothing that keeps this one alive.
+    holdThread(1);
     await server.serve();
     server.retire();
   }

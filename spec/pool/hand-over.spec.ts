@@ -1,12 +1,17 @@
 // A call with buffers goes straight to an idle thread. crash/transfers.js interrupts that at each step.
 import { expect } from "chai";
 import { sleepBlocking, snapshot } from "crosslane";
+import { spawn } from "crosslane/node";
 import { DIED, sharedWords, sourceUrl, usePools } from "../calls/tools.js";
 import { SEED, bytesInUse, failure, nextTurn, randomFrom, range, until } from "../support/index.js";
 
 const MODULE = sourceUrl(`
+  import { parentPort } from "node:worker_threads";
   let [running, context] = [0];
-  export default function () { context = this; }
+  export default function () {
+    context = this;
+    parentPort.on("message", later);
+  }
   export const size = (bytes) => bytes?.length;
   export async function count(bytes, ms) {
     const seen = ++running;
@@ -20,7 +25,7 @@ const MODULE = sourceUrl(`
       Atomics.store(words, 0, 1);
       Atomics.wait(words, 1, 0);
       if (then === "retire") context.retire();
-      if (then === "exit") process.exit(3);
+      if (typeof then === "number") process.exit(then);
     }, 5);
   }
 `);
@@ -51,19 +56,54 @@ describe("a call with buffers", () => {
     expect([await moved(workers, "size"), workers.deaths]).to.deep.equal([100, []]);
   });
 
-  it("fails, and leaves no memory in use, if that thread dies first", async () => {
+  for (const code of [0, 3]) {
+    it(`fails, and leaves no memory in use, if that thread dies first (code ${code})`, async () => {
+      const before = bytesInUse();
+      const workers = start({}, MODULE);
+      const error = await failure(whileHeld(workers, code));
+      expect(error.cause).to.include({ code: DIED });
+      expect(await moved(workers, "size")).to.equal(100);
+      await workers.close();
+      expect(bytesInUse()).to.equal(before);
+    });
+  }
+
+  it("leaves no memory in use if its caller's thread exits first", async () => {
     const before = bytesInUse();
-    const workers = start({}, MODULE);
-    const error = await failure(whileHeld(workers, "exit"));
-    expect(error.cause).to.include({ code: DIED });
+    const caller = sourceUrl(`
+      export default async function ({ entry, module, words }) {
+        const workers = (await import(entry)).pool(module, { size: 1 });
+        await workers.call("later", [words]);
+        while (Atomics.load(words, 0) === 0);
+        const buffer = new ArrayBuffer(8);
+        workers.call("size", [buffer], { transfer: [buffer] });
+        process.exit(0);
+      }`);
+    const data = { entry: import.meta.resolve("crosslane/node"), module: MODULE, words: sharedWords(2) };
+    await spawn(caller, data, { workerOptions: { execArgv: [] } }).join();
+    await until(() => bytesInUse() === before);
+  });
+
+  it("is not given to a thread that is busy in a timer, while another could run it", async () => {
+    const [workers, words] = [start({ size: 2 }, MODULE), sharedWords(2)];
+    await workers.ready();
+    // The first thread is the first to be offered a call.
+    workers.workers[0].postMessage(words);
+    await until(() => words[0] === 1);
     expect(await moved(workers, "size")).to.equal(100);
-    await workers.close();
-    expect(bytesInUse()).to.equal(before);
+  });
+
+  it("is not given to a thread that the program has just terminated", async () => {
+    const [workers, words] = [start({}, MODULE), sharedWords(2)];
+    await workers.call("later", [words]);
+    await until(() => words[0] === 1);
+    void workers.workers[0].terminate();
+    expect(await moved(workers, "size")).to.equal(100);
   });
 
   it("is not given to a thread that has exited while its caller was blocked", async () => {
     const [workers, words] = [start({}, MODULE), sharedWords(2).fill(1, 1)];
-    await workers.call("later", [words, "exit"]);
+    await workers.call("later", [words, 3]);
     while (snapshot().threads.some(({ threadId }) => threadId === workers.workers[0].threadId)) sleepBlocking(1);
     const bytes = new Uint8Array(100);
     expect(workers.callBlocking("size", [bytes], { transfer: [bytes.buffer] })).to.equal(100);

@@ -43,6 +43,11 @@ describe("a pool, on Node,", () => {
     expect([await workers.call("connection"), workers.deaths]).to.deep.equal(["open", []]);
   });
 
+  it("fails its calls if the set-up can never settle", async () => {
+    const stuck = start({}, sourceUrl("export default () => new Promise(() => {}); export const ping = () => 1;"));
+    expect((await failure(stuck.call("ping"))).message).to.include("can never settle");
+  });
+
   it("copies a small Buffer, whatever Buffer.poolSize has been", async () => {
     const { poolSize } = Buffer;
     const old = Buffer.from("old");

@@ -58,6 +58,10 @@ export default {
     "if (!handedOver ||",
     "if (true ||",
   ]),
+  "call: it is handed to a thread that is busy in a timer": fault(spec("pool/hand-over", "busy in a timer"), [
+    "thread.hasNoCall && thread.isAsleep",
+    "thread.hasNoCall",
+  ]),
   "call: an unused wake-up is not repeated": fault(spec("pool/idle", "not stuck"), [
     "if (!last?.isInArena ||",
     "if (true ||",
