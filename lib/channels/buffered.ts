@@ -201,7 +201,7 @@ export class BufferedChannel extends SharedChannel implements Sink, Source, Numb
   }
 
   /** Whether `side` has a message to take, or room for one. It takes no lock. */
-  private canProceed(side: Side): boolean {
+  protected canProceed(side: Side): boolean {
     return this.queue.seemsAvailable(side) || this.checkAvailable(side);
   }
 
@@ -238,7 +238,7 @@ export class BufferedChannel extends SharedChannel implements Sink, Source, Numb
     return isLast && this.waking.shouldDefer(side) ? this.missOrDisconnected(side, BUSY) : undefined;
   }
 
-  private exit(side: Side): void {
+  protected exit(side: Side): void {
     if ((this.soleSides & (1 << side)) === 0)
       unlock(this.member.arena, lockAddress(this.unit, side), this.member.index);
     if (this.queue.owesWake) this.waking.wakeAfter(side);

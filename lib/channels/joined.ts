@@ -1,43 +1,103 @@
 /**
- * A queue of strings and bytes, on which one record may carry many strings. Encoding, committing and decoding a short
- * string cost several times as much as copying it, so a sender in a burst joins its strings. The receiving thread
- * splits them again, and hands them out one at a time. The capacity counts records.
+ * A queue of strings and bytes with one sender, on which one record may carry many strings. Encoding, committing and
+ * decoding a short string cost several times as much as copying it, so a sender in a burst joins its strings.
+ *
+ * Receivers take the strings one at a time. The record stays in the queue until its last string is taken, so a receiver
+ * may move, close or have rivals at any point. The other strings are *extra*, and each side counts those that it has
+ * moved in its `Extra` word. The capacity counts records.
  */
-import { Side } from "../protocols/header.js";
+import { Commit, Side, SideWord, sideAddress } from "../protocols/header.js";
+import { RECORD_WORDS } from "../protocols/queue.js";
 import { BufferedChannel } from "./buffered.js";
+import { BLOCKED, SENT, type SendStep } from "./channel.js";
+import { decodePayload, decoder } from "./message.js";
+import { isStackOverflow } from "./overflow.js";
 
-/** Strings that travel as one message: their concatenation, and the length of each. No other message is an array. */
-export type Joined = [text: string, lengths: number[]];
+/** Strings to send as one record: their concatenation, and the offset at which each ends. No chunk is an array. */
+export type Joined = [text: string, ends: number[]];
+
+/** Joined strings in the queue, with the number of extra strings in all the records before them. */
+type JoinedRecord = [...Joined, extraBefore: number];
 
 export class JoinedChannel extends BufferedChannel {
-  /** The record that this thread is handing out. */
-  private text = "";
-  private lengths: number[] = [];
-  /** The next string's index in `lengths`, and its offset in `text`. */
-  private index = 0;
-  private offset = 0;
+  private readonly head = sideAddress(this.unit, Side.Recv);
+  private readonly extraSentAt = sideAddress(this.unit, Side.Send) + SideWord.Extra;
+  private readonly extraTakenAt = this.head + SideWord.Extra;
+  /** How many extra strings the message that was packed last has. */
+  private extraPacked = 0;
+  /** This thread's copy of a record. It is the front one while the receivers' count of records is `decodedAt`. */
+  private decoded: JoinedRecord | undefined = undefined;
+  private decodedAt = 0;
 
+  /** The sender counts a record's extra strings just after it has sent them, so receivers may be ahead of it. */
   override get length(): number {
-    return super.length + this.lengths.length - this.index;
+    const { arena } = this.member;
+    const taken = arena.load(this.extraTakenAt);
+    return super.length + Math.max((arena.load(this.extraSentAt) - taken) | 0, 0);
+  }
+
+  override get isFull(): boolean {
+    return super.length >= this.capacity;
+  }
+
+  override pack(value: unknown): unknown {
+    this.extraPacked = 0;
+    if (!Array.isArray(value)) return super.pack(value);
+    const [text, ends] = value as Joined;
+    this.extraPacked = ends.length - 1;
+    return super.pack([text, ends, this.member.arena.load(this.extraSentAt)] satisfies JoinedRecord);
+  }
+
+  override send(packed: unknown): SendStep {
+    const step = super.send(packed);
+    if (step === SENT) Atomics.add(this.member.arena.words, this.extraSentAt, this.extraPacked);
+    return step;
   }
 
   override recv(): unknown {
-    if (this.index === this.lengths.length) {
-      const step = super.recv();
-      if (!Array.isArray(step)) return step;
-      this.text = (step as Joined)[0];
-      this.lengths = (step as Joined)[1];
-      this.index = 0;
-      this.offset = 0;
+    if (!this.canProceed(Side.Recv)) return this.missOrDisconnected(Side.Recv, BLOCKED);
+    try {
+      return this.enter(Side.Recv) ?? this.takeChunk();
+    } finally {
+      this.exit(Side.Recv);
     }
-    const end = this.offset + this.lengths[this.index];
-    const string = this.text.slice(this.offset, end);
-    this.offset = end;
-    this.index++;
+  }
+
+  private takeChunk(): unknown {
+    const { arena } = this.member;
+    const count = arena.get(this.head) & Commit.Count;
+    if (!this.decoded || this.decodedAt !== count) {
+      const front = this.decodeFront();
+      if (!Array.isArray(front)) return this.popWith(front);
+      this.decoded = front as JoinedRecord;
+      this.decodedAt = count;
+    }
+    const [text, ends, extraBefore] = this.decoded;
+    const taken = arena.get(this.extraTakenAt);
+    const index = (taken - extraBefore) | 0;
+    const string = text.slice(index === 0 ? 0 : ends[index - 1], ends[index]);
+    if (index === ends.length - 1) return this.popWith(string);
+    arena.set(this.extraTakenAt, taken + 1);
     return string;
   }
 
-  override looksReady(side: Side): boolean {
-    return (side === Side.Recv && this.index < this.lengths.length) || super.looksReady(side);
+  /** Leaves the record in the queue, unless it cannot be decoded. */
+  private decodeFront(): unknown {
+    const { queue } = this;
+    const position = queue.front();
+    try {
+      if (queue.inlineLengthAt(position) > 0) return decoder.decode(this.member.arena, position + RECORD_WORDS);
+      return decodePayload(this.directory, queue.payloadAt(position), 0, undefined);
+    } catch (error) {
+      // A chunk can be too large for this thread. Joined strings cannot, so after a stack overflow they are read again.
+      if (!isStackOverflow(error)) queue.drop(1);
+      throw error;
+    }
+  }
+
+  private popWith(chunk: unknown): unknown {
+    this.decoded = undefined;
+    this.queue.drop(1);
+    return chunk;
   }
 }

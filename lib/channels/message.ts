@@ -239,7 +239,12 @@ function openRequest(directory: Directory, payload: number, label: number): obje
 }
 
 /** Decodes the value that starts at the payload's word `from`. If that fails, `handles` are closed. */
-function decodePayload({ member }: Directory, payload: number, from: number, handles: object[] | undefined): unknown {
+export function decodePayload(
+  { member }: Directory,
+  payload: number,
+  from: number,
+  handles: object[] | undefined,
+): unknown {
   const { arena, payloads } = member;
   try {
     const whole = payloads.wholeAt(payload);

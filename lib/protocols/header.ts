@@ -117,6 +117,8 @@ export const enum SideWord {
   MoreOffers = 6,
   /** With `maxBytes`: two words for the total size that has passed this side. `Commit.Toggle` says which is current. */
   Total = 5,
+  /** On a queue of joined strings: how many extra strings have passed this side; see channels/joined.ts. */
+  Extra = 5,
   /** Three slots. */
   Slots = 7,
   Size = 16,

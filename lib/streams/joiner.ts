@@ -1,3 +1,4 @@
+import { platform } from "#platform";
 import type { Joined } from "../channels/joined.js";
 import { Deadline } from "../waiting/deadlines.js";
 
@@ -5,17 +6,23 @@ import { Deadline } from "../waiting/deadlines.js";
 const MOST_CHARACTERS = 8192;
 const MOST_STRINGS = 256;
 
+/** A *burst* is the writes up to the next microtask, for at most this long. */
+const BURST_MS = 10;
+/** This many chunks of each burst are sent at once, so that they arrive even if the writer then never yields. */
+const SENT_AT_ONCE = 4;
+
 /**
- * Sends the chunks of a `JoinedChannel`, in order. A *burst* is the writes up to the next microtask. Its first chunk is
- * sent at once. Later strings are held until there are enough, the burst ends, or the thread blocks in the library.
+ * Sends the chunks of a `JoinedChannel`, in order. The later strings of a burst are held until there are enough, the
+ * burst ends, or the thread blocks in the library.
  */
 export class Joiner {
   readonly #send: (message: unknown) => void;
   readonly #onError: (error: Error) => void;
   readonly #deadline = new Deadline(() => this.tryFlush());
-  #isInBurst = false;
+  #burstEndsAt = -Infinity;
+  #chunksInBurst = 0;
   #text = "";
-  #lengths: number[] = [];
+  #ends: number[] = [];
 
   /** `onError` gets an error of `send` that has no caller to be thrown to. */
   constructor(send: (message: unknown) => void, onError: (error: Error) => void) {
@@ -24,11 +31,13 @@ export class Joiner {
   }
 
   write(chunk: unknown): void {
-    if (this.#isInBurst && typeof chunk === "string" && chunk.length < MOST_CHARACTERS) return this.#hold(chunk);
+    const now = platform.now();
+    if (now >= this.#burstEndsAt) this.#startBurst(now);
+    this.#chunksInBurst++;
+    const isShortString = typeof chunk === "string" && chunk.length < MOST_CHARACTERS;
+    if (isShortString && this.#chunksInBurst > SENT_AT_ONCE) return this.#hold(chunk);
     this.#flush();
     this.#send(chunk);
-    if (!this.#isInBurst) void Promise.resolve().then(this.#endBurst);
-    this.#isInBurst = true;
   }
 
   tryFlush(): void {
@@ -40,21 +49,27 @@ export class Joiner {
   }
 
   #hold(text: string): void {
-    if (this.#lengths.length === 0) this.#deadline.setWithin(0);
+    if (this.#ends.length === 0) this.#deadline.setWithin(0);
     this.#text += text;
-    this.#lengths.push(text.length);
-    if (this.#text.length >= MOST_CHARACTERS || this.#lengths.length >= MOST_STRINGS) this.#flush();
+    this.#ends.push(this.#text.length);
+    if (this.#text.length >= MOST_CHARACTERS || this.#ends.length >= MOST_STRINGS) this.#flush();
   }
 
   #flush(): void {
-    if (this.#lengths.length === 0) return;
-    const joined: Joined = [this.#text, this.#lengths];
+    if (this.#ends.length === 0) return;
+    const joined: Joined = [this.#text, this.#ends];
     this.#text = "";
-    this.#lengths = [];
+    this.#ends = [];
     this.#send(joined);
   }
 
+  #startBurst(now: number): void {
+    void Promise.resolve().then(this.#endBurst);
+    this.#burstEndsAt = now + BURST_MS;
+    this.#chunksInBurst = 0;
+  }
+
   readonly #endBurst = (): void => {
-    this.#isInBurst = false;
+    this.#burstEndsAt = -Infinity;
   };
 }

@@ -12,6 +12,8 @@ const workerOptions = { execArgv: [] };
 const moduleOf = (main) => join(folderWith({ "worker.mjs": `export default ${main};` }), "worker.mjs");
 const start = (main, data?, options?) => spawnWritable(moduleOf(main), data, { workerOptions, ...options });
 
+const LINES = range(600).map((n) => `line ${n}`);
+
 /** Passes the chunks on, once `gate` has closed. */
 const ECHO = async (rx, { out, gate }) => {
   await gate?.disconnected();
@@ -36,9 +38,54 @@ describe("spawnWritable", () => {
     };
     const stream = start(main, out.intoBlocking());
     const replies = echoed.intoBlocking();
-    for (const chunk of "abcd") stream.write(chunk);
-    expect(range(4).map(() => replies.recv({ timeout: 30_000 }))).to.deep.equal([..."abcd"]);
+    for (const chunk of LINES) stream.write(chunk);
+    expect(LINES.map(() => replies.recv({ timeout: 30_000 }))).to.deep.equal(LINES);
     await finished(stream.end());
+  });
+
+  it("sends a few strings at once, and a slow loop's strings too, though the writer never yields", async () => {
+    const count = new Int32Array(new SharedArrayBuffer(4));
+    const main = (rx, count) => {
+      for (const _ of rx.intoBlocking()) {
+        Atomics.add(count, 0, 1);
+        Atomics.notify(count, 0);
+      }
+    };
+    const stream = start(main, count);
+    const waitFor = (wanted) => {
+      for (let seen = count[0]; seen < wanted; seen = Atomics.load(count, 0))
+        expect(Atomics.wait(count, 0, seen, 10_000)).not.to.equal("timed-out");
+    };
+    for (const chunk of "abcd") stream.write(chunk);
+    waitFor(4);
+    for (const chunk of LINES) stream.write(chunk);
+    Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 15);
+    stream.write("late");
+    waitFor(LINES.length + 5);
+    await finished(stream.end());
+  });
+
+  it("counts joined strings, and keeps their order when receivers on two threads take turns", async () => {
+    const [out, echoed] = bounded(1);
+    const turns = async (rx, { out, requests }) => {
+      await rx.disconnected();
+      await out.send(rx.clone());
+      for await (const _ of requests) await out.send(await rx.recv());
+    };
+    const [ask, requests] = bounded(1);
+    const stream = start(turns, { out, requests });
+    const chunks = [...LINES, Buffer.of(1), ...LINES];
+    for (const chunk of chunks) stream.write(chunk);
+    stream.end();
+    const rx = await echoed.recv();
+    for (const [index, chunk] of chunks.entries()) {
+      expect(rx.length).to.equal(chunks.length - index);
+      if (index % 7 === 0) await ask.send(1);
+      expect(await (index % 7 === 0 ? echoed : rx).recv()).to.deep.equal(chunk);
+    }
+    ask.close();
+    expect(await collect(rx)).to.deep.equal([]);
+    await finished(stream);
   });
 
   for (const [limit, kept] of [
