@@ -107,17 +107,24 @@ export const withArticle = (noun: string): string => `${/^[AEIO]/.test(noun) ? "
 const ownData = (object: unknown, key: string): unknown => Object.getOwnPropertyDescriptor(Object(object), key)?.value;
 
 function describeObject(object: object): string {
-  if (Array.isArray(object)) return "an array";
-  const name = ownData(ownData(Object.getPrototypeOf(object), "constructor"), "name");
-  return typeof name === "string" && name !== "" && name !== "Object" ? withArticle(name) : "an object";
+  try {
+    if (Array.isArray(object)) return "an array";
+    const name = ownData(ownData(Object.getPrototypeOf(object), "constructor"), "name");
+    return typeof name === "string" && name !== "" && name !== "Object" ? withArticle(name) : "an object";
+  } catch {
+    // A proxy is revoked, or one of its traps threw.
+    return "an object";
+  }
 }
+
+const describeBigInt = (value: bigint): string => (BigInt.asIntN(256, value) === value ? `${value}n` : "a huge bigint");
 
 /** Names a bad argument in a message, without running any of its getters or methods. */
 export function describe(value: unknown): string {
   if (typeof value === "string") return JSON.stringify(value.slice(0, 40));
   if (typeof value === "function") return "a function";
   if (typeof value === "object" && value !== null) return describeObject(value);
-  return typeof value === "bigint" ? `${value}n` : String(value);
+  return typeof value === "bigint" ? describeBigInt(value) : String(value);
 }
 
 /** Describes a thrown value in a short text, even if it cannot be converted to a string. */

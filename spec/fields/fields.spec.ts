@@ -73,6 +73,16 @@ describe("declared fields", () => {
     }
   });
 
+  it("refuse a revoked proxy and a huge bigint as any other misfit", () => {
+    const [tx, rx] = bounded(1, { fields: { id: "int64" } });
+    const { proxy, revoke } = Proxy.revocable({}, {});
+    revoke();
+    expect(() => tx.trySend({ id: proxy })).to.throw("value.id is declared as int64, but holds an object.");
+    expect(() => tx.trySend({ id: 2n ** 100_000n })).to.throw("but holds a huge bigint.");
+    tx.close();
+    rx.close();
+  });
+
   it("are checked when the channel is made", () => {
     const bad = [null, 1, "int32", [], ["int32"], {}, new Map(), { a: "int" }, { a: "int32??" }, { a: Number }];
     bad.push({ a: "toString" }, { a: { b: "int32" } }, { a: "int32", [Symbol()]: "int32" });
