@@ -84,7 +84,7 @@ function enforce(operation: Operation, limits: WaitLimits): void {
 /**
  * Times the operation out, unless it is ready. While the attempt is busy that is not known, so this retries briefly.
  */
-function expire(operation: Operation, retryLimit: number, waited = 0): void {
+export function expire(operation: Operation, retryLimit: number, waited = 0): void {
   if (operation.isDone) return;
   if (operation.poll() !== Status.Busy || waited >= retryLimit) operation.timeOut();
   else new Deadline(() => expire(operation, retryLimit, waited + RETRY_MS)).setWithin(RETRY_MS);

@@ -1,75 +1,36 @@
-/**
- * The three ways to acquire a lock: async, blocking and try.
- *
- * No event may run between taking a lock and handing it to the caller, because that event could block on the lock. So
- * an async call lets the event loop have an overdue turn before it takes the lock, and never after.
- */
+/** The three ways to acquire a lock: async, blocking and try. See acquire-arm.ts for how a call waits. */
 import { BLOCKED, BUSY, type Miss } from "../channels/channel.js";
 import { guarded } from "../channels/overflow.js";
 import { checkCanBlock } from "../platform/sleep.js";
 import { Side } from "../protocols/header.js";
 import type { Endpoint } from "../waiting/endpoint.js";
 import { Operation } from "../waiting/operation.js";
-import { drain } from "../waiting/schedule.js";
-import { TransferArm } from "../waiting/transfer.js";
-import type { Status } from "../waiting/wait-queue.js";
-import { awaitOperation, resultOf } from "../drivers/async.js";
+import { awaitOperation, rejecting, resultOf } from "../drivers/async.js";
 import { block } from "../drivers/blocking.js";
 import { owedTurn, pacedRejection, unpaced } from "../drivers/pace.js";
 import { attemptOnce, onEmptyPoll } from "../drivers/poll.js";
 import { type BlockingWait, type Wait, WaitLimits } from "../drivers/wait-limits.js";
+import { AcquireArm, SYNCHRONOUS_RANK, type Take, undelivered } from "./acquire-arm.js";
+import type { LockWaking } from "./waking.js";
 
-/** One attempt to acquire through a handle. It returns the caller's permit or guard. If it throws, nothing is held. */
-export type Take<G extends object> = (endpoint: Endpoint) => G | Miss;
+let lastRank = 0;
 
-class AcquireArm extends TransferArm {
-  private readonly take: Take<object>;
-  /** While this is set, the arm keeps its position in the wait queue, and takes nothing until its time is up. */
-  private awaitsTurn = false;
-
-  constructor(endpoint: Endpoint, take: Take<object>) {
-    super(endpoint);
-    this.take = take;
-  }
-
-  waitForTurn(turn: Promise<void>): void {
-    void turn.then(() => {
-      this.awaitsTurn = false;
-      this.notify();
-      drain();
-    });
-    this.awaitsTurn = true;
-  }
-
-  protected step(): unknown {
-    return this.awaitsTurn && !this.operation.isPolling ? BLOCKED : this.take(this.endpoint);
-  }
-
-  /** A synchronous call goes ahead of one that waits for a turn, and so finds a free lock free. */
-  override attemptInOrder(): Status {
-    const front = this.waitQueue.front as AcquireArm | undefined;
-    return this.isSynchronous && front?.awaitsTurn ? this.attempt() : super.attemptInOrder();
-  }
-
-  override get needsThisThread(): boolean {
-    return super.needsThisThread && !this.looksReady();
-  }
-
-  /**
-   * A blocking call goes ahead of this thread's async calls. If one of those got the permit, the code that releases it
-   * could not run until the blocking call had returned.
-   */
-  override get rank(): number {
-    return Number(this.operation.isSynchronous);
-  }
-
-  override notify(): void {
-    if (this.hasEntered || this.rank === 0 || this.operation.isPolling) super.notify();
-  }
+function asyncArm(endpoint: Endpoint, take: Take<object>, limits: WaitLimits): AcquireArm {
+  lastRank--;
+  return new AcquireArm(endpoint, take, limits, lastRank);
 }
 
-const operationFor = (endpoint: Endpoint, take: Take<object>): Operation =>
-  new Operation([new AcquireArm(endpoint, take)]);
+const synchronousOperation = (endpoint: Endpoint, take: Take<object>): Operation =>
+  new Operation([new AcquireArm(endpoint, take, WaitLimits.NONE, SYNCHRONOUS_RANK)]);
+
+const awaitLock = <G>(operation: Operation, limits: WaitLimits): Promise<G> =>
+  awaitOperation(operation, limits, resultOf, false) as Promise<G>;
+
+/** How many permits are free, less those that the running code has asked for in postponed calls. */
+export function freePermits(endpoint: Endpoint): number {
+  const { capacity, length, waking } = endpoint.open();
+  return Math.max(capacity - length - (waking as LockWaking).promised, 0);
+}
 
 /** The fast path, which makes no operation. It returns `BUSY` if earlier calls of this thread are waiting. */
 function takeAtOnce<G extends object>(endpoint: Endpoint, take: Take<G>, maySpin: boolean): G | Miss {
@@ -92,7 +53,7 @@ export function acquireAsync<G extends object>(endpoint: Endpoint, take: Take<G>
 function acquireNow<G extends object>(endpoint: Endpoint, take: Take<G>, limits: WaitLimits): Promise<G> {
   const step = takeAtOnce(endpoint, take, limits.hasTime);
   if (typeof step === "object") return unpaced(step, Side.Send);
-  return awaitOperation(operationFor(endpoint, take), limits, resultOf, false) as Promise<G>;
+  return awaitLock(new Operation([asyncArm(endpoint, take, limits)]), limits);
 }
 
 function acquireAfterTurn<G extends object>(
@@ -101,17 +62,14 @@ function acquireAfterTurn<G extends object>(
   limits: WaitLimits,
   turn: Promise<void>,
 ): Promise<G> {
-  endpoint.open();
-  if (limits.hasExpired) {
-    // The call has only one attempt, and no time to wait in the queue.
-    return turn.then(() => {
-      limits.throwIfAborted();
-      return acquireNow(endpoint, take, limits);
-    });
-  }
-  const arm = new AcquireArm(endpoint, take);
-  arm.waitForTurn(turn);
-  return awaitOperation(new Operation([arm]), limits, resultOf, false) as Promise<G>;
+  const { isFull } = endpoint.open();
+  if (isFull && !limits.hasTime) return acquireNow(endpoint, take, limits).catch(pacedRejection);
+  const operation = asyncArm(endpoint, take, limits).postpone(turn);
+  // The arm itself times out a call that was given no time, after its attempt.
+  const enforced = limits.hasTime ? limits : WaitLimits.of({ signal: limits.signal });
+  // A call that fails early still waits for the turn, or a loop of retries would starve the event loop.
+  const read = (): unknown => (operation.hasSucceeded ? resultOf(operation) : turn.then(() => resultOf(operation)));
+  return awaitOperation(operation, enforced, read, false) as Promise<G>;
 }
 
 export function acquireBlocking<G extends object>(
@@ -123,13 +81,33 @@ export function acquireBlocking<G extends object>(
   // A thread that may not block always gets the error, and not only when the lock happens to be held.
   checkCanBlock();
   const step = takeAtOnce(endpoint, take, limits.hasTime);
-  return typeof step === "object" ? step : (block(operationFor(endpoint, take), limits).result() as G);
+  if (typeof step === "object") return step;
+  return (takeUndelivered(endpoint) ?? block(synchronousOperation(endpoint, take), limits).result()) as G;
+}
+
+/**
+ * Takes the permit or guard of the newest async call that has one which its caller has yet to get. That caller could not
+ * release it while this thread is blocked. Its call waits again, in its old position.
+ */
+function takeUndelivered({ channel }: Endpoint): unknown {
+  let newest: AcquireArm | undefined;
+  for (const arm of undelivered) if (arm.endpoint.channel === channel) newest = arm;
+  if (!newest) return undefined;
+  const { endpoint, take, limits, rank, value } = newest;
+  undelivered.delete(newest);
+  newest.value = rejecting(() => {
+    endpoint.open();
+    limits.throwIfAborted();
+    return awaitLock(new Operation([new AcquireArm(endpoint, take, limits, rank)]), limits);
+  });
+  return value;
 }
 
 export function tryAcquire<G extends object>(endpoint: Endpoint, take: Take<G>): G | undefined {
   const step = takeAtOnce(endpoint, take, false);
   if (typeof step === "object") return step;
-  if (step === BUSY) return attemptOnce(operationFor(endpoint, take))?.result() as G | undefined;
+  const isPromised = (endpoint.channel.waking as LockWaking).promised > 0 && freePermits(endpoint) === 0;
+  if (step === BUSY && !isPromised) return attemptOnce(synchronousOperation(endpoint, take))?.result() as G | undefined;
   onEmptyPoll();
   return undefined;
 }

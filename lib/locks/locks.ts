@@ -10,10 +10,10 @@ import { HandleKind, endpointOf } from "../handles/kind.js";
 import { ENDPOINT } from "../handles/resource.js";
 import { Flavor, Side } from "../protocols/header.js";
 import { Endpoint } from "../waiting/endpoint.js";
-import { acquireAsync, acquireBlocking, tryAcquire } from "./acquire.js";
+import { acquireAsync, acquireBlocking, freePermits, tryAcquire } from "./acquire.js";
 import { MutexChannel, SemaphoreChannel } from "./channels.js";
 import { type MutexGuard, Permit, takeGuard, takePermit } from "./guards.js";
-import { MutexEndpoint } from "./ownership.js";
+import { MutexEndpoint, SemaphoreEndpoint } from "./ownership.js";
 
 const LOCK_OPTIONS = ["name"];
 
@@ -21,10 +21,15 @@ const mutexEndpoint = (kind: HandleKind, { channel, slot }: HandleSlot): Endpoin
   new MutexEndpoint(channel, Side.Send, slot, kind);
 
 /** Returns the endpoint of the first handle. */
+const semaphoreEndpoint = (kind: HandleKind, held: HandleSlot): Endpoint =>
+  kind === HandleKind.Permit ? endpointOf(kind, held) : new SemaphoreEndpoint(held.channel, Side.Send, held.slot, kind);
+
 function createSemaphore(permits: number, options: NameOption | undefined): Endpoint {
   checkInteger("permits", permits, 1);
   const settings = parseOptions(options, LOCK_OPTIONS);
-  return guarded(() => endpointOf(HandleKind.Semaphore, createShared(SEMAPHORE, Flavor.Semaphore, permits, settings)));
+  return guarded(() =>
+    semaphoreEndpoint(HandleKind.Semaphore, createShared(SEMAPHORE, Flavor.Semaphore, permits, settings)),
+  );
 }
 
 /** Returns the endpoint of the first handle. The mutex has no value yet. */
@@ -84,8 +89,7 @@ export class Semaphore extends Lock {
    */
   get available(): number {
     onEmptyPoll();
-    const { capacity, length } = this[ENDPOINT].open();
-    return capacity - length;
+    return freePermits(this[ENDPOINT]);
   }
 
   /**
@@ -203,6 +207,7 @@ export class Mutex<T> extends Lock {
 export const SEMAPHORE: Classes = {
   Channel: SemaphoreChannel,
   handles: { [HandleKind.Semaphore]: Semaphore, [HandleKind.Permit]: Permit },
+  endpointOf: semaphoreEndpoint,
 };
 
 /** @internal */

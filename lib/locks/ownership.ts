@@ -1,9 +1,19 @@
 /** An `Ownership` lasts from when this thread locks a mutex until it unlocks it. A public guard wraps one. */
+import { resumePostponed } from "./acquire-arm.js";
 import type { MutexChannel } from "./channels.js";
 import { guarded } from "../channels/overflow.js";
 import { type Collectable, Tracking, forget } from "../waiting/collector.js";
 import { Endpoint } from "../waiting/endpoint.js";
 import { drain } from "../waiting/schedule.js";
+
+/** The endpoint of a semaphore's handle. */
+export class SemaphoreEndpoint extends Endpoint {
+  /** A postponed call that finds a permit free does not keep the handle from moving. */
+  override checkUnused(): void {
+    resumePostponed(this);
+    super.checkUnused();
+  }
+}
 
 /** The endpoint of a mutex's handle. */
 export class MutexEndpoint extends Endpoint {
@@ -15,6 +25,7 @@ export class MutexEndpoint extends Endpoint {
    * A handle may be moved while its guard exists. The ownership then gets a slot of its own, which is released on unlocking.
    */
   override checkUnused(): void {
+    resumePostponed(this);
     const { ownership, side, kind } = this;
     if (ownership) {
       const { channel, slot } = this.open().addHandle(side);

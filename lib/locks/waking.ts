@@ -12,6 +12,8 @@ const STARVING_MS_PER_THREAD = 2;
 const MAX_GRACE_MS = 2 ** 31 - 1;
 
 export class LockWaking extends SharedWaking {
+  /** How many calls the running code has made that are postponed; see acquire-arm.ts. */
+  promised = 0;
   private readonly sendPriority = this.priority(Side.Send);
   private readonly graceAddress = sideAddress(this.unit, Side.Send) + SideWord.Grace;
 

@@ -1,6 +1,6 @@
 // What may happen between taking a lock and handing it to the caller, and closing it.
 import { expect } from "chai";
-import { Mutex, Semaphore, TimeoutError, sleepBlocking } from "crosslane";
+import { Mutex, Semaphore, TimeoutError, adopt, sleepBlocking } from "crosslane";
 import { failure, nextTurn, range, runNode } from "../support/index.js";
 
 const LOCKS = {
@@ -31,6 +31,7 @@ async function owingTurn() {
   for (;;) {
     sleepBlocking(2);
     const permit = lock.acquire();
+    await Promise.resolve();
     if (lock.available === 1) return void permit.then((held) => held.close()).then(() => lock.close());
     (await permit).close();
   }
@@ -78,23 +79,95 @@ for (const [name, make] of Object.entries(LOCKS)) {
     it("lets a signal, a timeout or close() end their calls, with nothing held", async () => {
       const { lock, take, tryTake } = make();
       const controller = new AbortController();
-      await owingTurn();
-      const aborted = [take({ signal: controller.signal }), take({ signal: controller.signal, timeout: 0 })].map(
-        failure,
-      );
-      controller.abort("stop");
-      expect(await Promise.all(aborted)).to.deep.equal(["stop", "stop"]);
       const held = tryTake();
       await owingTurn();
-      expect(await failure(take({ timeout: 0 }))).to.be.instanceOf(TimeoutError);
-      held.close();
-      await owingTurn();
+      const aborted = failure(take({ signal: controller.signal }));
+      controller.abort("stop");
+      const late = failure(take({ timeout: 0 }));
       const closed = failure(take());
+      const other = lock.clone();
       lock.close();
+      held.close();
+      expect(await aborted).to.equal("stop");
+      expect(await late).to.be.instanceOf(TimeoutError);
       expect((await closed).code).to.equal("ERR_CHANNEL_HANDLE_CLOSED");
+      expect(String(other)).to.match(/unlocked|available: 1/);
+      other.close();
+    });
+
+    it("lets the event loop turn during a loop of calls that fail at once", async () => {
+      const { lock, take, tryTake } = make();
+      const held = tryTake();
+      for (const wait of [{ timeout: 0 }, { timer: Promise.resolve() }]) {
+        let hasTurned = false;
+        setImmediate(() => (hasTurned = true));
+        for (let tries = 0; !hasTurned && tries < 20_000; tries++) await failure(take(wait));
+        expect(hasTurned).to.equal(true);
+      }
+      held.close();
+      lock.close();
+    });
+
+    const NEXT_STEPS = {
+      "a try call": ({ tryTake }) => expect(tryTake()).to.equal(undefined),
+      "a second call": ({ take }) => void take().then((held) => held.close()),
+      "close()": ({ lock }) => lock.close(),
+      "a move": ({ lock }) => adopt(lock.transfer()).close(),
+      "an abort": (_, controller) => controller.abort(),
+    };
+    for (const [step, run] of Object.entries(NEXT_STEPS)) {
+      for (const timeout of [0, Infinity]) {
+        it(`gives a free lock to a call with a timeout of ${timeout} that ${step} follows`, async () => {
+          const made = make();
+          const controller = new AbortController();
+          await owingTurn();
+          const taken = made.take({ timeout, signal: controller.signal });
+          run(made, controller);
+          (await taken).close();
+          await nextTurn();
+          made.lock.close();
+        });
+      }
+    }
+  });
+
+  describe(`a ${name} that an async caller has won but not yet got`, () => {
+    it("goes to a blocking call first, and then to the async calls in order", async () => {
+      const { lock, take, tryTake, block } = make();
+      await nextTurn();
+      const held = tryTake();
+      const order = [];
+      const note = (who, each) => {
+        order.push(who);
+        each.close();
+      };
+      const calls = range(3).map(async (index) => note(index, await take({ timeout: 60_000 })));
+      await nextTurn();
+      held.close();
+      note("first", block({ timeout: 1000 }));
+      note("second", block({ timeout: 1000 }));
+      await Promise.all(calls);
+      expect(order).to.deep.equal(["first", "second", 0, 1, 2]);
+      lock.close();
     });
   });
 }
+
+describe("a semaphore with several permits, whose callers wait for the event loop", () => {
+  it("counts their permits as taken, and times out only the call for which none is left", async () => {
+    const semaphore = new Semaphore(3);
+    await owingTurn();
+    const calls = [semaphore.acquire(), semaphore.acquire({ timeout: 1 })];
+    expect(semaphore.available).to.equal(1);
+    const spare = semaphore.tryAcquire();
+    const late = failure(semaphore.acquire({ timeout: 1 }));
+    // The thread runs its deadlines while it sleeps.
+    sleepBlocking(5);
+    const permits = await Promise.all(calls);
+    expect(await late).to.be.instanceOf(TimeoutError);
+    for (const each of [...permits, spare, semaphore]) each.close();
+  });
+});
 
 describe("a host with no Symbol.dispose", () => {
   it("lets a compiled `using` close guards, permits, handles, merges, clients and pools", async () => {

@@ -36,7 +36,7 @@ export default {
     ".shouldDefer()",
   ]),
   "a blocking call for a lock waits behind async ones": fault(locks("before its thread's async ones"), [
-    "return Number(this.operation.isSynchronous);",
+    "return this.callRank;",
     "return 0;",
   ]),
   "a lock that was waited for is handed over after a turn": fault(
@@ -44,8 +44,16 @@ export default {
     ["isPaced ? owedTurn() : undefined", "owedTurn()"],
   ),
   "a try call waits behind one that waits for a turn": fault(spec("handles/lock-handover", "beside 1 busy loops"), [
-    "this.isSynchronous && front?.awaitsTurn",
+    "this.isSynchronous && front?.isPostponed",
     "false",
+  ]),
+  "a postponed call fails though its lock is free": fault(spec("handles/lock-handover", "wait for the event loop"), [
+    "if (arm.isPostponed) resumePostponed(arm.endpoint);",
+    ";",
+  ]),
+  "a blocking call waits for a lock that is not handed over": fault(spec("handles/lock-handover", "not yet got"), [
+    "undelivered.add(this);",
+    ";",
   ]),
   "a mutex's value is current before it is written": fault(crash("lock a mutex", "1-30"), [
     "const spare = old ^ <State.Cell>;",
