@@ -1,4 +1,4 @@
-// A seeded slice of each long test. docs/design.md says how to run them in full.
+// A seeded slice of each long test. CONTRIBUTING.md says how to run them in full.
 import { expect } from "chai";
 import { SEED, runNode } from "../support/index.js";
 
