@@ -62,6 +62,10 @@ export default {
     "thread.hasNoCall && thread.isAsleep",
     "thread.hasNoCall",
   ]),
+  "call: a callback overwrites a blocked send": fault(spec("pool/blocking", "blocked send intact"), [
+    "encoder.preserveLastResult();",
+    ";",
+  ]),
   "call: an unused wake-up is not repeated": fault(spec("pool/idle", "not stuck"), [
     "if (!last?.isInArena ||",
     "if (true ||",
