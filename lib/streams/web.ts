@@ -18,6 +18,8 @@ class ChannelSource implements UnderlyingDefaultSource<unknown> {
   #controller!: ReadableStreamDefaultController<unknown>;
   /** The receive whose outcome the stream has not been given yet. */
   #receive: Operation | undefined;
+  /** Giving a chunk to a pipe may call its sink at once, whereas giving one to a reader only resolves a promise. */
+  wasPiped = false;
 
   constructor(endpoint: RecvEndpoint) {
     this.#endpoint = endpoint;
@@ -55,7 +57,11 @@ class ChannelSource implements UnderlyingDefaultSource<unknown> {
 
   #wait(receive: Operation): Promise<void> {
     this.#receive = receive;
-    receive.whenDone(() => void Promise.resolve().then(() => this.#deliver()));
+    receive.whenDone(() => {
+      // A reader that `getReader` did not make can cancel with no warning, so it gets its message in this step.
+      if (receive.hasSucceeded && !this.wasPiped) this.#deliver();
+      else void Promise.resolve().then(() => this.#deliver());
+    });
     return awaitOperation(receive, WaitLimits.NONE, () => undefined);
   }
 
@@ -89,6 +95,13 @@ export function streamOf<T>(endpoint: RecvEndpoint): ReadableStream<T> {
     withdrawBeforeLeaving(reader, source);
     return reader;
   });
+  for (const name of ["pipeTo", "pipeThrough"] as const) {
+    const pipe = stream[name].bind(stream) as (...args: unknown[]) => unknown;
+    defineMethod(stream, name, (...args: unknown[]) => {
+      source.wasPiped = true;
+      return pipe(...args);
+    });
+  }
   return stream;
 }
 

@@ -23,6 +23,28 @@ describe("a waiting read of intoStream", () => {
         }
       }
     });
+
+    it(`gets a message that comes just before a constructed reader cancels (${name})`, async () => {
+      const [tx, rx] = channelOf(capacity, { local });
+      const reader = new ReadableStreamDefaultReader(rx.clone().intoStream());
+      const read = reader.read();
+      await until(() => tx.waiterCount.receivers === 1);
+      expect(tx.trySend("job").ok).to.be.true;
+      await reader.cancel();
+      expect(await read).to.deep.equal({ value: "job", done: false });
+      closeAll(tx, rx);
+    });
+
+    it(`calls no sink of a pipe during the send (${name})`, async () => {
+      const [tx, rx] = channelOf(capacity, { local });
+      const written = [];
+      const piping = rx.intoStream().pipeTo(new WritableStream({ write: (chunk) => void written.push(chunk) }));
+      await until(() => tx.waiterCount.receivers === 1);
+      expect([tx.trySend("job").ok, written]).to.deep.equal([true, []]);
+      tx.close();
+      await piping;
+      expect(written).to.deep.equal(["job"]);
+    });
   }
 
   it("takes nothing once its reader has released the stream, which another can then read", async () => {
