@@ -15,7 +15,7 @@ import { Flavor } from "../protocols/header.js";
 import { locateModule } from "../threads/locate.js";
 import { OUTPUTS } from "../threads/output.js";
 import { type ThreadOptions, startThread } from "../threads/start.js";
-import type { SpawnedThread } from "../threads/thread.js";
+import type { Outcome, SpawnedThread } from "../threads/thread.js";
 import { type Endpoint, State } from "../waiting/endpoint.js";
 import { Joiner } from "./joiner.js";
 import { type Callback, ChannelWritable } from "./node.js";
@@ -55,7 +55,7 @@ interface Settings {
 const NAME = "spawnWritable";
 const CAPACITY = 10_000;
 
-/** The streams that have not closed, or whose thread's function is still running. */
+/** The streams that have not closed, or whose thread has not exited. */
 const unflushed = new Set<ThreadWritable>();
 let flushesAtExit = false;
 
@@ -92,11 +92,8 @@ class ThreadWritable extends ChannelWritable implements SpawnedWritable {
     if (settings.joins) this.#joiner = new Joiner(this.#send, (error) => this.destroy(error));
     running.unref();
     this.#finished = running.recv().catch(crashOf);
-    void this.#finished.then((crash) => this.#onFinished(crash));
-    thread.onExit((outcome) => {
-      // The thread may also fail after its function has returned.
-      if ("error" in outcome) void this.#finished.then(() => this.destroy(outcome.error as Error));
-    });
+    void this.#finished.then((crash) => crash && this.destroy(crash));
+    thread.onExit((outcome) => void this.#finished.then(() => this.#onExit(outcome)));
     thread.allowStartAtExit();
     unflushed.add(this);
     if (!flushesAtExit) onLastExit(flushAll);
@@ -134,16 +131,16 @@ class ThreadWritable extends ChannelWritable implements SpawnedWritable {
       const timeout = Math.max(start + this.#flushTime - platform.now(), 0);
       this.#thread.joinBlocking({ timeout });
     } catch (error) {
-      const isRunning = error instanceof TimeoutError && !this.#running.isDisconnected;
+      const isRunning = error instanceof TimeoutError && !this.#thread.poll();
       if (isRunning) {
         this.#thread.stop();
         problem = "its thread did not finish within flushTimeout";
-      } else if (!this.closed && (!problem || problem instanceof DisconnectedError)) {
+      } else if (this.closed ? this.writableFinished : !problem || problem instanceof DisconnectedError) {
         // Any other error of this side is what made the thread fail, and so is the one to report.
         problem = error;
       }
     }
-    if (problem) platform.warn(`crosslane: spawnWritable may have lost chunks at exit: ${oneLine(problem)}`);
+    if (problem) warnOfLoss("at exit", problem);
   }
 
   readonly #send = (message: unknown): void => {
@@ -170,8 +167,12 @@ class ThreadWritable extends ChannelWritable implements SpawnedWritable {
     void this.#finished.then(callback);
   }
 
-  #onFinished(crash: Error | undefined): void {
-    if (crash) this.destroy(crash);
+  /** The thread may also fail after its function has returned, and so after the stream has finished. */
+  #onExit(outcome: Outcome): void {
+    if ("error" in outcome) {
+      if (this.writableFinished) warnOfLoss("after its end", outcome.error);
+      else this.destroy(outcome.error as Error);
+    }
     const forget = (): void => {
       unflushed.delete(this);
       this.#running.close();
@@ -187,12 +188,13 @@ function crashOf({ cause: death }: DisconnectedError): Error | undefined {
   return (death.cause || death) as Error;
 }
 
-const oneLine = (problem: unknown): string => summarize(problem).replaceAll("\n", " ");
+function warnOfLoss(when: string, problem: unknown): void {
+  platform.warn(`crosslane: spawnWritable may have lost chunks ${when}: ${summarize(problem).replaceAll("\n", " ")}`);
+}
 
 /**
  * Starts a thread, and returns a Node `Writable` whose chunks go to it. The default export of the module at `url` is
- * called with an async receiver of the chunks, and `data`. Strings stay strings. The function must not return before it
- * has written everything.
+ * called with an async receiver of the chunks, and `data`. Strings stay strings.
  *
  * The stream keeps no process alive, except while `end()` waits for the function to return. If the thread crashes, its
  * error is the stream's. At exit the thread gets every chunk, and is waited for up to `flushTimeout`. A failure then is

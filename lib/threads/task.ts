@@ -10,6 +10,7 @@ import { Deadline } from "../waiting/deadlines.js";
 import type { Endpoint } from "../waiting/endpoint.js";
 import { type Inputs, type ModuleState, type WritableData, moduleState, ownEnvelope } from "./envelope.js";
 import { OUTPUTS, warnIfStalled, writeDirectly } from "./output.js";
+import { afterPendingWrites } from "./pending-writes.js";
 import { Substitution } from "./substitute.js";
 
 /** @internal The type of `servePool`, which only a pool's threads load. */
@@ -54,17 +55,31 @@ export class Task {
   async run(exports: object, servePool: ServePool | undefined): Promise<void> {
     const { role, module } = ownEnvelope();
     (moduleState() as ModuleState).isLoading = false;
-    const writable = role === "writable" ? (this.#data as WritableData) : undefined;
-    const args = writable ? [writable.chunks, writable.data] : [this.#data];
-    const value = await (servePool ? servePool(this.#data as never, exports) : mainOf(exports, module.url)(...args));
+    if (role === "writable") return this.#runWritable(mainOf(exports, module.url));
+    const value = await (servePool ? servePool(this.#data as never, exports) : mainOf(exports, module.url)(this.#data));
     // Close the handles that are not part of the result first, so that they are closed by the time the parent has the
     // result.
-    const returned = new Substitution(value, (each) => each instanceof Resource).targets;
-    const kept = new Set(returned.map((handle) => handle[ENDPOINT]));
+    this.#closeHandles(new Substitution(value, (each) => each instanceof Resource).targets);
+    this.#sendResult(value);
+  }
+
+  /** A parent that is exiting waits for the result, so it is sent only when the function's writes have finished. */
+  async #runWritable(main: (chunks: Resource, data: unknown) => unknown): Promise<void> {
+    const { chunks, data } = this.#data as WritableData;
+    await main(chunks, data);
+    this.#closeHandles([]);
+    afterPendingWrites(chunks[ENDPOINT].channel, () => this.#sendResult(undefined));
+  }
+
+  #closeHandles(except: readonly Resource[]): void {
+    const kept = new Set(except.map((handle) => handle[ENDPOINT]));
     for (const handle of this.#handles) {
       const endpoint = current(handle[ENDPOINT]);
       if (!kept.has(endpoint)) endpoint.close();
     }
+  }
+
+  #sendResult(value: unknown): void {
     if (!this.#result.isDisconnected) this.#result.send(value);
   }
 }

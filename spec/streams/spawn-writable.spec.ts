@@ -1,5 +1,6 @@
 import { spawn as spawnProcess } from "node:child_process";
 import { once } from "node:events";
+import { readFileSync } from "node:fs";
 import { join } from "node:path";
 import { text } from "node:stream/consumers";
 import { finished } from "node:stream/promises";
@@ -80,8 +81,9 @@ describe("spawnWritable", () => {
     const rx = await echoed.recv();
     for (const [index, chunk] of chunks.entries()) {
       expect(rx.length).to.equal(chunks.length - index);
-      if (index % 7 === 0) await ask.send(1);
-      expect(await (index % 7 === 0 ? echoed : rx).recv()).to.deep.equal(chunk);
+      const isTheirs = index % 8 < 4;
+      if (isTheirs) await ask.send(1);
+      expect(await (isTheirs ? echoed : rx).recv()).to.deep.equal(chunk);
     }
     ask.close();
     expect(await collect(rx)).to.deep.equal([]);
@@ -171,6 +173,29 @@ describe("spawnWritable at exit", () => {
 
   it("does the same when it is a worker that exits", async () => {
     expect(await run(project(PRINT, LATE), "outer.mjs")).to.deep.equal({ stdout: "a\nb\nc\nd\n", stderr: "done\n" });
+  });
+
+  const FILE = `process.getBuiltinModule("fs").createWriteStream("out.txt", { highWaterMark: 1 })`;
+  const SLOW = `new (process.getBuiltinModule("stream").Transform)({ transform: (c, _, done) => setTimeout(done, 5, null, c) })`;
+  const UNAWAITED = {
+    "writes to a file": `async (rx) => { const file = ${FILE}; for await (const line of rx) file.write(line); }`,
+    "leaves a timer": `async (rx) => { const file = ${FILE}; setInterval(() => {}, 9); for await (const line of rx) file.write(line); }`,
+    "returns a pipe": `async (rx) => (await import("crosslane/node")).toReadable(rx).pipe(${SLOW}).pipe(${FILE})`,
+  };
+  for (const [name, main] of Object.entries(UNAWAITED)) {
+    it(`waits for the writes of a function that has returned, and ${name}`, async () => {
+      const programs = [LATE, `log.end("abcd", () => process.exit());`];
+      for (const cwd of programs.map((program) => project(main, program))) {
+        expect(await run(cwd)).to.deep.equal({ stdout: "", stderr: "" });
+        expect(readFileSync(join(cwd, "out.txt"), "utf8")).to.equal("abcd");
+      }
+    });
+  }
+
+  it("reports a write that fails after the stream has finished", async () => {
+    const main = `async (rx) => { for await (const line of rx); setTimeout(() => { throw new Error("disk on fire"); }, 1); }`;
+    const { stderr } = await run(project(main, `log.end("a");`));
+    expect(stderr).to.match(/^crosslane: spawnWritable may have lost chunks.*disk on fire\n$/);
   });
 
   it("drops nothing that exit listeners write", async () => {
