@@ -18,9 +18,8 @@ const IMPORTS = new Map(
     ]),
 );
 
-/** `intoStream`, `intoSink` and the observable key are methods of the handles. These files use only endpoints. */
-const USED_BY_HANDLES = ["web.ts", "observable.ts"].map((file) => join("streams", file));
-const isException = (file, imported) => dirname(file) === "handles" && USED_BY_HANDLES.includes(imported);
+/** `intoStream` and `intoSink` are methods of the handles. Their file uses only endpoints. */
+const isException = (file, imported) => dirname(file) === "handles" && imported === join("streams", "web.ts");
 
 /** The rows of a table of the design page. Each is the names in backticks in each of its cells. */
 function rowsOf(heading) {

@@ -91,10 +91,6 @@ export class RequestReceiver extends PushReceiver {
   supervision: Supervision | undefined = undefined;
 
   constructor(endpoint: RecvEndpoint, server: PushListener) {
-    super(endpoint, server, new RequestSource(endpoint));
-  }
-
-  protected override newArm(): PushArm {
-    return new RequestArm(this.endpoint, this.supervision);
+    super(new RequestSource(endpoint), () => new RequestArm(endpoint, this.supervision), server);
   }
 }

@@ -5,8 +5,9 @@
  * stuck on that thread, although another one may be idle.
  */
 import { isMessage } from "../channels/channel.js";
+import type { Arm } from "../waiting/arm.js";
 import { Operation } from "../waiting/operation.js";
-import { type Receivable, RecvArm, type RecvEndpoint } from "../waiting/receiver.js";
+import { type Receivable, RecvArm } from "../waiting/receiver.js";
 import { canRunNext, fromEmptyStack, runNext } from "../waiting/schedule.js";
 import { Status } from "../waiting/wait-queue.js";
 import { startWaiting } from "./async.js";
@@ -15,10 +16,14 @@ import { owedTurn } from "./pace.js";
 const NEXT_MICROTASK = Promise.resolve();
 
 /**
- * If a message is ready while the program's code is on the stack, this arm ends without taking it. Leaving the wait
+ * If a message is ready while the program's code is on the stack, such an arm ends without taking it. Leaving the wait
  * queue passes the wake-up on to another thread, and lets this thread's other receives go ahead.
  */
-export class PushArm extends RecvArm {
+export interface DecliningArm extends Arm {
+  readonly hasDeclined: boolean;
+}
+
+export class PushArm extends RecvArm implements DecliningArm {
   hasDeclined = false;
 
   override get acceptsPeers(): boolean {
@@ -45,14 +50,14 @@ export interface PushListener {
 
 /** On a rendezvous it posts no offer, so a `trySend` does not see it as a waiting receiver. */
 export class PushReceiver {
-  protected readonly endpoint: RecvEndpoint;
   private readonly source: Receivable;
   private readonly listener: PushListener;
+  private readonly newArm: () => DecliningArm;
   private operation: Operation | undefined = undefined;
   private isClosed = false;
 
-  constructor(endpoint: RecvEndpoint, listener: PushListener, source: Receivable = endpoint) {
-    this.endpoint = endpoint;
+  constructor(source: Receivable, newArm: () => DecliningArm, listener: PushListener) {
+    this.newArm = newArm;
     this.source = source;
     this.listener = listener;
   }
@@ -78,10 +83,6 @@ export class PushReceiver {
     const { operation } = this;
     this.operation = undefined;
     operation?.cancel(() => undefined);
-  }
-
-  protected newArm(): PushArm {
-    return new PushArm(this.endpoint);
   }
 
   private readonly begin = (): void => {
@@ -113,7 +114,7 @@ export class PushReceiver {
     const { operation } = this;
     if (!operation?.isDone) return;
     this.operation = undefined;
-    if ((operation.first as PushArm).hasDeclined) return this.receive();
+    if ((operation.first as DecliningArm).hasDeclined) return this.receive();
     let message: unknown;
     try {
       message = operation.outcome().result();

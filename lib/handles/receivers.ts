@@ -3,18 +3,24 @@ import { guarded } from "../channels/overflow.js";
 import { rejecting } from "../drivers/async.js";
 import { type BlockingWait, WaitLimits, type Timer, type Wait, required } from "../drivers/wait-limits.js";
 import { AsyncLoop, BlockingLoop } from "../drivers/loops.js";
+import { PushArm } from "../drivers/push-receiver.js";
 import { type TryRecvResult, readyMessages, recvAsync, recvBlocking, tryRecv } from "../drivers/receive.js";
 import { Batches, type Linger } from "../drivers/recv-many.js";
-import { Messages, defineInterop } from "../streams/observable.js";
+import { Messages, defineInterop } from "../drivers/observable.js";
 import { streamOf } from "../streams/web.js";
 import { type Endpoint, State } from "../waiting/endpoint.js";
 import type { RecvEndpoint, RecvSource } from "../waiting/receiver.js";
 import { AsyncHandle, BlockingHandle, convert } from "./handle.js";
 import { HandleKind } from "./kind.js";
-import { ENDPOINT } from "./resource.js";
+import { ENDPOINT, type Resource } from "./resource.js";
 
 /** @internal */
 export const SOURCE = Symbol("crosslane.source");
+
+function messagesOf(rx: Resource): Messages {
+  const endpoint = rx[ENDPOINT] as RecvEndpoint;
+  return new Messages(endpoint, () => new PushArm(endpoint), rx);
+}
 
 /** The receiving end of a channel, with methods that return promises. Each message goes to exactly one receiver. */
 export class AsyncRx<T> extends AsyncHandle {
@@ -22,7 +28,7 @@ export class AsyncRx<T> extends AsyncHandle {
   readonly [SOURCE]: RecvSource;
 
   static {
-    defineInterop(this.prototype, (rx) => new Messages(rx[ENDPOINT] as RecvEndpoint, rx));
+    defineInterop(this.prototype, messagesOf);
   }
 
   /** @internal */
@@ -180,7 +186,7 @@ export class Rx<T> extends BlockingHandle {
   readonly [SOURCE]: RecvSource;
 
   static {
-    defineInterop(this.prototype, (rx) => new Messages(rx[ENDPOINT] as RecvEndpoint, rx));
+    defineInterop(this.prototype, messagesOf);
   }
 
   /** @internal */

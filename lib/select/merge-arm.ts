@@ -1,11 +1,13 @@
 /** The one arm of a receive on a merge, however many inputs the merge has. */
 import { BLOCKED, BUSY, DISCONNECTED } from "../channels/channel.js";
+import type { DecliningArm } from "../drivers/push-receiver.js";
 import type { Cause } from "../protocols/cause.js";
 import { Side } from "../protocols/header.js";
 import { Arm, type Party } from "../waiting/arm.js";
 import type { Endpoint } from "../waiting/endpoint.js";
 import type { ReceivingArm } from "../waiting/receiver.js";
 import { postOffers } from "../waiting/rendezvous.js";
+import { canRunNext } from "../waiting/schedule.js";
 import { Status, type WaitQueue } from "../waiting/wait-queue.js";
 import type { InputArm, MergeInput } from "./merge-input.js";
 import { FEW_INPUTS, type MergeTally } from "./merge-tally.js";
@@ -40,6 +42,10 @@ export class MergeArm extends Arm implements InputArm, ReceivingArm {
   constructor(source: ArmSource) {
     super(undefined, source.waitQueue);
     this.source = source;
+  }
+
+  get acceptsPeers(): boolean {
+    return true;
   }
 
   override get isSimple(): boolean {
@@ -114,7 +120,7 @@ export class MergeArm extends Arm implements InputArm, ReceivingArm {
 
   override parties(): Party[] {
     const { offering } = this.source;
-    if (offering.size === 0 || this.waitQueue.first !== this) return [];
+    if (offering.size === 0 || this.waitQueue.first !== this || !this.acceptsPeers) return [];
     return [...offering].filter((input) => input.isFirstFor(this.order));
   }
 
@@ -179,5 +185,21 @@ export class MergeArm extends Arm implements InputArm, ReceivingArm {
 
   override interrupt(): void {
     if (!this.operation.isDone) this.operation.cancel(() => this.source.unusable());
+  }
+}
+
+/** The arm of a merge's observer. */
+export class MergePushArm extends MergeArm implements DecliningArm {
+  hasDeclined = false;
+
+  override get acceptsPeers(): boolean {
+    return false;
+  }
+
+  override attempt(): Status {
+    if (canRunNext) return super.attempt();
+    this.input = undefined;
+    this.hasDeclined = this.looksReady();
+    return this.hasDeclined ? Status.Done : Status.Blocked;
   }
 }

@@ -18,6 +18,8 @@ import type { Rotating } from "./rotation.js";
 export interface InputArm extends Arm {
   /** The input whose message or error the arm has. */
   input: MergeInput | undefined;
+  /** Whether a sender on a rendezvous may complete the arm. */
+  readonly acceptsPeers: boolean;
 }
 
 /** A merge, as its inputs see it. See merged-source.ts for the members. */
@@ -207,10 +209,10 @@ export class MergeInput implements Party, EndpointWaiter, Rotating {
     return this.merge.front?.operation;
   }
 
-  /** The first receive, unless it is the sender's own select. */
+  /** The first receive that accepts peers, unless it is the sender's own select. */
   armFor(sender: ArmOwner | undefined): Arm | undefined {
     let arm = this.merge.front;
-    while (arm && arm.operation === sender) arm = arm.next as InputArm | undefined;
+    while (arm && (arm.operation === sender || !arm.acceptsPeers)) arm = arm.next as InputArm | undefined;
     return arm && !this.lastOlderThan(arm.order) ? arm : undefined;
   }
 

@@ -4,10 +4,12 @@ import { AsyncRx, Rx, SOURCE } from "../handles/receivers.js";
 import { COMPILED_DISPOSE, DISPOSE, ENDPOINT, refuseByName } from "../handles/resource.js";
 import { UNPOSTABLE } from "../handles/token.js";
 import { checkOptions } from "../options.js";
+import { Messages, defineInterop } from "../drivers/observable.js";
 import { collectWith } from "../waiting/collector.js";
 import { State } from "../waiting/endpoint.js";
 import type { RecvEndpoint } from "../waiting/receiver.js";
 import { drain } from "../waiting/schedule.js";
+import { MergePushArm } from "./merge-arm.js";
 import type { MergeInput } from "./merge-input.js";
 import { MergedSource } from "./merged-source.js";
 
@@ -88,6 +90,10 @@ class Merge {
 
   static {
     refuseByName(this, "Merge");
+    defineInterop(
+      this.prototype,
+      (merged) => new Messages(merged[SOURCE], () => new MergePushArm(merged[SOURCE]), merged),
+    );
   }
 
   constructor(source: MergedSource) {

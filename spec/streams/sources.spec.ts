@@ -117,7 +117,7 @@ describe("a receiver, to other libraries", () => {
   it("is an observable that ends or fails as a loop does", async () => {
     const endings = { end: (tx) => tx.close(), "cut off": (tx) => tx.disconnect("cut off") };
     for (const [last, end] of Object.entries(endings)) {
-      for (const convert of [(rx) => rx, (rx) => rx.intoBlocking()]) {
+      for (const convert of [(rx) => rx, (rx) => rx.intoBlocking(), (rx) => merge([rx])]) {
         const [tx, rx] = bounded(1);
         const { seen } = observe(convert(rx));
         await tx.sendAll([1, 2, 3]);
@@ -138,6 +138,21 @@ describe("a receiver, to other libraries", () => {
         for (let n = 0; n < microtasks; n++) await null;
         subscription.unsubscribe();
         expect([...seen, ...(await collect(rx))]).to.deep.equal([1, 2, 3]);
+        await sending;
+      }
+    });
+
+    it(`loses no message when the observer of its merge unsubscribes (${name})`, async () => {
+      for (const microtasks of range(8)) {
+        const [tx, rx] = channelOf(capacity, { local });
+        const merged = merge([rx]);
+        const { seen, subscription } = observe(merged, 2);
+        await until(() => tx.waiterCount.receivers === 1);
+        const sending = tx.sendAll([1, 2, 3]).then(() => tx.close());
+        for (let n = 0; n < microtasks; n++) await null;
+        if (microtasks === 7) await until(() => seen.length === 2);
+        subscription.unsubscribe();
+        expect([...seen, ...(await collect(merged))]).to.deep.equal([1, 2, 3]);
         await sending;
       }
     });

@@ -1,7 +1,7 @@
-/** A receiver as an observable, for RxJS and other libraries that look for the interop key. */
-import { PushReceiver } from "../drivers/push-receiver.js";
+/** A receiver or a merge as an observable, for RxJS and other libraries that look for the interop key. */
+import { type DecliningArm, PushReceiver } from "./push-receiver.js";
 import { DisconnectedError, reportUncaught } from "../errors.js";
-import type { RecvEndpoint } from "../waiting/receiver.js";
+import type { Receivable } from "../waiting/receiver.js";
 
 interface Observer {
   next?(value: unknown): void;
@@ -28,7 +28,8 @@ export function defineInterop<T extends object>(prototype: T, observableOf: (ins
 
 /** Ends and fails as a loop over the receiver does. Unsubscribing leaves the handle open, as `break` does. */
 export class Messages {
-  readonly #endpoint: RecvEndpoint;
+  readonly #source: Receivable;
+  readonly #newArm: () => DecliningArm;
   /** Keeps the handle from being garbage collected between two messages. */
   readonly owner: object;
 
@@ -36,8 +37,9 @@ export class Messages {
     defineInterop(this.prototype, (messages) => messages);
   }
 
-  constructor(endpoint: RecvEndpoint, owner: object) {
-    this.#endpoint = endpoint;
+  constructor(source: Receivable, newArm: () => DecliningArm, owner: object) {
+    this.#source = source;
+    this.#newArm = newArm;
     this.owner = owner;
   }
 
@@ -50,12 +52,12 @@ export class Messages {
       notify(() => observer.next?.(message));
     };
     const receiveFailed = (error: unknown): void => {
-      const isEnd = error instanceof DisconnectedError ? !("cause" in error) : this.#endpoint.isClosed;
+      const isEnd = error instanceof DisconnectedError ? !("cause" in error) : this.#source.isClosed;
       if (isEnd) notify(() => observer.complete?.());
       else if (observer.error) notify(() => observer.error?.(error));
       else reportUncaught(error);
     };
-    const receiver = new PushReceiver(this.#endpoint, { received, receiveFailed });
+    const receiver = new PushReceiver(this.#source, this.#newArm, { received, receiveFailed });
     receiver.receive();
     return { unsubscribe: () => receiver.close() };
   }
