@@ -1,5 +1,5 @@
 import { existsSync, readFileSync, readdirSync } from "node:fs";
-import { dirname, join } from "node:path";
+import { join, posix } from "node:path";
 import { expect } from "chai";
 import * as main from "crosslane";
 import * as node from "crosslane/node";
@@ -10,6 +10,14 @@ const read = (page) => readFileSync(join(ROOT, page), "utf8");
 const docs = readdirSync(join(ROOT, "docs")).filter((name) => name.endsWith(".md"));
 const examples = readdirSync(join(ROOT, "examples"));
 const PAGES = ["README.md", "CONTRIBUTING.md", "CHANGELOG.md", ...docs.map((name) => `docs/${name}`)];
+
+/** The page's links within the repository, each with its target's path from the root. */
+const linksIn = (page) =>
+  [...read(page).matchAll(/\]\(([^):#]*)(?:#([\w-]+))?\)/g)].map(([link, path, anchor]) => ({
+    link,
+    target: path ? posix.join(posix.dirname(page), path) : page,
+    anchor,
+  }));
 
 describe("the manual", () => {
   for (const page of PAGES) {
@@ -54,6 +62,20 @@ describe("the manual", () => {
     expect(types.filter((name) => !new RegExp(`\`${name}[\`<]`).test(manual))).to.deep.equal([]);
   });
 
+  it("has no example that no test runs", () => {
+    // compat/ runs the blocks in these folders.
+    const named = /^\/\/ ([\w-]+\.js|(jest|vitest|service|single|typed|page)\/\S+)$/;
+    const firstLines = PAGES.flatMap((page) => read(page).match(/(?<=^```[jt]s\n).*/gm) ?? []);
+    expect(firstLines.filter((line) => !named.test(line))).to.deep.equal([]);
+  });
+
+  it("links only to files that the package ships", () => {
+    const shipped = ["README.md", ...JSON.parse(read("package.json")).files];
+    const isShipped = (path) => shipped.some((entry) => path === entry || path.startsWith(`${entry}/`));
+    const targets = PAGES.flatMap((page) => linksIn(page).map(({ target }) => target));
+    expect([...PAGES, ...targets].filter((path) => !isShipped(path))).to.deep.equal([]);
+  });
+
   it("has no broken link", () => {
     const anchorOf = (heading) =>
       heading
@@ -62,8 +84,7 @@ describe("the manual", () => {
         .trim()
         .replaceAll(" ", "-");
     for (const page of PAGES) {
-      for (const [link, path, anchor] of read(page).matchAll(/\]\(([^):#]*)(?:#([\w-]+))?\)/g)) {
-        const target = path ? join(dirname(page), path) : page;
+      for (const { link, target, anchor } of linksIn(page)) {
         expect(existsSync(join(ROOT, target)), `${link} in ${page}`).to.be.true;
         if (anchor)
           expect(

@@ -1,9 +1,11 @@
-// Runs production builds of the page in real browsers:  npm run test:browser -- [BROWSER or BUNDLER...]
+// Runs production builds of the page in real browsers:  npm run test:browser -- [BROWSER, BUNDLER or manual...]
 import assert from "node:assert/strict";
+import { cpSync } from "node:fs";
 import { join } from "node:path";
 import { report } from "../portable/harness.js";
-import { projectFrom } from "../project.js";
+import { projectFrom, projectWith } from "../project.js";
 import { temporaryFolder } from "../shell.js";
+import { recipe } from "../tools/files.js";
 import { BUNDLERS, bundleWithEsbuild } from "./bundlers.js";
 import { ISOLATION, openSite } from "./site.js";
 
@@ -40,6 +42,26 @@ async function visit(browserName, bundler, serving) {
   return report(`${title}, ${bundler}, ${serving}`, posted.results);
 }
 
-const chosen = VISITS.filter((each) => process.argv.slice(2).every((name) => each.includes(name)));
-assert(chosen.length > 0, "No visit has all those names");
+/** The manual's page prints the squares that its worker sends. Here it posts them too. */
+async function visitManual() {
+  const files = recipe("page");
+  const prologue = "const printed = []; console.log = (value) => printed.push(value);";
+  const epilogue = 'await fetch("/", { method: "POST", body: JSON.stringify(printed) });';
+  const project = projectWith({ ...files, "main.js": [prologue, files["main.js"], epilogue].join("\n") });
+  const site = temporaryFolder();
+  bundleWithEsbuild(project, site, "main.js", "worker.js");
+  cpSync(join(page, "index.html"), join(site, "index.html"));
+  const { title, posted } = await openSite("chromium", site, ISOLATION);
+  assert.deepEqual(
+    posted,
+    Array.from({ length: 100 }, (_, n) => n * n),
+  );
+  console.log(`${title} runs the manual's page`);
+}
+
+const isChosen = (names) => process.argv.slice(2).every((name) => names.includes(name));
+const hasManual = isChosen(["chromium", "manual"]);
+const chosen = VISITS.filter(isChosen);
+assert(hasManual || chosen.length > 0, "No visit has all those names");
+if (hasManual) await visitManual();
 for (const each of chosen) if (!(await visit(...each))) process.exitCode = 1;

@@ -9,3 +9,6 @@ export const TOOLS = fileURLToPath(new URL("node_modules", import.meta.url));
 
 export const load = (name) => import(name);
 export const commandOf = (name) => join(TOOLS, ".bin", name);
+
+/** TypeScript 5 and 7 both have a command named tsc, so each is run by its path. */
+export const compilerIn = (name) => join(TOOLS, name, "bin/tsc");

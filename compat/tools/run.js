@@ -5,6 +5,7 @@ import { pack, projectWith, unpack } from "../project.js";
 import { ROOT, run, temporaryFolder } from "../shell.js";
 import { BUNDLES } from "./bundles.js";
 import { DEPLOYMENTS } from "./deployments.js";
+import { EXAMPLES } from "./examples.js";
 import { fixtures } from "./files.js";
 import { RUNNERS } from "./runners.js";
 import { TYPESCRIPT } from "./typescript.js";
@@ -22,7 +23,7 @@ function versions() {
   run(process.execPath, ["versions.mjs"], { cwd, timeout: 60_000 });
 }
 
-const CHECKS = { ...RUNNERS, ...TYPESCRIPT, ...BUNDLES, ...DEPLOYMENTS, versions };
+const CHECKS = { ...RUNNERS, ...TYPESCRIPT, ...EXAMPLES, ...BUNDLES, ...DEPLOYMENTS, versions };
 
 for (const name of process.argv.length > 2 ? process.argv.slice(2) : Object.keys(CHECKS)) {
   CHECKS[name]();

@@ -1,10 +1,9 @@
 // Test runners and the compiler.
 import assert from "node:assert/strict";
 import { spawnSync } from "node:child_process";
-import { join } from "node:path";
 import { projectWith } from "../project.js";
 import { run } from "../shell.js";
-import { TOOLS, commandOf } from "./index.js";
+import { commandOf, compilerIn } from "./index.js";
 import { COMMONJS, fixtures, recipe } from "./files.js";
 
 const THREADS = fixtures("threads.cjs", "worker.cjs", "math.mjs");
@@ -40,9 +39,6 @@ function vitest() {
     run(commandOf("vitest"), ["run", `--pool=${pool}`, "--maxWorkers=1"], { cwd });
   }
 }
-
-/** Both compilers have a command named tsc, so each is run by its path. */
-const compilerIn = (name) => join(TOOLS, name, "bin/tsc");
 
 /** TypeScript 7 reports only the error of a function's last signature. */
 function tsc7() {
