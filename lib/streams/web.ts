@@ -6,11 +6,31 @@ import { pacedVoid } from "../drivers/pace.js";
 import { sendAsync } from "../drivers/send.js";
 import { WaitLimits } from "../drivers/wait-limits.js";
 import type { Endpoint } from "../waiting/endpoint.js";
-import type { Operation } from "../waiting/operation.js";
-import type { RecvEndpoint } from "../waiting/receiver.js";
+import { Operation } from "../waiting/operation.js";
+import { RecvArm, type RecvEndpoint } from "../waiting/receiver.js";
+import type { Status } from "../waiting/wait-queue.js";
 import { cutOff, startWriting, stopReading } from "./ends.js";
 
-const WITHDRAWN = Symbol("withdrawn");
+const WITHDRAWN = new Error("The stream's reader has left.");
+
+/** A pipe, or a reader that `getReader` did not make, releases the stream with no warning. This arm then takes nothing. */
+class ReadArm extends RecvArm {
+  readonly #stream: ReadableStream;
+
+  constructor(endpoint: RecvEndpoint, stream: ReadableStream) {
+    super(endpoint);
+    this.#stream = stream;
+  }
+
+  override get acceptsPeers(): boolean {
+    return this.#stream.locked;
+  }
+
+  override attempt(): Status {
+    if (!this.#stream.locked) throw WITHDRAWN;
+    return super.attempt();
+  }
+}
 
 /** Pacing delays only the next pull, so that no event runs between taking a message and giving it to its reader. */
 class ChannelSource implements UnderlyingDefaultSource<unknown> {
@@ -20,10 +40,13 @@ class ChannelSource implements UnderlyingDefaultSource<unknown> {
   #receive: Operation | undefined;
   /** Giving a chunk to a pipe may call its sink at once, whereas giving one to a reader only resolves a promise. */
   wasPiped = false;
+  readonly stream: ReadableStream;
 
   constructor(endpoint: RecvEndpoint) {
     this.#endpoint = endpoint;
     endpoint.belongTo(this);
+    // With no queue of its own, the stream never holds a message that another receiver could have had.
+    this.stream = new ReadableStream(this, { highWaterMark: 0 });
   }
 
   start(controller: ReadableStreamDefaultController<unknown>): void {
@@ -35,7 +58,7 @@ class ChannelSource implements UnderlyingDefaultSource<unknown> {
       // A oneshot closes itself after its message.
       if (this.#endpoint.isClosed) return void this.#controller.close();
       const step = this.#endpoint.take(true);
-      if (!isMessage(step)) return this.#wait(this.#endpoint.operation(step));
+      if (!isMessage(step)) return this.#wait(new Operation([new ReadArm(this.#endpoint, this.stream)], step));
       this.#controller.enqueue(step);
       return pacedVoid();
     } catch (error) {
@@ -87,8 +110,7 @@ class ChannelSource implements UnderlyingDefaultSource<unknown> {
 
 export function streamOf<T>(endpoint: RecvEndpoint): ReadableStream<T> {
   const source = new ChannelSource(endpoint);
-  // With no queue of its own, the stream never holds a message that another receiver could have had.
-  const stream = new ReadableStream<T>(source, { highWaterMark: 0 });
+  const stream = source.stream as ReadableStream<T>;
   const getReader = stream.getReader.bind(stream);
   defineMethod(stream, "getReader", (options?: ReadableStreamGetReaderOptions) => {
     const reader = getReader(options);

@@ -35,6 +35,22 @@ describe("a waiting read of intoStream", () => {
       closeAll(tx, rx);
     });
 
+    it(`takes nothing once a pipe has released the stream (${name})`, async () => {
+      const [tx, rx] = channelOf(capacity, { local });
+      const stream = rx.clone().intoStream();
+      const controller = new AbortController();
+      const piping = stream.pipeTo(new WritableStream(), { signal: controller.signal, preventCancel: true });
+      await until(() => tx.waiterCount.receivers === 1);
+      controller.abort();
+      await failure(piping);
+      const sending = tx.sendAll([1, 2]);
+      await until(() => tx.waiterCount.receivers === 0);
+      expect(await rx.recv()).to.equal(1);
+      expect((await stream.getReader().read()).value).to.equal(2);
+      await sending;
+      closeAll(tx, rx);
+    });
+
     it(`calls no sink of a pipe during the send (${name})`, async () => {
       const [tx, rx] = channelOf(capacity, { local });
       const written = [];
