@@ -28,6 +28,8 @@ is<AsyncRx<string> | undefined>()(open.add(lines, { weight: 2 }).remove());
 is<Rx<number> | undefined>()(merge([rx.intoBlocking()]).add(rx.intoBlocking()).remove());
 is<unknown>()(await merge([], { keepOpen: true }).recv());
 export const wider: import("crosslane").AsyncMerged<string | number> = open;
+// The manual warns of this. Released programs rely on it.
+export const widerSender: AsyncTx<string | number> = bounded<string>(1)[0];
 // @ts-expect-error Its messages are of another type.
 open.add(rx);
 // @ts-expect-error It blocks.
