@@ -1,6 +1,6 @@
 /** A shared channel with room for messages: a queue, and a lock for each side that more than one thread uses. */
-import type { RowCodec } from "../fields/rows.js";
-import { Flavor, Side, opposite } from "../protocols/header.js";
+import type { Row, RowCodec } from "../fields/rows.js";
+import { Flavor, Side, SideWord, opposite } from "../protocols/header.js";
 import { MAX_INLINE_WORDS, Queue, RECORD_WORDS, isRecordNumber } from "../protocols/queue.js";
 import { lock, lockAddress, unlock } from "../protocols/side-lock.js";
 import { BatchDelay } from "./batch-delay.js";
@@ -8,6 +8,7 @@ import {
   BLOCKED,
   BUSY,
   DISCONNECTED,
+  type InlinePath,
   type Miss,
   type NumberPath,
   SENT,
@@ -16,6 +17,7 @@ import {
   type Source,
 } from "./channel.js";
 import { Message, decoder, openPayload } from "./message.js";
+import { guarded, rethrow } from "./overflow.js";
 import { QueueWaking } from "./queue-waking.js";
 import { LONG_COPY_BYTES, SharedChannel, type QueueMessage } from "./shared.js";
 
@@ -29,7 +31,7 @@ const BOTH_SIDES = (1 << Side.Send) | (1 << Side.Recv);
  */
 let spareRun: Float64Array | undefined;
 
-export class BufferedChannel extends SharedChannel implements Sink, Source, NumberPath {
+export class BufferedChannel extends SharedChannel implements Sink, Source, NumberPath, InlinePath {
   readonly queue: Queue = new Queue(this.member, this.unit, this.capacity);
   readonly waking: QueueWaking = new QueueWaking(this);
   /**
@@ -66,6 +68,52 @@ export class BufferedChannel extends SharedChannel implements Sink, Source, Numb
     queue.popNumber(position);
     if (queue.owesWake) this.waking.wakeAfter(Side.Recv);
     return number;
+  }
+
+  override get inlinePath(): InlinePath | undefined {
+    return this.flavor === Flavor.Queue || this.flavor === Flavor.DeclaredQueue ? this : undefined;
+  }
+
+  sendInline(packed: unknown): boolean {
+    const message = packed as QueueMessage;
+    const { queue, rows } = this;
+    const isEncoded = message instanceof Message;
+    if (isEncoded ? message.needsPayload : rows === undefined) return false;
+    if ((this.waking.watched & BOTH_SIDES) !== 0) return false;
+    const needsLock = (this.soleSides & (1 << Side.Send)) === 0;
+    const { arena, index } = this.member;
+    const address = this.at + SideWord.Lock;
+    // If the rivals have left, `send` finds that out, and no lock is needed from then on.
+    if (needsLock && !(this.isHeldElsewhere(Side.Send) && queue.hasSpareRoom() && lock(arena, address, index)))
+      return false;
+    let isSent: boolean;
+    try {
+      if (!queue.hasSpareRoom()) return false;
+      isSent = isEncoded
+        ? queue.pushInline(message.words, message.length)
+        : queue.pushRow(rows as RowCodec, message as Row);
+    } catch (error) {
+      return guarded(rethrow, error);
+    } finally {
+      if (needsLock) unlock(arena, address, index);
+    }
+    if (queue.owesWake) this.waking.wakeAfter(Side.Send);
+    return isSent;
+  }
+
+  recvInline(): unknown {
+    if (!this.isClear(Side.Recv)) return BUSY;
+    const { queue, rows } = this;
+    try {
+      const position = queue.front();
+      if (queue.isRowAt(position)) return queue.popRow(position, rows as RowCodec);
+      const length = queue.inlineLengthAt(position);
+      return length === 0 ? BUSY : this.decodeInPlace(position, length);
+    } catch (error) {
+      return guarded(rethrow, error);
+    } finally {
+      if (queue.owesWake) this.waking.wakeAfter(Side.Recv);
+    }
   }
 
   /** Whether `side` can move a message without a lock, a read of the other side's words, or a watcher to notify. */

@@ -75,6 +75,17 @@ export interface NumberPath {
   recvRun(values: unknown[], most: number): number;
 }
 
+/**
+ * The fast paths for other messages that fit in a record. They cover only the common case, in few functions, so that the
+ * engine has little to compile and no reason to compile it again. When one does nothing, use `send` or `recv`.
+ */
+export interface InlinePath {
+  /** Takes a message from `pack`. Returns false if it did nothing. */
+  sendInline(message: unknown): boolean;
+  /** Returns `BUSY` if it did nothing. */
+  recvInline(): unknown;
+}
+
 /** How a channel's watchers learn of changes that are not made through the same object. See waking.ts. */
 export interface Waking {
   /**
@@ -141,6 +152,10 @@ export abstract class Channel {
   }
 
   get numberPath(): NumberPath | undefined {
+    return undefined;
+  }
+
+  get inlinePath(): InlinePath | undefined {
     return undefined;
   }
 

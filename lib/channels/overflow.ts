@@ -30,6 +30,11 @@ export function guarded<A, B, R>(step: (a: A, b: B) => R, a?: A, b?: B): R {
   }
 }
 
+/** Under `guarded`, this gives the error of an unguarded step the same treatment. */
+export function rethrow(error: unknown): never {
+  throw error;
+}
+
 /**
  * The messages of a stack overflow in V8, JavaScriptCore and SpiderMonkey. A `catch` block that must make no call, since
  * the stack may still be full, tests its error with `in`.

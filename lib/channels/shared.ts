@@ -19,7 +19,7 @@ import {
   opposite,
 } from "../protocols/header.js";
 import { readDeclaration, readName } from "../protocols/lifecycle.js";
-import { MAX_INLINE_WORDS, isRecordNumber } from "../protocols/queue.js";
+import { MAX_INLINE_WORDS } from "../protocols/queue.js";
 import { Refused, addHandle, markShared, removeHandle, storableCause } from "../protocols/handle-table.js";
 import { countWaiter, forEachHandle } from "../protocols/slots.js";
 import { closeChannel } from "../protocols/waiters.js";
@@ -112,7 +112,10 @@ export abstract class SharedChannel extends Channel {
 
   override pack(value: unknown): unknown {
     const { rows } = this;
-    if (rows === undefined) return isRecordNumber(value) ? value : this.encode(value);
+    if (rows === undefined)
+      return typeof value === "number" && value === value
+        ? value
+        : Message.encode(value, this, this.directory).checkAttachments();
     const row = this.checkRow(rows, value);
     // A larger row needs a payload. It is a plain object, and so arrives the same way when it is encoded like any other.
     return rows.room(row) <= MAX_INLINE_WORDS ? row : this.encode(row);

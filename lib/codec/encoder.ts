@@ -112,7 +112,7 @@ export class Encoder<Destination = never> extends FieldWriter {
     this.littleText = this.characters > TextLength.Little ? 0 : TextLength.Little;
     this.shapeCount = 0;
     this.characters = 0;
-    this.open = { run: "" };
+    if (this.open.run !== "") this.open = { run: "" };
     this.headroom = Limit.Stride;
     this.ceiling = Limit.Stride;
     this.object(root);

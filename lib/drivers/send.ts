@@ -40,6 +40,13 @@ function sentNumber({ numberPath, state, waitQueue }: Endpoint, value: unknown):
   return state === State.Open && waitQueue.first === undefined && numberPath.sendNumber(value);
 }
 
+/** Call it after `pack`. It does nothing if a getter has closed the handle. */
+function sentInline({ inlinePath, state, waitQueue }: Endpoint, message: unknown): boolean {
+  return (
+    inlinePath !== undefined && state === State.Open && waitQueue.first === undefined && inlinePath.sendInline(message)
+  );
+}
+
 const sendStep = (channel: Sink, message: unknown): SendStep => channel.send(message);
 
 /**
@@ -63,11 +70,15 @@ function sendOperation(endpoint: Endpoint, value: unknown, message: unknown, mis
 }
 
 export function sendBlocking(endpoint: Endpoint, value: unknown, wait: BlockingWait | undefined): void {
-  if (wait !== undefined || !sentNumber(endpoint, value)) sendOrBlock(endpoint, value, WaitLimits.ofBlocking(wait));
+  if (wait === undefined && typeof value === "number" && sentNumber(endpoint, value)) return;
+  const limits = WaitLimits.ofBlocking(wait);
+  const message = endpoint.open().pack(value);
+  if (!sentInline(endpoint, message)) sendOrBlock(endpoint, value, message, limits);
 }
 
-function sendOrBlock(endpoint: Endpoint, value: unknown, limits: WaitLimits): void {
-  const message = pack(endpoint, value);
+function sendOrBlock(endpoint: Endpoint, value: unknown, message: unknown, limits: WaitLimits): void {
+  // A getter may have closed the handle.
+  endpoint.open();
   const step = sendNow(endpoint, message, limits.hasTime);
   if (step !== SENT) block(sendOperation(endpoint, value, message, step), limits).result();
 }
@@ -85,7 +96,7 @@ export function sendAsync(endpoint: Endpoint, value: unknown, wait: Wait | undef
 function sendOrAwait(endpoint: Endpoint, value: unknown, limits: WaitLimits): Promise<void> {
   const message = pack(endpoint, value);
   limits.throwIfAborted();
-  const step = sendNow(endpoint, message, limits.hasTime);
+  const step = sentInline(endpoint, message) ? SENT : sendNow(endpoint, message, limits.hasTime);
   if (step === SENT) return pacedVoid();
   const operation = sendOperation(endpoint, value, endpoint.channel.keep(message), step);
   return awaitOperation(operation, limits, resultOf) as Promise<void>;

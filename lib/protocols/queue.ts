@@ -149,6 +149,18 @@ export class Queue {
     return this.capacity - distance(words[tail], head);
   }
 
+  /**
+   * Whether this side's own words show room for two messages, at a position that this thread's views reach. So a push
+   * cannot take the last place, to which a rival may have priority. For a thread that is not the holder, it is a hint.
+   */
+  hasSpareRoom(): boolean {
+    const { words } = this.arena;
+    const { tail } = this;
+    const word = words[tail];
+    const isInView = words[tail + SideWord.Position + (word & Commit.Toggle)] < words.length;
+    return isInView && distance(word, words[tail + SideWord.Seen]) < this.capacity - 1;
+  }
+
   /** `value` is not NaN. */
   pushNumber(value: number): boolean {
     const position = this.reserve(2);
@@ -171,7 +183,7 @@ export class Queue {
     const { words } = this.arena;
     words[position + HIGH] = RecordKind.Inline;
     words[position + LOW] = length;
-    copyWords(source, 0, words, position + 2, length);
+    for (let i = 0; i < length; i++) words[position + RECORD_WORDS + i] = source[i];
     return this.commit(this.tail, 1, position + size);
   }
 
@@ -375,7 +387,8 @@ export class Queue {
       const next = (((word ^ Commit.Toggle) & ~Commit.Awaited) + (count << Commit.Shift)) | 0;
       const found = Atomics.compareExchange(words, side, word, next);
       if (found === word) {
-        if (word & Commit.Awaited) this.owesWake = true;
+        // The store is made every time. The engine would discard compiled code that reached it for the first time.
+        this.owesWake = (word & Commit.Awaited) !== 0 || this.owesWake;
         return true;
       }
       word = found;

@@ -12,7 +12,7 @@
  * Every state after Reserved is final. Each operation on the handle counts as a *use* until it has its result. The slot
  * is released when the state is final and no use is left, so no code touches a channel that may have been freed.
  */
-import { type Channel, type NumberPath, nameOf } from "../channels/channel.js";
+import { type Channel, type InlinePath, type NumberPath, nameOf } from "../channels/channel.js";
 import type { Directory } from "../channels/directory.js";
 import type { Attachment } from "../channels/message.js";
 import { overflow } from "../channels/overflow.js";
@@ -72,6 +72,7 @@ export const endpoints: Endpoint[] = [];
 export class Endpoint implements Attachment, Collectable {
   readonly channel: Channel;
   readonly numberPath: NumberPath | undefined;
+  readonly inlinePath: InlinePath | undefined;
   readonly isLocal: boolean;
   readonly side: Side;
   readonly waitQueue: WaitQueue;
@@ -106,6 +107,7 @@ export class Endpoint implements Attachment, Collectable {
   constructor(channel: Channel, side: Side, slot: number, kind: number, predecessor?: Endpoint) {
     this.channel = channel;
     this.numberPath = channel.numberPath;
+    this.inlinePath = channel.inlinePath;
     this.isLocal = channel.isLocal;
     this.side = side;
     this.waitQueue = WaitQueue.of(channel, side);

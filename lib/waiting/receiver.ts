@@ -1,6 +1,6 @@
 /** The sources of messages: one receiver's endpoint, or a merge of several. */
 import { BLOCKED, BUSY, type Source, isMessage } from "../channels/channel.js";
-import { guarded } from "../channels/overflow.js";
+import { guarded, overflow } from "../channels/overflow.js";
 import { skipsSpin } from "../platform/spin.js";
 import { Side } from "../protocols/header.js";
 import type { Arm } from "./arm.js";
@@ -44,10 +44,14 @@ export class RecvEndpoint extends Endpoint implements RecvSource {
   failure: { readonly error: unknown } | undefined = undefined;
 
   take(maySpin: boolean): unknown {
-    const { numberPath } = this;
-    const number =
-      numberPath !== undefined && this.state === State.Open && !this.failure ? numberPath.recvNumber() : NaN;
-    return number === number ? number : this.takeAny(maySpin);
+    const { numberPath, inlinePath } = this;
+    if (inlinePath !== undefined && this.state === State.Open && !this.failure) {
+      const number = numberPath === undefined ? NaN : numberPath.recvNumber();
+      if (number === number) return number;
+      const step = this.waitQueue.first === undefined && !overflow.isPending ? inlinePath.recvInline() : BUSY;
+      if (typeof step !== "symbol") return step;
+    }
+    return this.takeAny(maySpin);
   }
 
   takeMore(values: unknown[], most: number): void {
