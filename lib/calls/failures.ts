@@ -1,6 +1,7 @@
 /** The errors with which a call fails for its caller. Each names the call, and says how far it had got. */
 import { type Channel, nameOf } from "../channels/channel.js";
 import { ChannelError, DisconnectedError, TimeoutError, describe } from "../errors.js";
+import type { Body } from "../protocols/call.js";
 
 /** A call, as its errors describe it. */
 export interface Described {
@@ -46,15 +47,15 @@ export function explain(cause: unknown): string {
 
 const ownValue = (object: unknown, key: string): unknown => Object.getOwnPropertyDescriptor(Object(object), key)?.value;
 
-/**
- * Adds the call to an error of the encoder, and returns any other error as it is. The path in the message starts at
- * "value", which was either the arguments or an object that holds them.
- */
-export function refusedCall(call: Described, error: unknown): unknown {
+/** For each `Body`: what to call it at the start of a path. */
+const ROOTS = ["value.args", "value.args[0]", "value"];
+
+/** Adds the call to an error of the encoder, and returns any other error as it is. */
+export function refusedCall(call: Described, form: Body, error: unknown): unknown {
   const isRefusal = error instanceof ChannelError && ["ERR_CHANNEL_ENCODE", "ERR_CHANNEL_LIMIT"].includes(error.code);
   if (!isRefusal) return error;
   const where = nameOf(call.channel);
-  const reason = error.message.replace(/^value(\.args)?/, "value.args");
+  const reason = error.message.replace(/^value/, ROOTS[form]);
   const outcome = where && ` Nothing was sent on${where}.`;
   return new ChannelError(error.code, `The call of ${describe(call.name)} was refused: ${reason}${outcome}`);
 }

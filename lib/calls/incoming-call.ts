@@ -75,7 +75,7 @@ export class IncomingCall implements Listener {
   start(): boolean {
     const { stamp, flags } = this;
     const { arena } = this.directory.member;
-    if (flags !== 0 && !this.noteStart()) {
+    if (flags & RequestFlag.IsTimed && !this.noteStart()) {
       this.closeHandles();
       this.answerWith(Answer.Expired, undefined);
       return false;
@@ -199,7 +199,7 @@ export class IncomingCall implements Listener {
     copyWords(words, 0, member.arena.words, at + Extent.Data, length);
     member.arena.words[at + Extent.Length] = length;
     const owner = ownerWord(Owned.AsRequest, member.index);
-    if (this.flags !== 0) this.writeTimes(request);
+    if (this.flags & RequestFlag.IsTimed) this.writeTimes(request);
     const isAnswered = answerCall(member, this.unit, this.state, request, owner, answer);
     if (isAnswered) this.reply.delivered();
     return isAnswered;
@@ -208,7 +208,7 @@ export class IncomingCall implements Listener {
   private answerInPayload(answer: Answer, message: Message): boolean {
     const { member } = this.directory;
     const payload = message.checkAttachments().toPayload();
-    if (this.flags !== 0) this.writeTimes(payload);
+    if (this.flags & RequestFlag.IsTimed) this.writeTimes(payload);
     if (!answerCall(member, this.unit, this.state, payload, member.self, answer)) {
       message.recall(payload);
       return false;

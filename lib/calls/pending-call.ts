@@ -20,7 +20,7 @@ import { DisconnectedError } from "../errors.js";
 import { Owned, labelAddress, ownerAddress, ownerWord, startOf } from "../memory/layout.js";
 import { Extent } from "../memory/payload.js";
 import { wakeThread } from "../memory/waker.js";
-import { Answer, NoAnswer, RequestFlag, readTime, serverOf } from "../protocols/call.js";
+import { Answer, type Body, NoAnswer, RequestFlag, readTime, serverOf } from "../protocols/call.js";
 import { type Cause, causeValue } from "../protocols/cause.js";
 import { Side } from "../protocols/header.js";
 import { isOutcome, payloadOfOutcome, withdrawTicket } from "../protocols/ticket.js";
@@ -31,7 +31,7 @@ import { type Task, countAsyncWait, drain, processAllWakeUps, schedule } from ".
 import { SendArm } from "../waiting/transfer.js";
 import { closedError, lostError, refusedCall, timeoutError } from "./failures.js";
 import { closeHandlesIn } from "./handles.js";
-import { type Incomplete, type Output, RequestMessage, bodyOf } from "./request.js";
+import { type Incomplete, type Output, RequestMessage, bodyOf, formOf } from "./request.js";
 import type { CallTimeouts, TimedCall } from "./timeouts.js";
 
 const CAUSE_LOST: Cause = { death: { how: "died, or dropped the call, with no shared memory left to say why" } };
@@ -124,11 +124,12 @@ export class PendingCall implements Listener, Task, Cancellable, TimedCall {
   /** Sends the request, or starts to wait for room. If it throws, nothing was sent. */
   start(args: readonly unknown[] | undefined, output: Output | undefined, limits: WaitLimits): void {
     const { queue } = this;
+    const form = formOf(this.name, args, output);
     let request: RequestMessage;
     try {
-      request = this.encode(bodyOf(this.name, args, output), output !== undefined);
+      request = this.encode(form, bodyOf(form, this.name, args, output), output !== undefined);
     } catch (error) {
-      throw refusedCall(this, error);
+      throw refusedCall(this, form, error);
     }
     this.request = request;
     // A getter in the arguments may have closed the client, or aborted the signal.
@@ -260,9 +261,14 @@ export class PendingCall implements Listener, Task, Cancellable, TimedCall {
 
   // A pool's calls override these four.
 
-  protected encode(body: unknown, _isStream: boolean): RequestMessage {
+  protected encode(form: Body, body: unknown, _isStream: boolean): RequestMessage {
     const queue = this.queue.channel as SharedChannel;
-    return new RequestMessage(this.name, encoder.encode(body, undefined, undefined, queue.member.arena.shapes), queue);
+    return new RequestMessage(
+      this.name,
+      form,
+      encoder.encode(body, undefined, undefined, queue.member.arena.shapes),
+      queue,
+    );
   }
 
   /** Called when the call has a ticket, and is about to be sent. */

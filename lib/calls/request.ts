@@ -6,7 +6,7 @@ import type { AsyncTx } from "../handles/senders.js";
 import { Label, Unit, labelAddress } from "../memory/layout.js";
 import { copyWords } from "../memory/payload.js";
 import { LONGEST_NAME, encodeName } from "../protocols/call-name.js";
-import { type RequestHeader, markRequest } from "../protocols/call.js";
+import { Body, type RequestHeader, markRequest } from "../protocols/call.js";
 
 /** A request, as its server receives it. */
 export interface Request {
@@ -15,23 +15,24 @@ export interface Request {
   readonly args: readonly unknown[] | undefined;
   readonly output?: Output;
   /** If a part of the request travels by a pool's port, this stands for its body. */
-  readonly external?: Incomplete;
+  readonly external?: ExternalBody;
 }
 
 /** The channel for a stream's values, whose capacity provides backpressure. */
 export type Output = AsyncTx<Yielded>;
 
 /**
- * The *body* of a request is the part that goes through the codec. For most calls it is just the arguments, and
- * otherwise an object with the fields of a `Request`.
+ * The *body* of a request is the part that goes through the codec. It has the cheapest form that fits, because an array
+ * costs more to encode than a small argument does.
  */
-export function bodyOf(name: string, args: readonly unknown[] | undefined, output: Output | undefined): unknown {
-  return output || name.length > LONGEST_NAME ? { name, args, output } : args;
+export function formOf(name: string, args: readonly unknown[] | undefined, output: Output | undefined): Body {
+  if (output || name.length > LONGEST_NAME) return Body.Fields;
+  return args?.length === 1 ? Body.Argument : Body.Arguments;
 }
 
-/** The inverse of `bodyOf`. */
-export function requestOf(name: string, body: unknown): Request {
-  return body === undefined || Array.isArray(body) ? { name, args: body } : (body as Request);
+export function bodyOf(form: Body, name: string, args: readonly unknown[] | undefined, output?: Output): unknown {
+  if (form === Body.Fields) return { name, args, output };
+  return form === Body.Argument ? args?.[0] : args;
 }
 
 /** An encoded value that lacks the parts which travel by a pool's port. See pool/external.ts. */
@@ -39,6 +40,10 @@ export interface Incomplete {
   readonly words: Int32Array;
   /** The attachments that `words` refer to: each handle, and null in place of each part that is missing. */
   readonly handles: readonly (object | null)[];
+}
+
+export interface ExternalBody extends Incomplete {
+  readonly form: Body;
 }
 
 /** One value of a stream. */
@@ -54,7 +59,7 @@ const scratch = new Int32Array(Unit.Words);
 export class RequestMessage extends Message implements RequestHeader {
   ticket = 0;
   stamp = 0;
-  flags = 0;
+  flags: number;
   startBy = Infinity;
   /**
    * The payload that the request was last written to. Once the request is sent, another thread owns it and may free it.
@@ -62,13 +67,14 @@ export class RequestMessage extends Message implements RequestHeader {
   payload = 0;
   isSent = false;
 
-  constructor(name: string, body: Encoded, queue: SharedChannel) {
+  constructor(name: string, form: Body, body: Encoded, queue: SharedChannel) {
     super(body, queue, queue.directory);
     const spelling = encodeName(name.length > LONGEST_NAME ? "" : name).words;
     const length = spelling.length + body.length;
     const words = length <= scratch.length ? scratch : new Int32Array(length);
     copyWords(spelling, 0, words, 0, spelling.length);
     copyWords(body.words, 0, words, spelling.length, body.length);
+    this.flags = form;
     this.words = words;
     this.length = length;
     this.needsPayload = true;

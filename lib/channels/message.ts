@@ -8,7 +8,7 @@ import { Label, Unit, labelAddress } from "../memory/layout.js";
 import { Extent, copyWords } from "../memory/payload.js";
 import { type HandleRef, NO_HANDLES, detachHandles, discard, writePayload } from "../protocols/attachments.js";
 import { decodeName } from "../protocols/call-name.js";
-import { Answer, REQUEST_KIND, dropRequest } from "../protocols/call.js";
+import { Body, RequestFlag, Answer, REQUEST_KIND, dropRequest, requestOf } from "../protocols/call.js";
 import { takeCause } from "../protocols/handle-table.js";
 import type { Traits } from "../protocols/header.js";
 import { MAX_INLINE_WORDS } from "../protocols/queue.js";
@@ -225,7 +225,9 @@ function openRequest(directory: Directory, payload: number, label: number): obje
   servers.isTaking = false;
   const handles = label & Label.Attachments ? reviveHandles(directory, payload) : undefined;
   const at = payload * Unit.Words;
-  const { text: name, words } = decodeName(member.arena.cover(at), at + Extent.Data);
+  const shared = member.arena.cover(at);
+  const form: Body = shared[at + Extent.Flags] & RequestFlag.Form;
+  const { text: name, words } = decodeName(shared, at + Extent.Data);
   let body: unknown;
   try {
     body = decodePayload(directory, payload, words.length, handles);
@@ -235,7 +237,8 @@ function openRequest(directory: Directory, payload: number, label: number): obje
   }
   member.payloads.truncate(payload);
   const reply = new Reply(directory, payload).expose(handles, isForServer);
-  return body === undefined || Array.isArray(body) ? { name, args: body, reply } : { name, ...body, reply };
+  const request = requestOf(name, form, body);
+  return form === Body.Fields ? { ...request, reply } : { name, args: request.args, reply };
 }
 
 /** Decodes the value that starts at the payload's word `from`. If that fails, `handles` are closed. */

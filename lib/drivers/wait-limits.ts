@@ -75,6 +75,7 @@ const WAIT_OPTIONS = [
   "linger",
   "startTimeout",
   "runTimeout",
+  "transfer",
 ];
 
 export class WaitLimits {

@@ -24,12 +24,15 @@ export class Arena {
    * claimed, and the header of every channel of which it has a handle. Any other address that was read from shared
    * memory must go through `cover` or an accessor. Each accessor makes its check in line, because each call counts in
    * code that the engine has not yet optimized.
+   *
+   * They start empty so that the engine sees them change. Otherwise it would compile them as constants, and discard
+   * that code when the arena first grows.
    */
-  words!: Int32Array;
-  doubles!: Float64Array;
-  bytes!: Uint8Array;
+  words: Int32Array = new Int32Array(0);
+  doubles: Float64Array = new Float64Array(0);
+  bytes: Uint8Array = platform.text.view(new ArrayBuffer(0), 0);
   /** How many units the views cover. */
-  units!: number;
+  units = 0;
 
   readonly buffer: SharedArrayBuffer;
   readonly maxUnits: number;

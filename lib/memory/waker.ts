@@ -107,4 +107,5 @@ export class Waker {
   }
 }
 
-export const lowestBit = (bits: number): number => 31 - Math.clz32(bits & -bits);
+/** `-bits` would overflow for the highest bit, which makes the engine discard its optimized code. */
+export const lowestBit = (bits: number): number => 31 - Math.clz32(bits & Math.imul(bits, -1));

@@ -11,7 +11,7 @@ import { isStackOverflow } from "../channels/overflow.js";
 import type { SharedChannel } from "../channels/shared.js";
 import { ChannelError, DisconnectedError, describe } from "../errors.js";
 import { idOf } from "../platform/node-lifetimes.js";
-import { callKey } from "../protocols/call.js";
+import { Body, callKey } from "../protocols/call.js";
 import { issue } from "../protocols/token.js";
 import type { Endpoint } from "../waiting/endpoint.js";
 import {
@@ -126,15 +126,16 @@ export class PoolCall extends PendingCall {
     return super.lost(cause ? { cause } : options);
   }
 
-  protected override encode(body: unknown, isStream: boolean): RequestMessage {
+  protected override encode(form: Body, body: unknown, isStream: boolean): RequestMessage {
     const { name, transfer } = this;
     const queue = this.channel as SharedChannel;
     const moving = checkTransfer(transfer);
     const encoded = encodeSettingAside(body, moving, queue.member.arena.shapes);
     const external = encoded.attachments || transfer ? split(encoded, moving) : undefined;
     this.isStream = isStream;
-    if (!external) return new RequestMessage(name, encoded, queue);
-    const request = new RequestMessage(name, encoder.encode({ name, external: external.incomplete }), queue);
+    if (!external) return new RequestMessage(name, form, encoded, queue);
+    const fields = { name, external: { ...external.incomplete, form } };
+    const request = new RequestMessage(name, Body.Fields, encoder.encode(fields), queue);
     request.externalBytes = external.bytes;
     this.parts = external.parts;
     return request;

@@ -46,12 +46,30 @@ export const enum Answer {
   NoMemory,
 }
 
+/** What the encoded part of a request is. */
+export const enum Body {
+  /** The array of arguments, or undefined if the caller left them out. */
+  Arguments,
+  /** The only argument. */
+  Argument,
+  /** An object with `name`, `args` and any other fields of the request. */
+  Fields,
+}
+
+/** The fields of a request, given its decoded body. */
+export function requestOf(name: string, form: Body, body: unknown): { name: string; args: unknown[] | undefined } {
+  if (form === Body.Fields) return body as never;
+  return { name, args: form === Body.Argument ? [body] : (body as unknown[] | undefined) };
+}
+
 /** The bits of a request's `Extent.Flags`. */
 export const enum RequestFlag {
+  /** These two bits are a `Body`. */
+  Form = 3,
   /** The request's `StartTime` is the latest time at which it may start. The server replaces it with the actual time. */
-  IsTimed = 1,
+  IsTimed = 4,
   /** The server wakes the caller when it starts the call. */
-  WakesOnStart = 2,
+  WakesOnStart = 8,
 }
 
 /** The fixed part of a request. Its name (see call-name.ts) and its encoded arguments follow. */
@@ -111,7 +129,7 @@ export function markRequest({ arena }: Member, payload: number, header: RequestH
   words[at + Extent.Stamp] = header.stamp;
   words[at + Extent.Flags] = header.flags;
   words[at + Extent.ExternalBytes] = header.externalBytes;
-  if (header.flags !== 0) writeTime(arena, payload, Extent.StartTime, header.startBy);
+  if (header.flags & RequestFlag.IsTimed) writeTime(arena, payload, Extent.StartTime, header.startBy);
   Atomics.or(words, labelAddress(payload), Label.Request);
 }
 
