@@ -47,8 +47,8 @@ describe("spawnWritable", () => {
   it("sends a few strings at once, and a slow loop's strings too, though the writer never yields", async () => {
     const count = new Int32Array(new SharedArrayBuffer(4));
     const main = (rx, count) => {
-      for (const _ of rx.intoBlocking()) {
-        Atomics.add(count, 0, 1);
+      for (const batch of rx.intoBlocking().batches(100)) {
+        Atomics.add(count, 0, batch.length);
         Atomics.notify(count, 0);
       }
     };
@@ -71,7 +71,7 @@ describe("spawnWritable", () => {
     const turns = async (rx, { out, requests }) => {
       await rx.disconnected();
       await out.send(rx.clone());
-      for await (const _ of requests) await out.send(await rx.recv());
+      for await (const most of requests) await out.sendAll(await rx.recvMany(most));
     };
     const [ask, requests] = bounded(1);
     const stream = start(turns, { out, requests });
@@ -131,9 +131,9 @@ describe("spawnWritable", () => {
     const [out, echoed] = bounded(8);
     const main = (rx, out) => out.sendAll(rx).catch((error) => out.send(error.cause.name));
     const stream = start(main, out);
-    for (const chunk of "abc") stream.write(chunk);
+    for (const chunk of LINES) stream.write(chunk);
     stream.destroy();
-    expect(await collect(echoed)).to.deep.equal([..."abc", "AbortError"]);
+    expect(await collect(echoed)).to.deep.equal([...LINES, "AbortError"]);
   });
 
   it("refuses bad arguments, and moves no handle", async () => {
@@ -165,8 +165,9 @@ describe("spawnWritable at exit", () => {
     ["throw new Error('crash')", 1],
   ]) {
     it(`loses nothing of later listeners or of the thread's output (${ending || "no more work"})`, async () => {
-      const result = await run(project(PRINT, `${LATE} ${ending}`));
-      expect([result.code, result.stdout]).to.deep.equal([code, "a\nb\nc\nd\n"]);
+      const flood = `for (let n = 0; n < 20; n++) log.write("-");`;
+      const result = await run(project(PRINT, `${flood} ${LATE} ${ending}`));
+      expect([result.code, result.stdout]).to.deep.equal([code, `${"-\n".repeat(20)}a\nb\nc\nd\n`]);
       expect(result.stderr).to.include("done").and.not.include("crosslane:");
     });
   }
