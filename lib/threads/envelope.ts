@@ -15,7 +15,7 @@ export type Role = "spawn" | "writable" | "pool";
 export interface WritableData {
   readonly chunks: Resource;
   readonly data: unknown;
-  /** Nothing is sent on it. It closes when the function has finished, as every handle in a thread's data does. */
+  /** Nothing is sent on it. It closes when the function has finished, after the thread's other handles. */
   readonly running: Resource;
   /** The streams that are to write without the parent, which may be blocked or exiting. */
   readonly directOutputs: readonly OutputName[];

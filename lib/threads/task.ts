@@ -65,9 +65,11 @@ export class Task {
 
   /** A parent that is exiting waits for the result, so it is sent only when the function's writes have finished. */
   async #runWritable(main: (chunks: Resource, data: unknown) => unknown): Promise<void> {
-    const { chunks, data } = this.#data as WritableData;
+    const { chunks, data, running } = this.#data as WritableData;
     await main(chunks, data);
-    this.#closeHandles([]);
+    // The program's handles close first, so that they are closed by the time the stream finishes.
+    this.#closeHandles([running]);
+    running.close();
     afterPendingWrites(chunks[ENDPOINT].channel, () => this.#sendResult(undefined));
   }
 
