@@ -6,7 +6,7 @@ import { Answer } from "../protocols/call.js";
 import { closeHandlesIn } from "./handles.js";
 import { IncomingCall, Misuse } from "./incoming-call.js";
 import { abandon, hasItems, isOneWay, itemsOf } from "./iterables.js";
-import type { ExternalBody, Request } from "./request.js";
+import type { Incomplete, Request } from "./request.js";
 import { writeStream } from "./stream-writer.js";
 import type { CallContext } from "./types.js";
 
@@ -36,7 +36,7 @@ export interface ValuePort {
   /** Like `send`, for what a handler threw. */
   sendThrown(call: IncomingCall, error: unknown): Message;
   /** Waits for the missing parts of a request. Resolves to undefined if the call is cancelled first. */
-  receive(call: IncomingCall, name: string, request: ExternalBody): Promise<Request | undefined>;
+  receive(call: IncomingCall, name: string, handles: Incomplete): Promise<Request | undefined>;
 }
 
 const isAsyncFunction = (handler: object): boolean => /^Async/.test(String(Reflect.get(handler, Symbol.toStringTag)));
@@ -67,7 +67,7 @@ export class Job extends IncomingCall {
     this.name = name;
     try {
       if (external)
-        return this.after(this.server.port?.receive(this, name, external), (request) => this.resume(request));
+        return this.after(this.server.port?.receive(this, name, external.handles), (request) => this.resume(request));
       if (!this.start()) return undefined;
       const result = this.invoke(args);
       if (typeof (result as PromiseLike<unknown> | undefined)?.then !== "function") return this.finish(result, output);

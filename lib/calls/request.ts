@@ -14,8 +14,8 @@ export interface Request {
   /** Undefined if the caller left them out. */
   readonly args: readonly unknown[] | undefined;
   readonly output?: Output;
-  /** If a part of the request travels by a pool's port, this stands for its body. */
-  readonly external?: ExternalBody;
+  /** Set if the request's body travels by a pool's port. */
+  readonly external?: { readonly handles: Incomplete };
 }
 
 /** The channel for a stream's values, whose capacity provides backpressure. */
@@ -35,16 +35,11 @@ export function bodyOf(form: Body, name: string, args: readonly unknown[] | unde
   return form === Body.Argument ? args?.[0] : args;
 }
 
-/** An encoded value that lacks the parts which travel by a pool's port. See pool/external.ts. */
-export interface Incomplete {
-  readonly words: Int32Array;
-  /** The attachments that `words` refer to: each handle, and null in place of each part that is missing. */
-  readonly handles: readonly (object | null)[];
-}
-
-export interface ExternalBody extends Incomplete {
-  readonly form: Body;
-}
+/**
+ * What goes through the shared memory in place of a value that travels by a pool's port: its handles, in order, if it
+ * has any. See pool/external.ts.
+ */
+export type Incomplete = ReadonlySet<object> | undefined;
 
 /** One value of a stream. */
 export type Yielded = readonly [unknown] | Incomplete;

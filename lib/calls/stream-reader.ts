@@ -12,7 +12,7 @@ import type { Endpoint } from "../waiting/endpoint.js";
 import type { RecvEndpoint } from "../waiting/receiver.js";
 import { closeHandlesIn } from "./handles.js";
 import type { PendingCall } from "./pending-call.js";
-import { type Output, STREAM_CAPACITY, type Yielded } from "./request.js";
+import { type Incomplete, type Output, STREAM_CAPACITY, type Yielded } from "./request.js";
 
 /** These errors of a receive mean only that no more values will come. The call's own outcome says why. */
 const ENDINGS = ["ERR_CHANNEL_DISCONNECTED", "ERR_CHANNEL_HANDLE_CLOSED", "ERR_CHANNEL_TIMEOUT"];
@@ -51,7 +51,8 @@ export class OpenStream {
   }
 
   valueOf(yielded: Yielded): unknown {
-    return ("words" in yielded ? (this.call.complete(yielded) as [unknown]) : yielded)[0];
+    const box = Array.isArray(yielded) ? yielded : this.call.complete(yielded as Incomplete);
+    return (box as [unknown])[0];
   }
 
   /** Cancels the call if it has not ended. Values that nobody has read are dropped, which closes their handles. */

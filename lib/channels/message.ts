@@ -238,7 +238,8 @@ function openRequest(directory: Directory, payload: number, label: number): obje
   member.payloads.truncate(payload);
   const reply = new Reply(directory, payload).expose(handles, isForServer);
   const request = requestOf(name, form, body);
-  return form === Body.Fields ? { ...request, reply } : { name, args: request.args, reply };
+  const isPlain = form === Body.Argument || form === Body.Arguments;
+  return isPlain ? { name, args: request.args, reply } : { ...request, reply };
 }
 
 /** Decodes the value that starts at the payload's word `from`. If that fails, `handles` are closed. */

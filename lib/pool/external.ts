@@ -2,7 +2,8 @@
  * Some *parts* of a pool's arguments and results do not go through the shared memory: transferred and large buffers,
  * ports, and the objects that only Node can clone. They are *external*, and travel by the port of the call's thread.
  *
- * The encoder sets them aside as it does handles. The rest of the value travels as an `Incomplete` message.
+ * The encoder sets them aside as it does handles. The value's encoded words go by the port with them, and only its
+ * handles go through the shared memory, as an `Incomplete` message.
  */
 import type { MessagePort } from "node:worker_threads";
 import type { Directory } from "../channels/directory.js";
@@ -16,6 +17,7 @@ import { copyOf } from "../codec/scratch.js";
 import type { ShapeTable } from "../codec/shape-table.js";
 import { describe, summarize } from "../errors.js";
 import { builtin } from "../platform/node-builtins.js";
+import { Body } from "../protocols/call.js";
 
 /**
  * A message may put this many bytes of buffers in the shared memory, which is never returned to the system. Up to this
@@ -32,13 +34,24 @@ const { structuredClone } = globalThis;
 
 type Transferable = ArrayBuffer | MessagePort;
 
+const enum Attached {
+  Handle = "h",
+  /** Node's clone turns a `Buffer` into a `Uint8Array`. */
+  Buffer = "b",
+  Other = "o",
+}
+
 /** The external parts of one value, as they are posted on the port. */
 export interface Parts {
   /** The `callKey` of the call that they belong to. */
   readonly key: number;
+  /** The encoded value, and its form if it is the body of a request. */
+  readonly words: Int32Array;
+  readonly form: Body;
+  /** An `Attached` letter for each attachment that the words refer to. */
+  readonly attached: string;
+  /** The attachments that are not handles. */
   readonly values: readonly object[];
-  /** For each value: whether it is a `Buffer`, which Node's clone turns into a `Uint8Array`. */
-  readonly areBuffers: readonly boolean[];
   /** The transfer list: everything that is moved rather than cloned. */
   readonly transfer: Transferable[];
 }
@@ -47,7 +60,7 @@ export interface Parts {
 export interface Split {
   /** What to send through the shared memory in place of the value. */
   readonly incomplete: Incomplete;
-  /** The size of the parts in bytes, and at least 1. */
+  /** The size of the parts and the words, in bytes. */
   readonly bytes: number;
   readonly parts: Omit<Parts, "key">;
 }
@@ -158,27 +171,38 @@ const isHandle = (attachment: object): boolean => ATTACHMENT in attachment;
  * Separates the external parts from an encoded value, and copies the large buffers that are not transferred. It
  * detaches nothing. Returns undefined if nothing is external.
  */
-export function split(encoded: Encoded, moving: ReadonlySet<object>): Split | undefined {
+export function split(encoded: Encoded, moving: ReadonlySet<object>, form = Body.Argument): Split | undefined {
   const { attachments = [] } = encoded;
-  const external = attachments.filter((attachment) => !isHandle(attachment));
-  if (external.length === 0 && moving.size === 0) return undefined;
-  const { words, length } = copyOf(encoded);
-  const handles = attachments.map((attachment) => (isHandle(attachment) ? attachment : null));
+  if (moving.size === 0 && attachments.every(isHandle)) return undefined;
+  const { words } = copyOf(encoded);
   const transfer = [...moving] as Transferable[];
-  const values = external.map((part) => {
-    const buffer = bufferOf(part);
-    if (!isArrayBuffer(buffer) || moving.has(buffer)) return part;
-    const copy = ArrayBuffer.isView(part)
-      ? copyToView(viewType(part), bytesOfView(part, viewType(part)))
-      : copyToBuffer(maxLengthOf(buffer), bytesOfBuffer(buffer));
-    transfer.push(bufferOf(copy) as ArrayBuffer);
-    return copy;
-  });
-  return {
-    incomplete: { words: words.subarray(0, length), handles },
-    bytes: transfer.reduce((sum, each) => sum + (isArrayBuffer(each) ? each.byteLength : 0), 0) || 1,
-    parts: { values, areBuffers: external.map((part) => Buffer.isBuffer(part)), transfer },
-  };
+  const values: object[] = [];
+  let handles: Set<object> | undefined;
+  let attached = "";
+  for (const attachment of attachments) {
+    if (isHandle(attachment)) {
+      handles ??= new Set();
+      handles.add(attachment);
+      attached += Attached.Handle;
+    } else {
+      values.push(ownedPart(attachment, moving, transfer));
+      attached += Buffer.isBuffer(attachment) ? Attached.Buffer : Attached.Other;
+    }
+  }
+  let bytes = words.byteLength;
+  for (const item of transfer) if (isArrayBuffer(item)) bytes += item.byteLength;
+  return { incomplete: handles, bytes, parts: { words, form, attached, values, transfer } };
+}
+
+/** Returns `part`, or a copy if it is a buffer that the program keeps. The copy is added to `transfer`. */
+function ownedPart(part: object, moving: ReadonlySet<object>, transfer: Transferable[]): object {
+  const buffer = bufferOf(part);
+  if (!isArrayBuffer(buffer) || moving.has(buffer)) return part;
+  const copy = ArrayBuffer.isView(part)
+    ? copyToView(viewType(part), bytesOfView(part, viewType(part)))
+    : copyToBuffer(maxLengthOf(buffer), bytesOfBuffer(buffer));
+  transfer.push(bufferOf(copy) as ArrayBuffer);
+  return copy;
 }
 
 /** Runs `move`, which transfers the parts. Node checks the whole list before it detaches anything. */
@@ -196,8 +220,11 @@ export function moveParts<T>({ transfer: [first] }: Split["parts"], move: () => 
 }
 
 /** Detaches the parts from the caller now, although they are posted only once the call's thread is known. */
-export const detach = (parts: Split["parts"]): Split["parts"] =>
-  moveParts(parts, () => structuredClone(parts, { transfer: parts.transfer as never }));
+export function detach(parts: Split["parts"]): Split["parts"] {
+  const moved = [parts.values, parts.transfer] as const;
+  const [values, transfer] = moveParts(parts, () => structuredClone(moved, { transfer: parts.transfer as never }));
+  return { ...parts, values, transfer };
+}
 
 /** Closes the ports among parts that nobody will read. Otherwise their other ends could keep a thread alive. */
 export function discard({ transfer }: Split["parts"]): void {
@@ -209,15 +236,19 @@ export const areBytes = ({ values, transfer }: Split["parts"]): boolean =>
   transfer.every(isArrayBuffer) && values.every((value) => ArrayBuffer.isView(value) || isArrayBuffer(value));
 
 /** Decodes a value whose parts have arrived. `table` is that of the arena through which its words came. */
-export function join({ words, handles }: Incomplete, { values, areBuffers }: Parts, table: ShapeTable): unknown {
+export function join(incomplete: Incomplete, { words, attached, values }: Parts, table: ShapeTable): unknown {
+  const handles = incomplete?.values();
+  const attachments: object[] = [];
   let next = 0;
-  const attachments = handles.map((handle) => {
-    if (handle) return handle;
+  for (const kind of attached) {
+    if (kind === Attached.Handle) {
+      attachments.push(handles?.next().value as object);
+      continue;
+    }
     const view = values[next] as Uint8Array;
-    const isBuffer = areBuffers[next];
     next++;
-    return isBuffer ? Buffer.from(view.buffer, view.byteOffset, view.length) : view;
-  });
+    attachments.push(kind === Attached.Buffer ? Buffer.from(view.buffer, view.byteOffset, view.length) : view);
+  }
   decoder.prepare(words.length).set(words);
   return decoder.decodeCopy(attachments, table);
 }

@@ -131,11 +131,10 @@ export class PoolCall extends PendingCall {
     const queue = this.channel as SharedChannel;
     const moving = checkTransfer(transfer);
     const encoded = encodeSettingAside(body, moving, queue.member.arena.shapes);
-    const external = encoded.attachments || transfer ? split(encoded, moving) : undefined;
+    const external = encoded.attachments || transfer ? split(encoded, moving, form) : undefined;
     this.isStream = isStream;
     if (!external) return new RequestMessage(name, form, encoded, queue);
-    const fields = { name, external: { ...external.incomplete, form } };
-    const request = new RequestMessage(name, Body.Fields, encoder.encode(fields), queue);
+    const request = new RequestMessage(name, Body.External, encoder.encode(external.incomplete), queue);
     request.externalBytes = external.bytes;
     this.parts = external.parts;
     return request;

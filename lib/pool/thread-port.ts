@@ -2,7 +2,7 @@
 import type { MessagePort } from "node:worker_threads";
 import type { IncomingCall } from "../calls/incoming-call.js";
 import type { ValuePort } from "../calls/job.js";
-import type { ExternalBody, Request } from "../calls/request.js";
+import type { Incomplete, Request } from "../calls/request.js";
 import { Message, encoder } from "../channels/message.js";
 import type { Encoded } from "../codec/encoder.js";
 import { builtin } from "../platform/node-builtins.js";
@@ -79,11 +79,11 @@ export class ThreadPort implements ValuePort {
     return message;
   }
 
-  async receive(call: IncomingCall, name: string, request: ExternalBody): Promise<Request | undefined> {
+  async receive(call: IncomingCall, name: string, handles: Incomplete): Promise<Request | undefined> {
     const parts = this.handedOver ?? (await this.askForParts(call));
     if (!parts) return undefined;
     call.closePorts = () => discard(parts);
-    return requestOf(name, request.form, join(request, parts, call.directory.member.arena.shapes));
+    return requestOf(name, parts.form, join(handles, parts, call.directory.member.arena.shapes));
   }
 
   /** Wakes the caller, which sees which thread has the request and posts the parts. */

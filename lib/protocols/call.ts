@@ -54,11 +54,14 @@ export const enum Body {
   Argument,
   /** An object with `name`, `args` and any other fields of the request. */
   Fields,
+  /** Only the handles of a body that travels by a pool's port. */
+  External,
 }
 
 /** The fields of a request, given its decoded body. */
 export function requestOf(name: string, form: Body, body: unknown): { name: string; args: unknown[] | undefined } {
   if (form === Body.Fields) return body as never;
+  if (form === Body.External) return { name, external: { handles: body } } as never;
   return { name, args: form === Body.Argument ? [body] : (body as unknown[] | undefined) };
 }
 
