@@ -24,7 +24,12 @@ const RECEIVE_METHODS = [
   "iter",
 ] as const;
 
-const CONVERT = "Convert receivers with intoAsync() or intoBlocking().";
+/** Says what to change about values that a merge refused. Converting helps only if they are all receivers. */
+function adviceOn(values: readonly unknown[]): string {
+  return values.every((value) => value instanceof AsyncRx || value instanceof Rx)
+    ? "Convert receivers with intoAsync() or intoBlocking()."
+    : "Pass the rx of a channel's [tx, rx], or a subscriber.";
+}
 
 type ReceiveMethod = (typeof RECEIVE_METHODS)[number] | "close" | typeof Symbol.dispose;
 
@@ -105,7 +110,7 @@ class Merge {
     const Class = this instanceof BlockingMerge ? Rx : AsyncRx;
     if (!(rx instanceof Class)) {
       throw new TypeError(
-        `This merge takes only ${Class === Rx ? "an Rx" : "an AsyncRx"}, not ${describe(rx)}. ${CONVERT}`,
+        `This merge takes only ${Class === Rx ? "an Rx" : "an AsyncRx"}, not ${describe(rx)}. ${adviceOn([rx])}`,
       );
     }
     checkOptions("options", options, ["weight"]);
@@ -220,7 +225,7 @@ function moveOutOf<R>(
 function check(list: readonly Receiver[], weights: readonly number[]): void {
   if (!list.every((rx) => rx instanceof AsyncRx) && !list.every((rx) => rx instanceof Rx)) {
     throw new TypeError(
-      `merge takes receivers that are all AsyncRx or all Rx, not ${[...new Set(list.map(describe))].join(" and ")}. ${CONVERT}`,
+      `merge takes receivers that are all AsyncRx or all Rx, not ${[...new Set(list.map(describe))].join(" and ")}. ${adviceOn(list)}`,
     );
   }
   if (new Set<unknown>(list).size < list.length)

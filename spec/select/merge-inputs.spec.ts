@@ -140,6 +140,16 @@ describe("a merge's add and remove", () => {
     expect(await codeOf(() => merged.add(rx))).to.equal(CLOSED);
     expect([await rx.recv(), blocking.recv(), await receiving]).to.deep.equal(["a", "b", "c"]);
   });
+
+  it("advises converting only what is a receiver", () => {
+    const [tx, rx] = bounded(1);
+    const merged = merge([], KEEP_OPEN);
+    for (const offer of [(value) => merged.add(value), (value) => merge([rx, value])]) {
+      expect(() => offer(rx.clone().intoBlocking())).to.throw(TypeError, "Convert receivers");
+      for (const bad of [tx, [tx, rx]]) expect(() => offer(bad)).to.throw(TypeError, "Pass the rx");
+    }
+    merged.close();
+  });
 });
 
 describe("a merge that is kept open", () => {
