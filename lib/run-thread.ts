@@ -4,8 +4,8 @@ import { type Inputs, moduleState, ownEnvelope } from "./threads/envelope.js";
 import { Task, dieOnFailure, exitWhenAsked } from "./threads/task.js";
 
 /**
- * Lets a thread's module run from a bundle that has crosslane inside. Call it at the module's top level. `module` stands
- * in for the module's exports: its `default` and its handlers. The same source also runs unbundled.
+ * Lets a thread's module run from a bundle that has crosslane inside. Call it at the module's top level. `module`
+ * stands in for the module's exports: its `default` and its handlers. The same source also runs unbundled.
  *
  * It returns at once, and the thread's work begins when the module has loaded. On a thread that crosslane did not
  * start, it does nothing.

@@ -131,8 +131,8 @@ export class BroadcastChannel extends SharedChannel implements Sink, View {
       }
       if (step === SENT) guarded(wakeSubscribers, this);
     } catch (error) {
-      // The message was sent, so the caller must be told so even if the stack overflowed. The next send, or recovery from
-      // the overflow, does the rest.
+      // The message was sent, so the caller must be told so even if the stack overflowed. The next send, or recovery
+      // from the overflow, does the rest.
       if (step === SENT && (error as Error).message in OVERFLOW_MESSAGES) return step;
       // Memory may have run out only because the log is untrimmed, so the next send trims it.
       this.sinceTrim = TRIM_EVERY;

@@ -279,8 +279,8 @@ export class Client<Api> extends BaseClient {
  * channel.
  *
  * @throws {TypeError} If `tx` is not a sender.
- * @throws {ChannelError} `ERR_CHANNEL_UNSUPPORTED` if the channel is local or a broadcast, or the sender has pending operations, or
- *   `ERR_CHANNEL_HANDLE_CLOSED` if the sender was closed or moved.
+ * @throws {ChannelError} `ERR_CHANNEL_UNSUPPORTED` if the channel is local or a broadcast, or the sender has pending
+ *   operations, or `ERR_CHANNEL_HANDLE_CLOSED` if the sender was closed or moved.
  * @example
  * const [tx, rx] = bounded<Call<Api>>(64);
  * const client = connect(tx);

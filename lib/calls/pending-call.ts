@@ -39,7 +39,9 @@ const CAUSE_LOST: Cause = { death: { how: "died, or dropped the call, with no sh
 /** How a call is to be cancelled. It makes the failure. */
 type Cancellation = (hasStarted: boolean) => Failure;
 
-/** When a call was made, started and ended, on the clock of `platform.now`. The last two are NaN until they are known. */
+/**
+ * When a call was made, started and ended, on the clock of `platform.now`. The last two are NaN until they are known.
+ */
 export interface CallTimes {
   readonly madeAt: number;
   startedAt: number;

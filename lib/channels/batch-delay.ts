@@ -1,7 +1,7 @@
 /**
  * Keeps the faster side of a busy channel from following right behind the slower one. When it does, each message moves
- * two cache lines between the cores, which slows both sides. So a side that found only a few messages, or room for a few,
- * at its last check waits a few microseconds before the next, and then finds a batch. The idea is FastForward's
+ * two cache lines between the cores, which slows both sides. So a side that found only a few messages, or room for a
+ * few, at its last check waits a few microseconds before the next, and then finds a batch. The idea is FastForward's
  * temporal slipping (Giacomoni, Moseley and Vachharajani, 2008).
  *
  * A request and its reply never find more than one message, and so are never delayed.

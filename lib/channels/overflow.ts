@@ -36,8 +36,8 @@ export function rethrow(error: unknown): never {
 }
 
 /**
- * The messages of a stack overflow in V8, JavaScriptCore and SpiderMonkey. A `catch` block that must make no call, since
- * the stack may still be full, tests its error with `in`.
+ * The messages of a stack overflow in V8, JavaScriptCore and SpiderMonkey. A `catch` block that must make no call,
+ * since the stack may still be full, tests its error with `in`.
  */
 export const OVERFLOW_MESSAGES = {
   "Maximum call stack size exceeded": true,

@@ -19,7 +19,8 @@ export class QueueWaking extends SharedWaking<Watched & { readonly queue: Queue 
     try {
       guarded(wake, this, opposite(side));
     } catch (error) {
-      // The step succeeded, so the caller must be told so even if the stack overflowed. Recovery sends the wake-up later.
+      // The step succeeded, so the caller must be told so even if the stack overflowed. Recovery sends the wake-up
+      // later.
       if (!((error as Error).message in OVERFLOW_MESSAGES)) throw error;
     }
   }

@@ -40,7 +40,9 @@ export function hasTooManyKeys(array: readonly unknown[]): boolean {
   return count > Length.Keyed;
 }
 
-/** Estimates the share of an array's indexes that are not holes. Steps of the golden ratio follow no regular pattern. */
+/**
+ * Estimates the share of an array's indexes that are not holes. Steps of the golden ratio follow no regular pattern.
+ */
 function sampleDensity(array: readonly unknown[], length: number, samples: number): number {
   let found = 0;
   for (let i = 0; i < samples; i++) if (Math.floor(((i * 0.618_033_988_75) % 1) * length) in array) found++;

@@ -1,13 +1,14 @@
 /**
  * The spellings of frequent shapes, in memory that the threads of one arena share. A message for that arena can name
- * such a shape by its *number*. The table has a fixed size, and nothing is ever removed from it, so a number stays valid
- * after the thread that added it has died. Once the table is full, other shapes are spelled in each message.
+ * such a shape by its *number*. The table has a fixed size, and nothing is ever removed from it, so a number stays
+ * valid after the thread that added it has died. Once the table is full, other shapes are spelled in each message.
  *
  * `words used | a slot for each number | spellings`
  *
  * A thread adds a shape in three steps: it takes room with one atomic addition, writes the spelling there, and stores
- * that address in an empty slot with one compare-exchange. If it dies before the last, only that room is lost. The slots
- * are a hash table with linear probing, so threads that add the same shape meet at one slot, and agree on its number.
+ * that address in an empty slot with one compare-exchange. If it dies before the last, only that room is lost. The
+ * slots are a hash table with linear probing, so threads that add the same shape meet at one slot, and agree on its
+ * number.
  */
 import { assert } from "../assert.js";
 import { type Builder, builderAt } from "./builders.js";

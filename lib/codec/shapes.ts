@@ -19,7 +19,10 @@ export const enum ShapeLimit {
   CacheWeight = 2 ** 22,
 }
 
-/** How many objects of a shape a thread writes before it asks for a number. That keeps the table's room for frequent shapes. */
+/**
+ * How many objects of a shape a thread writes before it asks for a number. That keeps the table's room for frequent
+ * shapes.
+ */
 export const NUMBER_AFTER = 24;
 
 export const NO_NUMBER = -1;

@@ -1,4 +1,6 @@
-/** Tells the library's own errors from those that the program gives back, as a signal's reason or a timer's rejection. */
+/**
+ * Tells the library's own errors from those that the program gives back, as a signal's reason or a timer's rejection.
+ */
 import { ChannelError } from "../errors.js";
 
 const givenBack = new WeakSet<ChannelError>();

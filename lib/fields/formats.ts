@@ -1,6 +1,6 @@
 /**
- * How a field of each declared type is checked, written and read. A message is its fields in the declared order, with no
- * keys and no tags. No function here runs the program's code, so all of them may run under a lock.
+ * How a field of each declared type is checked, written and read. A message is its fields in the declared order, with
+ * no keys and no tags. No function here runs the program's code, so all of them may run under a lock.
  */
 import { platform } from "#platform";
 import { type Memory, double, doubleWords } from "../codec/scratch.js";

@@ -86,8 +86,8 @@ export function acquireBlocking<G extends object>(
 }
 
 /**
- * Takes the permit or guard of the newest async call that has one which its caller has yet to get. That caller could not
- * release it while this thread is blocked. Its call waits again, in its old position.
+ * Takes the permit or guard of the newest async call that has one which its caller has yet to get. That caller could
+ * not release it while this thread is blocked. Its call waits again, in its old position.
  */
 function takeUndelivered({ channel }: Endpoint): unknown {
   let newest: AcquireArm | undefined;

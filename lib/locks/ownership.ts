@@ -22,7 +22,8 @@ export class MutexEndpoint extends Endpoint {
   ownership: Ownership | undefined = undefined;
 
   /**
-   * A handle may be moved while its guard exists. The ownership then gets a slot of its own, which is released on unlocking.
+   * A handle may be moved while its guard exists. The ownership then gets a slot of its own, which is released on
+   * unlocking.
    */
   override checkUnused(): void {
     resumePostponed(this);

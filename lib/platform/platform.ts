@@ -59,7 +59,10 @@ export interface Platform {
   addressSpace(): number;
   /** Resolves after the event loop has run its timers and I/O, unaffected by fake timers. */
   nextTurn(): Promise<void>;
-  /** Calls `run` once the microtasks that are queued, and those that they queue, have run, or as near as the host allows. */
+  /**
+   * Calls `run` once the microtasks that are queued, and those that they queue, have run, or as near as the host
+   * allows.
+   */
   afterMicrotasks(run: () => void): void;
   /** Calls `run` outside the caller's async context, so that what it starts does not keep that context alive. */
   detached<T>(run: () => T): T;

@@ -74,7 +74,8 @@ export class CallTracker implements CallOwner {
     const { threads } = (this.queue.channel as SharedChannel).member;
     const isOnlyThread = this.listener.threads.size === 1;
     for (const thread of this.listener.threads.values()) {
-      // Buffers that have been posted cannot be taken back, so a call must not wait for a thread if another could run it.
+      // Buffers that have been posted cannot be taken back, so a call must not wait for a thread if another could run
+      // it.
       if (!isOnlyThread && !(thread.hasNoCall && thread.isAsleep)) continue;
       // A thread that has ended leaves the table at once, but this one may be blocked and have had no event of it.
       if (threads.has(idOf(thread.threadId)) && thread.reserve()) return thread;

@@ -20,7 +20,9 @@ export const deathOf = (account: string, options?: { cause: unknown }): ChannelE
 
 const { MessageChannel, receiveMessageOnPort } = builtin("node:worker_threads");
 
-/** The program's `data` function runs within `launch`, and may close the pool. So every method works before that ends. */
+/**
+ * The program's `data` function runs within `launch`, and may close the pool. So every method works before that ends.
+ */
 export class SupervisedThread {
   /** The id of the thread's child in the policy, and its row in the pool's loads. */
   readonly id: number;

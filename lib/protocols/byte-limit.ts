@@ -119,8 +119,8 @@ export class Reservation {
   }
 
   /**
-   * Wakes the thread that has the reservation, if it is waiting. A sender calls this when it leaves room that the holder
-   * could use now, because the wake-up for that room may have gone to this sender instead.
+   * Wakes the thread that has the reservation, if it is waiting. A sender calls this when it leaves room that the
+   * holder could use now, because the wake-up for that room may have gone to this sender instead.
    */
   wakeHolder(): void {
     const { member, channel } = this;

@@ -1,6 +1,6 @@
 /**
- * The handler's name at the start of a request. It is a hash, the length, and the UTF-16 code units two to a word, in an
- * even number of words. Callers and servers both cache names, so writing a known one is a copy and reading it is a
+ * The handler's name at the start of a request. It is a hash, the length, and the UTF-16 code units two to a word, in
+ * an even number of words. Callers and servers both cache names, so writing a known one is a copy and reading it is a
  * comparison. Each request still spells its name, so no table is shared.
  */
 const enum NameWord {

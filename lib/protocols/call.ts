@@ -69,7 +69,9 @@ export function requestOf(name: string, form: Body, body: unknown): { name: stri
 export const enum RequestFlag {
   /** These two bits are a `Body`. */
   Form = 3,
-  /** The request's `StartTime` is the latest time at which it may start. The server replaces it with the actual time. */
+  /**
+   * The request's `StartTime` is the latest time at which it may start. The server replaces it with the actual time.
+   */
   IsTimed = 4,
   /** The server wakes the caller when it starts the call. */
   WakesOnStart = 8,

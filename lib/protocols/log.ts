@@ -153,7 +153,8 @@ function addCursor({ arena, heap, journal, self }: Member, channel: number, slot
   arena.set(startOf(unit) + Stored.Slot, slot);
   arena.set(startOf(unit) + Stored.ListLength, cursorCount(arena, channel) + 1);
   journal.publish(unit, self, partOf(channel), cursorsLink(channel), previous, unit);
-  // If this thread stops here, the slot gets another unit later. A search then visits the slot twice, which is harmless.
+  // If this thread stops here, the slot gets another unit later. A search then visits the slot twice, which is
+  // harmless.
   arena.set(slot + Slot.Cursor, unit);
   return true;
 }

@@ -200,7 +200,8 @@ function warnOfLoss(when: string, problem: unknown): void {
  * error is the stream's. At exit the thread gets every chunk, and is waited for up to `flushTimeout`. A failure then is
  * a line on stderr.
  *
- * @throws `TypeError` or `RangeError` if an option is invalid, and otherwise as `spawn` does. No thread has started then.
+ * @throws `TypeError` or `RangeError` if an option is invalid, and otherwise as `spawn` does. No thread has started
+ *   then.
  * @example const log = pino(spawnWritable(new URL("./shipper.js", import.meta.url), { file }));
  */
 export function spawnWritable(url: URL | string, data?: unknown, options: SpawnWritableOptions = {}): SpawnedWritable {

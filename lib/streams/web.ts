@@ -13,7 +13,9 @@ import { cutOff, startWriting, stopReading } from "./ends.js";
 
 const WITHDRAWN = new Error("The stream's reader has left.");
 
-/** A pipe, or a reader that `getReader` did not make, releases the stream with no warning. This arm then takes nothing. */
+/**
+ * A pipe, or a reader that `getReader` did not make, releases the stream with no warning. This arm then takes nothing.
+ */
 class ReadArm extends RecvArm {
   readonly #stream: ReadableStream;
 
@@ -127,7 +129,9 @@ export function streamOf<T>(endpoint: RecvEndpoint): ReadableStream<T> {
   return stream;
 }
 
-/** A reader that leaves ends its pending reads before the source is told, too late for a message that was just taken. */
+/**
+ * A reader that leaves ends its pending reads before the source is told, too late for a message that was just taken.
+ */
 function withdrawBeforeLeaving(reader: ReadableStreamReader<unknown>, source: ChannelSource): void {
   let hasLeft = false;
   for (const name of ["cancel", "releaseLock"] as const) {

@@ -18,8 +18,8 @@ export function findLoaders(): Loaders {
 }
 
 /**
- * @internal Throws a `TypeError` unless `url` is a URL or a path, and a `ChannelError` if the module would start threads
- * without end. It does not check that the module exists.
+ * @internal Throws a `TypeError` unless `url` is a URL or a path, and a `ChannelError` if the module would start
+ *   threads without end. It does not check that the module exists.
  */
 export function locateModule(url: URL | string): ModuleLocation {
   const href = hrefOf(url);

@@ -13,7 +13,10 @@ const IDLE_CHECKS = 3;
 /** Node's names for a request that ends by itself, such as `FSReqCallback` and `WriteWrap`. */
 const REQUEST = /Req|(Write|Connect|Shutdown|Send)Wrap/;
 
-/** A thread that lives on with nothing listed has work of an unknown kind. Node does not list zlib's, and Bun lists none. */
+/**
+ * A thread that lives on with nothing listed has work of an unknown kind. Node does not list zlib's, and Bun lists
+ * none.
+ */
 function mayHaveRequests(): boolean {
   const names = process.getActiveResourcesInfo();
   return names.length === 0 || names.some((name) => REQUEST.test(name));
