@@ -1,6 +1,6 @@
 /** A shared channel with room for messages: a queue, and a lock for each side that more than one thread uses. */
 import type { Row, RowCodec } from "../fields/rows.js";
-import { Flavor, Side, SideWord, opposite } from "../protocols/header.js";
+import { Flavor, Side, opposite } from "../protocols/header.js";
 import { MAX_INLINE_WORDS, Queue, RECORD_WORDS, isRecordNumber } from "../protocols/queue.js";
 import { lock, lockAddress, unlock } from "../protocols/side-lock.js";
 import { BatchDelay } from "./batch-delay.js";
@@ -82,10 +82,10 @@ export class BufferedChannel extends SharedChannel implements Sink, Source, Numb
     if ((this.waking.watched & BOTH_SIDES) !== 0) return false;
     const needsLock = (this.soleSides & (1 << Side.Send)) === 0;
     const { arena, index } = this.member;
-    const address = this.at + SideWord.Lock;
+    const address = lockAddress(this.unit, Side.Send);
     // If the rivals have left, `send` finds that out, and no lock is needed from then on.
-    if (needsLock && !(this.isHeldElsewhere(Side.Send) && queue.hasSpareRoom() && lock(arena, address, index)))
-      return false;
+    if (needsLock && !(this.isHeldElsewhere(Side.Send) && queue.seemsAvailable(Side.Send))) return false;
+    if (needsLock && !lock(arena, address, index)) return false;
     let isSent: boolean;
     try {
       if (!queue.hasSpareRoom()) return false;

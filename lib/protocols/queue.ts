@@ -151,7 +151,7 @@ export class Queue {
 
   /**
    * Whether this side's own words show room for two messages, at a position that this thread's views reach. So a push
-   * cannot take the last place, to which a rival may have priority. For a thread that is not the holder, it is a hint.
+   * cannot take the last place, to which a rival may have priority.
    */
   hasSpareRoom(): boolean {
     const { words } = this.arena;

@@ -101,6 +101,16 @@ describe("declared fields", () => {
     closeAll(tx, rx);
   });
 
+  it("are not sent on a blocking sender that a getter has closed", () => {
+    const [tx, rx] = unbounded({ fields }).map((handle) => handle.intoBlocking());
+    const rival = tx.clone().transfer();
+    for (const row of ROWS.slice(0, 3)) tx.send(row);
+    const value = Object.defineProperty(rowOf(2), "price", { get: () => (tx.close(), 0) });
+    assert.throws(() => tx.send(value), { code: "ERR_CHANNEL_HANDLE_CLOSED" });
+    expect(rx.length).to.equal(3);
+    closeAll(adopt(rival), rx);
+  });
+
   it("count their exact size against maxBytes", () => {
     const [tx, rx] = unbounded({ fields: { text: "string" }, maxBytes: 88, name: "sized" });
     const sent = range(3).map(() => tx.trySend({ text: "x".repeat(40) }).ok);

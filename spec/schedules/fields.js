@@ -52,6 +52,9 @@ const shapeSender = {
 
 export const FIELDS = {
   "declared fields, with rivals on both sides": rivals(() => bounded(2, { fields })),
+  // With room for several, rival senders take the short path.
+  "declared fields, with rivals and room to spare": rivals(() => bounded(4, { fields })),
+  "small objects, with rivals and room to spare": rivals(() => bounded(4)),
   "declared fields, with maxBytes": rivals(() => unbounded({ fields, maxBytes: 260 })),
   "declared fields, from one sender to one receiver": {
     channel: () => bounded(3, { fields }),

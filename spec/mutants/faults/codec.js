@@ -1,4 +1,4 @@
-import { crash, fault, spec, without } from "../tools.js";
+import { crash, fault, schedules, spec, without } from "../tools.js";
 
 const fields = (title) => spec("fields/fields", title);
 const table = (title) => spec("codec/shape-table", title);
@@ -15,6 +15,14 @@ export default {
     "(value.length + 3) >> 2",
   ]),
   "a row is written whatever its size": fault(fields("arrive exactly"), ["rows.room(row) <= MAX_INLINE_WORDS", "true"]),
+  "the short path takes no lock": fault(schedules("declared fields, with rivals and room"), [
+    "needsLock && !lock(arena, address, index)",
+    "false",
+  ]),
+  "the short path sends on a handle that a getter has closed": fault(fields("on a blocking sender"), [
+    "inlinePath !== undefined && state === <State.Open> && waitQueue.first",
+    "inlinePath !== undefined && waitQueue.first",
+  ]),
   "a rendezvous does not check declared fields": fault(fields("refuse a bare number"), [
     "this.rows ? this.checkRow(this.rows, value) : value",
     "value",
