@@ -35,7 +35,7 @@ export class Reports {
   flush(): void {
     const calls = this.ended;
     this.ended = [];
-    for (const call of calls) callBack(this.poolName, this.onCall, reportOf(call));
+    for (const call of calls) callBack(this.poolName, "onCall", this.onCall, reportOf(call));
   }
 }
 

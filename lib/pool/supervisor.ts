@@ -231,7 +231,7 @@ export class Supervisor implements CallListener, ThreadListener {
         loads: loads.words,
       });
       this.threads.set(thread.threadId, thread);
-      if (settings.onStart) callBack(settings.name, settings.onStart, worker);
+      if (settings.onStart) callBack(settings.name, "onStart", settings.onStart, worker);
     } catch (error) {
       const death = deathBy(error, "A thread could not be started because");
       const action = this.forget(thread, howOf(death), death);
@@ -279,7 +279,7 @@ export class Supervisor implements CallListener, ThreadListener {
     const { onDeath, name } = this.settings;
     // The callback may block on this very pool.
     this.poll();
-    if (onDeath) callBack(name, onDeath, death);
+    if (onDeath) callBack(name, "onDeath", onDeath, death);
     else if (!isRepeat) warn(name, death);
   }
 

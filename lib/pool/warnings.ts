@@ -5,6 +5,10 @@ export function warn(poolName: string | undefined, problem: unknown, code = "ERR
   // Show the stack of the cause. The stack of a death's own error shows only where the death was noticed.
   const cause = problem instanceof ChannelError ? problem.cause : problem;
   const text = typeof problem === "string" ? problem : summarize(problem);
+  emit(poolName, text, code, cause);
+}
+
+function emit(poolName: string | undefined, text: string, code: string, cause: unknown): void {
   process.emitWarning(`In ${poolName === undefined ? "a pool" : `the pool ${describe(poolName)}`}: ${text}`, {
     type: "ChannelWarning",
     code,
@@ -16,6 +20,13 @@ export function warn(poolName: string | undefined, problem: unknown, code = "ERR
  * Calls one of the program's callbacks. If the callback throws or rejects, that is only a warning, and the pool carries
  * on.
  */
-export function callBack<T>(poolName: string | undefined, callback: (value: T) => unknown, value: T): void {
-  new Promise((resolve) => resolve(callback(value))).catch((error: unknown) => warn(poolName, error));
+export function callBack<T>(
+  poolName: string | undefined,
+  option: string,
+  callback: (value: T) => unknown,
+  value: T,
+): void {
+  new Promise((resolve) => resolve(callback(value))).catch((error: unknown) => {
+    emit(poolName, `${summarize(error)} (from its ${option})`, "ERR_CHANNEL_THREAD_DIED", error);
+  });
 }

@@ -237,7 +237,7 @@ describe("a pool's onCall", () => {
   it("turns its own error into a warning", async () => {
     const workers = start({ onCall: () => Promise.reject(new Error("no metrics")) }, TIMED);
     const warnings = await warningsOf(async () => expect(await workers.call("work", [0])).to.equal(0));
-    expect(warnings.join()).to.include("no metrics");
+    expect(warnings.join()).to.include("no metrics (from its onCall)");
     expect(() => start({ onCall: 5 })).to.throw(TypeError, "onCall");
   });
 });

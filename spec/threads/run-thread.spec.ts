@@ -26,6 +26,12 @@ describe("runThread", () => {
     await workers.close();
   });
 
+  it("warns of a default export that it was not given", async () => {
+    const file = fileWith("export default () => {}; runThread({ one: () => 1 });");
+    const program = `${IMPORTS} await pool(${JSON.stringify(file)}, { size: 1 }).call("one");`;
+    expect((await runNode(["--input-type=module", "-e", program])).stderr).to.include("runThread({ default })");
+  });
+
   for (const [source, message] of [
     ["runThread({}); runThread({});", "twice on one thread"],
     ["runThread();", "not undefined"],
