@@ -70,10 +70,11 @@ function starterOf(url: string): URL {
     process.getBuiltinModule("node:worker_threads").workerData[Symbol.for(${text(STATE_KEY)})] = state;
     const { setTimeout } = process.getBuiltinModule("node:timers");
     const advice = ${text(`${needs} ${EXTERNAL_ADVICE}`)};
+    function fail(error) { throw error; }
     async function start() {
       await import(${text(moduleOf(`import ${text(url)}`))}).catch((error) => {
         if (/MODULE_NOT_FOUND/.test(error?.code)) error.message += ". " + advice;
-        throw error;
+        fail(error);
       });
       if (!state.registration) await new Promise((resolve) => {
         state.onRegistered = resolve;
@@ -82,11 +83,11 @@ function starterOf(url: string): URL {
       });
       if (state.registration) return state.registration.run();
       const error = new Error(${text(`${url} did not call runThread, which a program with crosslane in its bundle needs. `)} + advice);
-      throw Object.assign(error, { name: "ChannelError", code: "ERR_CHANNEL_UNSUPPORTED" });
+      fail(Object.assign(error, { name: "ChannelError", code: "ERR_CHANNEL_UNSUPPORTED" }));
     }
     start().catch((error) => setTimeout(() => {
       process.removeAllListeners("uncaughtException");
-      throw error;
+      fail(error);
     }));`;
   return new URL(moduleOf(source));
 }
