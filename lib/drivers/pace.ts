@@ -17,14 +17,16 @@ const STRIDE = 7;
 const QUICK_MS = 0.1;
 /** How many results after a wake-up skip reading the clock. It is enough to receive a message and answer it. */
 const FREE_RESULTS = 3;
+/** Requesting a turn costs as much as several messages, so a burst after a wake-up requests none for this long. */
+const BURST_MS = SLICE_MS / 2;
 
 let countdown = 1;
 let lastCheck = 0;
-/** When `turn` was requested. */
+/** When `turn` was requested, or should have been. */
 let sliceStart = 0;
 /** Resolves when the event loop has turned. Undefined if no turn has been requested. */
 let turn: Promise<void> | undefined;
-/** The time of the first check after the latest wake-up, or 0 until that check. */
+/** The time of the first check after the latest wake-up, or 0 until that check. `-Infinity` once its burst ends. */
 let wokenAt = -Infinity;
 
 /** Returns a promise of the next turn if the event loop is overdue for one, and otherwise undefined. */
@@ -44,15 +46,19 @@ function checkClock(): Promise<void> | undefined {
   const now = platform.now();
   // The countdown stays at zero, so later results also wait, and keep their order.
   if (turn && now - sliceStart >= SLICE_MS) return turn;
-  // Requesting a turn costs as much as several messages, so a short burst after a wake-up requests none.
   if (!turn && wokenAt === 0) wokenAt = now;
-  if (!turn && now - wokenAt >= SLICE_MS / 2) {
-    turn = platform.nextTurn().then(turned);
-    sliceStart = now;
-  }
+  if (!turn && now - wokenAt >= BURST_MS) requestTurn(now);
   countdown = now - lastCheck < QUICK_MS ? STRIDE : 1;
   lastCheck = now;
   return undefined;
+}
+
+function requestTurn(now: number): void {
+  turn = platform.nextTurn().then(turned);
+  // A burst that passed several checks may still be running, so a slow step in it must not earn it a whole new slice.
+  const wasInBurst = wokenAt > 0 && lastCheck > wokenAt;
+  sliceStart = wasInBurst ? wokenAt + BURST_MS : now;
+  wokenAt = -Infinity;
 }
 
 function turned(): void {

@@ -67,6 +67,26 @@ describe("the event loop", () => {
       }
     });
   }
+
+  it("turns soon after a slow step in the burst that follows a wake-up", async () => {
+    const lateSteps = await inProcess(async () => {
+      const [tx, rx] = unbounded();
+      const counts = [];
+      for (let round = 0; round < 5; round++) {
+        const sender = onThread((tx) => tx.send(0), tx.clone());
+        await rx.recv();
+        const turn = tracked(nextTurn());
+        for (let n = 0; n < 20; n++) await (tx.trySend(n) && rx.recv());
+        sleepBlocking(3);
+        let count = 0;
+        for (; !turn.isSettled; count++) await (tx.trySend(count) && rx.recv());
+        counts.push(count);
+        await sender.join();
+      }
+      return counts;
+    });
+    expect(Math.max(...lateSteps)).to.be.at.most(UNTIMED_STEPS);
+  });
 });
 
 describe("promises of one thread", () => {
