@@ -112,17 +112,22 @@ export function runDeadlines(time: number, isBlocked: boolean): void {
  */
 let timerAt = Infinity;
 let cancelTimer: (() => void) | undefined;
+let isStartQueued = false;
 
+/** The host's timer is started from a microtask, because a stack overflow in `setTimeout` can corrupt Node's timers. */
 function setTimer(at: number): void {
-  const cancelLater = cancelTimer;
   // The timer outlives its caller, so it must not keep the caller's async context alive.
-  cancelTimer = platform.detached(() => {
-    if (at !== AT_ONCE) return setRealTimer(at - platform.now(), onTimer);
-    void Promise.resolve().then(onTimer);
-    return undefined;
-  });
+  if (!isStartQueued) void platform.detached(() => Promise.resolve().then(startTimer));
+  isStartQueued = true;
   timerAt = at;
-  cancelLater?.();
+}
+
+function startTimer(): void {
+  isStartQueued = false;
+  cancelTimer?.();
+  cancelTimer = undefined;
+  if (timerAt === AT_ONCE) onTimer();
+  else if (timerAt !== Infinity) cancelTimer = setRealTimer(timerAt - platform.now(), onTimer);
 }
 
 function onTimer(): void {

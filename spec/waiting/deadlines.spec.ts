@@ -1,7 +1,7 @@
 // A thread's queue of deadlines, and its queue of tasks.
 import { expect } from "chai";
 import { Deadline, nextDeadline, runDeadlines } from "../../build/waiting/deadlines.js";
-import { ROOT, SEED, randomFrom, range, runNode } from "../support/index.js";
+import { ROOT, SEED, randomFrom, range, runNode, inProcess } from "../support/index.js";
 
 describe("a thread's deadlines", () => {
   it(`run in order of time, whatever is set and cancelled (SEED=${SEED})`, () => {
@@ -44,5 +44,20 @@ describe("a thread's deadlines", () => {
     expect((await runNode(["--input-type=module", "-e", source])).stdout).to.equal(
       "bad deadline,bad task,deadline,task\n",
     );
+  });
+});
+
+describe("the host's timer", () => {
+  it("is not touched on the caller's stack, where an overflow could corrupt it", async () => {
+    const made = await inProcess(async () => {
+      const { createHook } = await import("node:async_hooks");
+      const [tx, rx] = bounded(1);
+      let timers = 0;
+      createHook({ init: (id, type) => type === "Timeout" && timers++ }).enable();
+      const receive = rx.recvTimeout(5);
+      const atOnce = timers;
+      return [atOnce, await codeOf(receive), tx.isDisconnected];
+    });
+    expect(made).to.deep.equal([0, "ERR_CHANNEL_TIMEOUT", false]);
   });
 });
