@@ -98,14 +98,19 @@ describe("select", () => {
 
   it("does not grow with an arm that is never ready", async () => {
     const [growth, waiters] = await inProcess(async () => {
-      const [[tx, busy], [quietTx, quiet]] = [bounded(1), bounded(0)];
-      const growth = await heapGrowth(async () => {
-        for (let n = 0; n < 50_000; n++) {
+      const selectOften = async (times, [tx, busy], quiet) => {
+        for (let n = 0; n < times; n++) {
           const selecting = select([busy, quiet]);
           tx.trySend(n);
           await selecting;
         }
-      });
+      };
+      // Compiled code takes most of a megabyte of heap, so it is made first, on other channels.
+      const others = [bounded(1), bounded(0)];
+      await selectOften(10_000, others[0], others[1][1]);
+      closeAll(others);
+      const [pair, [quietTx, quiet]] = [bounded(1), bounded(0)];
+      const growth = await heapGrowth(() => selectOften(50_000, pair, quiet));
       return [growth + bytesInUse(), quietTx.waiterCount.receivers];
     });
     expect(growth).to.be.below(1_000_000);
