@@ -2,6 +2,7 @@
 import assert from "node:assert/strict";
 import { setImmediate as nextTurn } from "node:timers/promises";
 import { adopt, unbounded, bounded, sleepBlocking } from "crosslane";
+import "./expect-checked.js";
 
 export { nextTurn };
 
