@@ -27,7 +27,17 @@ if (mochaArgs.length === 0) throw new Error("Name a test file, as in: npm run wa
 function testCommand() {
   const config = JSON.parse(readFileSync(".mocharc.json", "utf8"));
   const nodeFlags = config["node-option"].map((option) => `--${option}`);
-  return [...nodeFlags, MOCHA, "--no-config", "--exit", "--timeout", config.timeout, ...mochaArgs];
+  return [
+    ...nodeFlags,
+    MOCHA,
+    "--no-config",
+    "--exit",
+    "--require",
+    config.require,
+    "--timeout",
+    config.timeout,
+    ...mochaArgs,
+  ];
 }
 
 let tests;

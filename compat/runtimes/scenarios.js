@@ -4,6 +4,7 @@ import Mocha from "mocha";
 
 const mocha = new Mocha({ reporter: "dot", timeout: 60_000, failZero: true });
 mocha.addFile("spec/channels/scenarios.spec.ts");
+mocha.addFile("spec/systematic/scenarios.spec.ts");
 await mocha.loadFilesAsync();
 
 const collecting = setInterval(() => globalThis.gc(), 200);

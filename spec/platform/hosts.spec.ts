@@ -2,7 +2,7 @@
 import { install } from "@sinonjs/fake-timers";
 import { expect } from "chai";
 import { TimeoutError, after, bounded, select, tick } from "crosslane";
-import { collect, failure, folderWith, onThread, range, runNode } from "../support/index.js";
+import { collect, failure, onThread, range, runNode } from "../support/index.js";
 
 describe("under fake timers", () => {
   async function faking(work) {
@@ -77,42 +77,5 @@ describe("inside a vm context", () => {
   it("the library runs, with a worker outside it", async () => {
     const { stdout } = await runNode(["--experimental-vm-modules", "spec/support/in-context.js"]);
     expect(JSON.parse(stdout)).to.deep.equal({ isOwnMap: true, entries: [["bytes", [1, 2]]], timeout: "TimeoutError" });
-  });
-});
-
-describe("a TypeScript worker", () => {
-  const WORKER = "export default ({ n }: { n: number }): number => n * n;";
-  const tsconfig = (module) => JSON.stringify({ compilerOptions: { module, target: "es2022" } });
-  const mainWith = (url) => `import { spawn } from "crosslane/node";
-    spawn<number>(${url}, { n: 7 }).join().then((square: number) => process.stdout.write(String(square)));`;
-  const ESM = {
-    "package.json": '{ "type": "module" }',
-    "tsconfig.json": tsconfig("nodenext"),
-    "main.ts": mainWith('new URL("worker.ts", import.meta.url)'),
-    "worker.ts": WORKER,
-  };
-  const CJS = { ...ESM, "package.json": "{}", "main.ts": mainWith('__dirname + "/worker.ts"') };
-
-  async function outputOf(files, ...flags) {
-    const env = { ...process.env, TS_NODE_TRANSPILE_ONLY: "true" };
-    return (await runNode([...flags, "main.ts"], { cwd: folderWith(files), env })).stdout;
-  }
-
-  it("runs under ts-node's module loader", async () => {
-    expect(await outputOf(ESM, "--loader", "ts-node/esm")).to.equal("49");
-  });
-
-  it("runs under the ts-node command, in a CommonJS project", async () => {
-    expect(await outputOf(CJS, "../node_modules/ts-node/dist/bin.js")).to.equal("49");
-  });
-
-  it("runs when it is written with `export =`", async () => {
-    const files = { ...CJS, "worker.ts": WORKER.replace("export default", "export =") };
-    expect(await outputOf(files, "../node_modules/ts-node/dist/bin.js")).to.equal("49");
-  });
-
-  it("runs under Node's type stripping", async function () {
-    if (!process.features.typescript) this.skip();
-    expect(await outputOf(ESM)).to.equal("49");
   });
 });

@@ -12,8 +12,8 @@ import { pathToFileURL } from "node:url";
 import { gunzipSync } from "node:zlib";
 import { expect } from "chai";
 import ts from "typescript";
-import { ROOT, failure, folderWith, range, runNode, until } from "./support/index.js";
-import { itOnPosix } from "./support/systems.js";
+import { ROOT, failure, folderWith, range, runNode, until } from "../support/index.js";
+import { itOnPosix } from "../support/systems.js";
 
 const example = (name, ...args) => runNode([`examples/${name}/main.js`, ...args]);
 

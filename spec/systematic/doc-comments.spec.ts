@@ -1,6 +1,6 @@
 import { expect } from "chai";
 import ts from "typescript";
-import { ROOT } from "./support/index.js";
+import { ROOT } from "../support/index.js";
 
 const HIDDEN = ts.ModifierFlags.Private | ts.ModifierFlags.Protected;
 
