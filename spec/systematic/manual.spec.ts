@@ -3,8 +3,8 @@ import { join, posix } from "node:path";
 import { expect } from "chai";
 import * as main from "crosslane";
 import * as node from "crosslane/node";
-import { ROOT, folderWith, runNode } from "./support/index.js";
-import { examplesIn } from "./support/manual.js";
+import { ROOT, folderWith, runNode } from "../support/index.js";
+import { examplesIn } from "../support/manual.js";
 
 const read = (page) => readFileSync(join(ROOT, page), "utf8");
 const docs = readdirSync(join(ROOT, "docs")).filter((name) => name.endsWith(".md"));
