@@ -1,5 +1,5 @@
 import { expect } from "chai";
-import { DisconnectedError, TimeoutError, bounded, merge, select, watch } from "crosslane";
+import { DisconnectedError, TimeoutError, bounded, merge, select } from "crosslane";
 import { closeAll, failure, onThread } from "../support/index.js";
 
 describe("an error", () => {
