@@ -11,7 +11,7 @@ scheduler.onDeadlock = () => parentPort.postMessage({ error: "Deadlock: every th
 
 let isScheduled = false;
 let spoilIfFreed = undefined;
-/** What the event loop has to do: a pending `waitAsync` on the bell, and those that are plain sleeps. */
+/** What the event loop has to do: a pending `waitAsync` on the bell, and plain sleeps and timers. */
 let listener;
 let sleepers = [];
 
@@ -49,6 +49,15 @@ detector?.install();
 intercept(() => isScheduled && scheduler.step(me), detector?.watchAtomics(simulated) ?? simulated);
 Object.defineProperties(performance, { now: { value: scheduler.now }, timeOrigin: { value: 0 } });
 timers.yield = () => new Promise((resolve) => sleepers.push({ at: scheduler.now(), resolve }));
+globalThis.setTimeout = (fire, ms) => {
+  // By `_idleStart` the library takes this for Node's own timer, and not for a test's fake.
+  const timer = { at: scheduler.now() + ms, resolve: fire, _idleStart: 0 };
+  sleepers.push(timer);
+  return timer;
+};
+globalThis.clearTimeout = (timer) => {
+  sleepers = sleepers.filter((sleeper) => sleeper !== timer);
+};
 pretendCores(cores);
 
 const { adopt } = await import("crosslane");
@@ -58,8 +67,9 @@ spoilIfFreed = (await import("../support/memory.js")).spoilerOfFrees();
 Math.random = scheduler.random;
 
 function wakeSleepers() {
-  for (const { at, resolve } of sleepers) if (at <= scheduler.now()) resolve("timed-out");
-  sleepers = sleepers.filter(({ at }) => at > scheduler.now());
+  const due = sleepers.filter(({ at }) => at <= scheduler.now());
+  sleepers = sleepers.filter((sleeper) => !due.includes(sleeper));
+  for (const { resolve } of due) resolve("timed-out");
 }
 
 const onStandstill = [];
