@@ -13,7 +13,7 @@ const conflicts = (kind, other) => ((kind | other) & WRITE) !== 0 && (kind & oth
 const CONFLICTING = Array.from({ length: KINDS }, (_, kind) => [0, 1, 2, 3].filter((other) => conflicts(kind, other)));
 
 /** More than any scenario uses. The system gives memory only to the part that is touched. */
-const MAX_WORDS = 400_000;
+const MAX_WORDS = 6_000_000;
 
 /** For each word: the clock that its value carries, then a time and a site for each thread's last access of each kind. */
 const HISTORY = MAX_THREADS;
@@ -22,7 +22,8 @@ const RECORD = HISTORY + 2 * MAX_THREADS * KINDS;
 const RECORDS = MAX_THREADS * MAX_THREADS;
 
 function recordOf(address) {
-  if (address >= MAX_WORDS) throw new RangeError(`The race detector has no record for the word at ${address}`);
+  // The library would take a `RangeError` for a stack overflow, and try again.
+  if (address >= MAX_WORDS) throw new Error(`The race detector has no record for the word at ${address}`);
   return RECORDS + address * RECORD;
 }
 
