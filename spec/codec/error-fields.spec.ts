@@ -36,6 +36,9 @@ describe("the fields of an error", () => {
       status: 404,
     };
     kept.request.response = kept;
+    // Inside a cyclic value, Node 22 takes a minute to compare so many objects.
+    assert.deepStrictEqual(got.response.data, data);
+    got.response.data = data;
     assert.deepStrictEqual(got.response, kept);
     expect([Object.keys(got), got.again === got.response]).to.deep.equal([["response", "again", "code"], true]);
   });

@@ -3,7 +3,7 @@ import { expect } from "chai";
 import { sleepBlocking, snapshot } from "crosslane";
 import { spawn } from "crosslane/node";
 import { DIED, sharedWords, sourceUrl, usePools } from "../calls/tools.js";
-import { SEED, bytesInUse, failure, nextTurn, randomFrom, range, until } from "../support/index.js";
+import { SEED, bytesInUse, collectGarbage, failure, nextTurn, randomFrom, range, until } from "../support/index.js";
 
 const MODULE = sourceUrl(`
   import { parentPort } from "node:worker_threads";
@@ -29,6 +29,12 @@ const MODULE = sourceUrl(`
     }, 5);
   }
 `);
+
+/** Handles that earlier tests have dropped would otherwise be freed in the middle of this one. */
+async function settledBytesInUse() {
+  await collectGarbage();
+  return bytesInUse();
+}
 
 describe("a call with buffers", () => {
   const start = usePools();
@@ -58,18 +64,18 @@ describe("a call with buffers", () => {
 
   for (const code of [0, 3]) {
     it(`fails, and leaves no memory in use, if that thread dies first (code ${code})`, async () => {
-      const before = bytesInUse();
+      const before = await settledBytesInUse();
       const workers = start({}, MODULE);
       const error = await failure(whileHeld(workers, code));
       expect(error.cause).to.include({ code: DIED });
       expect(await moved(workers, "size")).to.equal(100);
       await workers.close();
-      expect(bytesInUse()).to.equal(before);
+      expect(bytesInUse()).to.be.at.most(before);
     });
   }
 
   it("leaves no memory in use if its caller's thread exits first", async () => {
-    const before = bytesInUse();
+    const before = await settledBytesInUse();
     const caller = sourceUrl(`
       export default async function ({ entry, module, words }) {
         const workers = (await import(entry)).pool(module, { size: 1 });
@@ -81,7 +87,7 @@ describe("a call with buffers", () => {
       }`);
     const data = { entry: import.meta.resolve("crosslane/node"), module: MODULE, words: sharedWords(2) };
     await spawn(caller, data, { workerOptions: { execArgv: [] } }).join();
-    await until(() => bytesInUse() === before);
+    await until(() => bytesInUse() <= before);
   });
 
   it("is not given to a thread that is busy in a timer, while another could run it", async () => {
