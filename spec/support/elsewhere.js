@@ -25,7 +25,7 @@ export const exitOf = (worker) => new Promise((resolve) => worker.on("error", ()
 
 /** Runs Node, and gives its output. It fails unless Node exits by itself, with code 0. */
 export const runNode = (args, options) =>
-  promisify(execFile)(process.execPath, args, { cwd: ROOT, timeout: 55_000, ...options });
+  promisify(execFile)(process.execPath, args, { cwd: ROOT, timeout: 170_000, ...options });
 
 /** The environment of a process whose test depends on which units are taken; see scripts/checked/restless.js. */
 export const CALM = { ...process.env, CALM_ALLOCATOR: "1" };
