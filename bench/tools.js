@@ -38,6 +38,11 @@ export async function saturated(step, ms, lanes = 1) {
   return { each: (performance.now() - start) / count };
 }
 
+/** The engine compiles code after a number of runs, so a fixed time would leave it cold on a slow host. */
+export async function warmUp(step, count) {
+  for (let n = 0; n < count; n++) await step(n);
+}
+
 const PACE_MS = 2;
 
 /** Runs `step(n)` after each pause of 2 ms, which lets every thread go to sleep, as in a quiet service. */

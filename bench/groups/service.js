@@ -2,7 +2,7 @@
 import { execFileSync } from "node:child_process";
 import { fileURLToPath } from "node:url";
 import { POOLS } from "../pools.js";
-import { check, paced, saturated, workerUrl } from "../tools.js";
+import { check, paced, saturated, warmUp, workerUrl } from "../tools.js";
 
 const CONTENDERS = { ours: ["crosslane"], peers: ["piscina", "tinypool"] };
 const CLAIMS = { subject: "user-1029", scope: ["read", "write"], expires: 1_790_000_000, tenant: "north" };
@@ -45,17 +45,19 @@ const quiet = (job, warmUpCalls, more) => ({
   ...more,
   async start(library, { isQuick }) {
     const step = job(await openPool(library, 1), library);
-    for (let n = 0; n < warmUpCalls && !isQuick; n++) await step(n);
+    if (!isQuick) await warmUp(step, warmUpCalls);
     return (ms) => paced(step, ms);
   },
 });
 
+/** Beside busy processes a full warm-up would take too long, so those rows show a pool's first second. */
 const busy = (inFlight, busyProcesses = 0) => ({
   ...CONTENDERS,
   busyProcesses,
   turnMs: 100,
-  async start(library) {
+  async start(library, { isQuick }) {
     const step = add(await openPool(library, inFlight));
+    if (!isQuick && busyProcesses === 0) await warmUp(step, 20_000);
     return (ms) => saturated(step, ms, inFlight);
   },
 });

@@ -1,7 +1,7 @@
 // A number goes to a worker and comes back, in each shape that programs write. A port has only one shape.
 import { Worker } from "node:worker_threads";
 import { loadCrosslane } from "../library.js";
-import { check, paced, saturated, workerUrl } from "../tools.js";
+import { check, paced, saturated, warmUp, workerUrl } from "../tools.js";
 
 const startEcho = (workerData) => new Worker(workerUrl("echo"), { workerData });
 
@@ -79,7 +79,7 @@ const trips = (shape, load = saturated) => ({
     const trip = contender === "MessagePort" ? overPort() : await shape();
     await trip(0);
     // A paced warm-up would take a minute to get the code compiled.
-    if (!isQuick) await saturated(trip, 600);
+    if (!isQuick) await warmUp(trip, 20_000);
     return (ms) => load(trip, ms);
   },
 });
