@@ -12,8 +12,8 @@ const KINDS = 4;
 const conflicts = (kind, other) => ((kind | other) & WRITE) !== 0 && (kind & other & ATOMIC) === 0;
 const CONFLICTING = Array.from({ length: KINDS }, (_, kind) => [0, 1, 2, 3].filter((other) => conflicts(kind, other)));
 
-/** More than any scenario uses. The system gives memory only to the part that is touched. */
-const MAX_WORDS = 6_000_000;
+/** More than the checked allocator grows an arena to. The system gives memory only to the part that is touched. */
+const MAX_WORDS = 13_000_000;
 
 /** For each word: the clock that its value carries, then a time and a site for each thread's last access of each kind. */
 const HISTORY = MAX_THREADS;
