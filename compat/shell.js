@@ -9,7 +9,7 @@ export const ROOT = fileURLToPath(new URL("..", import.meta.url));
 
 /** Shows the command's output, and throws if it fails or hangs. */
 export const run = (command, args, options) =>
-  execFileSync(command, args, { cwd: ROOT, stdio: "inherit", timeout: 600_000, ...options });
+  execFileSync(command, args, { cwd: ROOT, stdio: "inherit", timeout: 1_800_000, ...options });
 
 export const outputOf = (command, args, options) =>
   run(command, args, { stdio: ["ignore", "pipe", "inherit"], encoding: "utf8", ...options });

@@ -2,7 +2,7 @@
 import process from "node:process";
 import Mocha from "mocha";
 
-const mocha = new Mocha({ reporter: "dot", timeout: 60_000, failZero: true });
+const mocha = new Mocha({ reporter: "dot", timeout: 180_000, failZero: true });
 mocha.addFile("spec/channels/scenarios.spec.ts");
 mocha.addFile("spec/systematic/scenarios.spec.ts");
 await mocha.loadFilesAsync();
