@@ -35,13 +35,16 @@ describe("what cancelling leaves behind", () => {
     const growth = await inProcess(async () => {
       const [tx, rx] = bounded(1);
       const wait = { signal: new AbortController().signal, timer: new Promise(() => {}), timeout: 1e6 };
-      const growth = await heapGrowth(async () => {
+      const receiveOften = async () => {
         for (let n = 0; n < 100_000; n++) {
           const receive = rx.recv(wait);
           tx.trySend(n);
           await receive;
         }
-      });
+      };
+      // The first pass leaves compiled code and lazily loaded modules behind, nearly as much as the limit.
+      await receiveOften();
+      const growth = await heapGrowth(receiveOften);
       await failure(rx.recv({ ...wait, timeout: 1 }));
       return growth;
     });
