@@ -1,6 +1,6 @@
 /** Finishes what a stack overflow interrupted. See channels/overflow.ts. */
 import { directories } from "../channels/directory.js";
-import { guarded, overflow } from "../channels/overflow.js";
+import { OVERFLOW_MESSAGES, guarded, overflow } from "../channels/overflow.js";
 import type { SharedChannel } from "../channels/shared.js";
 import { resumeReaping } from "../protocols/dead-threads.js";
 import { reapCall } from "../protocols/reaper.js";
@@ -9,7 +9,14 @@ import { endpoints } from "./endpoint.js";
 import { processAllWakeUps } from "./schedule.js";
 
 export function recoverIfPending(): void {
-  if (overflow.isPending) guarded(recoverFromOverflow);
+  if (!overflow.isPending) return;
+  try {
+    guarded(recoverFromOverflow);
+  } catch (error) {
+    // More room on the stack cures only an overflow. After any other error, the recovery would repeat without end.
+    overflow.isPending = (error as Error).message in OVERFLOW_MESSAGES;
+    throw error;
+  }
 }
 
 function recoverFromOverflow(): void {

@@ -1,4 +1,4 @@
-// A thread's queue of deadlines, and its queue of tasks.
+// What a thread does later: its deadlines, its tasks and its recovery from a stack overflow.
 import { expect } from "chai";
 import { Deadline, nextDeadline, runDeadlines } from "../../build/waiting/deadlines.js";
 import { ROOT, SEED, randomFrom, range, runNode, inProcess } from "../support/index.js";
@@ -59,5 +59,21 @@ describe("the host's timer", () => {
       return [atOnce, await codeOf(receive), tx.isDisconnected];
     });
     expect(made).to.deep.equal([0, "ERR_CHANNEL_TIMEOUT", false]);
+  });
+});
+
+describe("the recovery from a stack overflow", () => {
+  it("is not repeated after another RangeError", async () => {
+    const source = `
+      import { bounded } from "crosslane";
+      const [tx, rx] = bounded(1);
+      const { load } = Atomics;
+      process.on("unhandledRejection", () => undefined);
+      Atomics.load = () => { throw new RangeError("no overflow"); };
+      const refused = rx.recv().catch(({ message }) => message);
+      await new Promise(setImmediate);
+      Atomics.load = load;
+      console.log(await Promise.race([refused, "waits"]), tx.trySend(1).ok);`;
+    expect((await runNode(["--input-type=module", "-e", source])).stdout).to.equal("no overflow true\n");
   });
 });

@@ -22,8 +22,7 @@ const RECORD = HISTORY + 2 * MAX_THREADS * KINDS;
 const RECORDS = MAX_THREADS * MAX_THREADS;
 
 function recordOf(address) {
-  // The library would take a `RangeError` for a stack overflow, and try again.
-  if (address >= MAX_WORDS) throw new Error(`The race detector has no record for the word at ${address}`);
+  if (address >= MAX_WORDS) throw new RangeError(`The race detector has no record for the word at ${address}`);
   return RECORDS + address * RECORD;
 }
 
