@@ -1,6 +1,7 @@
 /**
  * The async driver. It turns an operation into a promise, and lets signals and timers end it early. It never sleeps.
  */
+import { platform } from "#platform";
 import { guarded } from "../channels/overflow.js";
 import { Side } from "../protocols/header.js";
 import { RETRY_MS, Status } from "../waiting/wait-queue.js";
@@ -84,8 +85,8 @@ function enforce(operation: Operation, limits: WaitLimits): void {
 /**
  * Times the operation out, unless it is ready. While the attempt is busy that is not known, so this retries briefly.
  */
-export function expire(operation: Operation, retryLimit: number, waited = 0): void {
+export function expire(operation: Operation, retryLimit: number, since = platform.now()): void {
   if (operation.isDone) return;
-  if (operation.poll() !== Status.Busy || waited >= retryLimit) operation.timeOut();
-  else new Deadline(() => expire(operation, retryLimit, waited + RETRY_MS)).setWithin(RETRY_MS);
+  if (operation.poll() !== Status.Busy || platform.now() - since >= retryLimit) operation.timeOut();
+  else new Deadline(() => expire(operation, retryLimit, since)).setWithin(RETRY_MS);
 }
