@@ -28,7 +28,8 @@ export interface TimedCall {
 export class CallTimeouts {
   /** When the call expires unless it has started, on the clock of `platform.now`. */
   readonly startBy: number;
-  readonly runTimeout: number;
+  private readonly startTimeout: number;
+  private readonly runTimeout: number;
   /** A blocking call cannot be timed by fake timers, because no test code runs while it waits. */
   private readonly isBlocking: boolean;
   private hasStarted = false;
@@ -42,11 +43,12 @@ export class CallTimeouts {
     if (startTimeout === Infinity && runTimeout === Infinity) return undefined;
     checkNumber("startTimeout", startTimeout, 0);
     checkNumber("runTimeout", runTimeout, 0);
-    return new CallTimeouts(platform.now() + startTimeout, runTimeout, isBlocking);
+    return new CallTimeouts(startTimeout, runTimeout, isBlocking);
   }
 
-  private constructor(startBy: number, runTimeout: number, isBlocking: boolean) {
-    this.startBy = startBy;
+  private constructor(startTimeout: number, runTimeout: number, isBlocking: boolean) {
+    this.startBy = platform.now() + startTimeout;
+    this.startTimeout = startTimeout;
     this.runTimeout = runTimeout;
     this.isBlocking = isBlocking;
   }
@@ -63,13 +65,13 @@ export class CallTimeouts {
 
   /** Starts to time the wait for a server. */
   begin(call: TimedCall): void {
-    if (!this.hasStarted) this.set(this.startBy, () => call.expireUnstarted());
+    if (!this.hasStarted) this.set(this.startBy, this.startTimeout, () => call.expireUnstarted());
   }
 
   /** Starts to time the handler, which began at `startedAt`. */
   started(call: TimedCall, startedAt: number): void {
     const from = this.areReal ? startedAt : platform.now();
-    this.set(from + this.runTimeout, () => call.timeOut());
+    this.set(from + this.runTimeout, this.runTimeout, () => call.timeOut());
     this.hasStarted = true;
   }
 
@@ -84,7 +86,7 @@ export class CallTimeouts {
     this.alarm?.cancel();
   }
 
-  private set(at: number, expire: () => void): void {
+  private set(at: number, delay: number, expire: () => void): void {
     this.cancel();
     this.dueAt = at;
     if (at === Infinity) return;
@@ -93,7 +95,7 @@ export class CallTimeouts {
       this.alarm = deadline;
       deadline.setBy(at);
     } else {
-      this.alarm = setAlarm(at, false, expire);
+      this.alarm = setAlarm(at, delay, false, expire);
     }
   }
 }

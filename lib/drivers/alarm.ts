@@ -16,9 +16,12 @@ export interface Alarm {
   cancel(): void;
 }
 
-/** Calls `fire` at the time `at`. */
-export function setAlarm(at: number, keepsAlive: boolean, fire: () => void): Alarm {
-  if (!areTimersReal()) return new GlobalTimerAlarm(at, keepsAlive, fire);
+/**
+ * Calls `fire` at the time `at`, or under fake timers after `delay`. The delay is not worked out from `at`, because the
+ * real time that the thread has taken since the program's call must not count against a fake clock.
+ */
+export function setAlarm(at: number, delay: number, keepsAlive: boolean, fire: () => void): Alarm {
+  if (!areTimersReal()) return new GlobalTimerAlarm(at, delay, keepsAlive, fire);
   const deadline = keepsAlive ? new HoldingDeadline(fire) : new Deadline(fire);
   deadline.setBy(at);
   return deadline;
@@ -47,11 +50,11 @@ class GlobalTimerAlarm implements Alarm {
   private fire: (() => void) | undefined;
   private timeout: ReturnType<typeof setTimeout> | undefined;
 
-  constructor(at: number, keepsAlive: boolean, fire: () => void) {
+  constructor(at: number, delay: number, keepsAlive: boolean, fire: () => void) {
     this.at = at;
     this.keepsAlive = keepsAlive;
     this.fire = fire;
-    this.start(Math.max(at - platform.now(), 0));
+    this.start(Math.max(delay, 0));
   }
 
   cancel(): void {

@@ -59,6 +59,8 @@ class AsyncBatch extends Batch {
   private stopTimer: (() => void) | undefined = undefined;
   /** The latest wait for an async source. */
   private pulling: Operation | undefined = undefined;
+  /** Whether the program's call of `sendAll` has returned. */
+  hasReturned = false;
 
   async send(values: Values): Promise<void> {
     try {
@@ -150,11 +152,14 @@ class AsyncBatch extends Batch {
       return promise;
     };
     const limits = typeof timer === "function" ? this.limits.withTimer(startOnce) : this.limits;
-    return awaitOperation(operation, limits, resultOf);
+    return awaitOperation(operation, this.hasReturned ? limits.fromNow() : limits, resultOf);
   }
 }
 
 export function sendAllAsync(endpoint: Endpoint, values: Values, limits: WaitLimits): Promise<void> {
   if (!has(values, Symbol.asyncIterator)) checkIterable(values);
-  return new AsyncBatch(endpoint, limits).send(values);
+  const batch = new AsyncBatch(endpoint, limits);
+  const sending = batch.send(values);
+  batch.hasReturned = true;
+  return sending;
 }

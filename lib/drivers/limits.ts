@@ -13,9 +13,9 @@ export function enforceLimits(
   keepsAlive: boolean,
   expire: () => void,
 ): Alarm | undefined {
-  const { signal, deadline, hasTime } = limits;
+  const { signal, deadline, delay, hasTime } = limits;
   const timer = limits.timer && startTimer(limits.timer);
-  const alarm = hasTime && deadline !== Infinity ? setAlarm(deadline, keepsAlive, expire) : undefined;
+  const alarm = hasTime && deadline !== Infinity ? setAlarm(deadline, delay, keepsAlive, expire) : undefined;
   if (hasTime && !signal && !timer) return alarm;
 
   const stopTimer = timer && onTimer(wait, timer.promise, expire);

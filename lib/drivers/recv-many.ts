@@ -192,7 +192,7 @@ class LingeringOperation extends Operation {
     const at = this.dueAt;
     if (this.batches.isBlocking || at === Infinity) return;
     if (areTimersReal()) this.closesAt = at;
-    const alarm = setAlarm(at, timersKeepAlive(this), () => this.serveTimers());
+    const alarm = setAlarm(at, this.batches.linger, timersKeepAlive(this), () => this.serveTimers());
     this.whenDone(() => alarm.cancel());
   }
 }

@@ -79,17 +79,20 @@ const WAIT_OPTIONS = [
 ];
 
 export class WaitLimits {
-  static readonly NONE = new WaitLimits(Infinity, undefined, undefined);
+  static readonly NONE = new WaitLimits(Infinity, Infinity, undefined, undefined);
 
   /** The deadline on the clock of `platform.now`, or -Infinity if it had passed when the call began. */
   readonly deadline: number;
+  /** How far off the deadline was when the wait began, in milliseconds. */
+  readonly delay: number;
   readonly signal: AbortSignalLike | undefined;
   readonly timer: Timer | undefined;
   /** False only if the deadline had passed when the call began. Unlike `hasExpired`, it does not read the clock. */
   readonly hasTime: boolean;
 
-  private constructor(deadline: number, signal: AbortSignalLike | undefined, timer: Timer | undefined) {
+  private constructor(deadline: number, delay: number, signal: AbortSignalLike | undefined, timer: Timer | undefined) {
     this.deadline = deadline;
+    this.delay = delay;
     this.signal = signal;
     this.timer = timer;
     this.hasTime = deadline !== -Infinity;
@@ -121,18 +124,21 @@ export class WaitLimits {
     if (timer !== undefined && typeof timer !== "function" && !isThenable(timer)) {
       throw new TypeError(`timer must be a promise or a function that returns one, not ${describe(timer)}.`);
     }
-    const limits = new WaitLimits(
-      left <= 0 ? -Infinity : left === Infinity ? left : platform.now() + left,
-      signal,
-      timer,
-    );
+    const at = left <= 0 ? -Infinity : left === Infinity ? left : platform.now() + left;
+    const limits = new WaitLimits(at, left, signal, timer);
     limits.throwIfAborted();
     return limits;
   }
 
   /** Returns the same limits with another timer, such as the promise that a timer function returned. */
   withTimer(timer: Timer): WaitLimits {
-    return new WaitLimits(this.deadline, this.signal, timer);
+    return new WaitLimits(this.deadline, this.delay, this.signal, timer);
+  }
+
+  /** Returns the same limits, for a wait that begins after the call that gave them has returned. */
+  fromNow(): WaitLimits {
+    const { deadline } = this;
+    return deadline === Infinity ? this : new WaitLimits(deadline, deadline - platform.now(), this.signal, this.timer);
   }
 
   throwIfAborted(): void {

@@ -78,7 +78,7 @@ class Schedule {
     const now = platform.now();
     const left = this.timeLeft(now, false);
     if (left === Infinity) return undefined;
-    return setAlarm(now + left, keepsAlive, () => {
+    return setAlarm(now + left, left, keepsAlive, () => {
       if (round === this.round) this.hasFired = true;
       fire();
     });

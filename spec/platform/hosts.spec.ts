@@ -1,8 +1,8 @@
 // What test runners and loaders do to a program.
 import { install } from "@sinonjs/fake-timers";
 import { expect } from "chai";
-import { TimeoutError, after, bounded, select, tick } from "crosslane";
-import { collect, failure, onThread, range, runNode } from "../support/index.js";
+import { TimeoutError, after, bounded, connect, select, tick } from "crosslane";
+import { closeAll, collect, failure, nextTurn, onThread, range, runNode, tracked } from "../support/index.js";
 
 describe("under fake timers", () => {
   async function faking(work) {
@@ -48,6 +48,30 @@ describe("under fake timers", () => {
       for (const error of await Promise.all(errors)) expect(error).to.be.instanceOf(TimeoutError);
       expect((await Promise.all(selects)).map(({ key }) => key)).to.deep.equal(["late", "beat"]);
       expect(clock.countTimers()).to.equal(0);
+    }));
+
+  it("a time limit is not shortened by the real time that its call takes", () =>
+    faking(async (clock) => {
+      const slow = {
+        get field() {
+          return Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 5);
+        },
+      };
+      const [tx, rx] = bounded(1);
+      const client = connect(tx.clone());
+      await tx.send("first");
+      const waits = [
+        tx.send(slow, { timeout: 1000 }),
+        tx.sendAll([slow], { timeout: 1000 }),
+        client.call("any", [slow], { timeout: 1000 }),
+        client.call("any", [slow], { startTimeout: 1000 }),
+      ].map(tracked);
+      clock.tick(999);
+      await nextTurn();
+      expect(waits.filter(({ isSettled }) => isSettled)).to.be.empty;
+      clock.tick(1);
+      for (const { settled } of waits) expect((await settled).error).to.be.instanceOf(TimeoutError);
+      closeAll(client, tx, rx);
     }));
 
   it("a timeout of 1 ms follows a clock that was installed before the import", async () => {
