@@ -60,22 +60,35 @@ export class Heap {
    */
   tryClaim(owner: number, wanted = 0): number {
     const recent = wanted === 0 ? this.recent.pop() : undefined;
-    return recent !== undefined && this.take(recent, owner) ? recent : this.search(owner, wanted);
-  }
-
-  private search(owner: number, wanted: number): number {
-    const { arena } = this;
+    if (recent !== undefined && this.take(recent, owner)) return recent;
     if (this.cursor > SHORTEST_LAP + 8 * this.skipped) this.startLap();
     if (wanted > 1) this.skipShortRemainder(wanted);
+    return this.takeInRegion(owner) || this.search(owner);
+  }
+
+  /** Claims the next free unit of the cursor's region. Returns 0, with the cursor at the region's end, if it has none. */
+  private takeInRegion(owner: number): number {
+    const { words } = this.arena;
+    const end = this.regionEnd;
+    while (this.cursor < end) {
+      const taken = countTaken(words, ownerAddress(this.cursor), end - this.cursor - 1);
+      const unit = this.cursor + taken;
+      this.skipped += taken;
+      this.cursor = unit + 1;
+      if (this.take(unit, owner)) return unit;
+      this.skipped++;
+    }
+    return 0;
+  }
+
+  /** Claims a unit after the cursor's region, in new memory, or in a new lap. */
+  private search(owner: number): number {
+    const { arena } = this;
     for (let wholeLap = false; ;) {
-      for (; this.cursor < arena.units; this.skipped++) {
-        const unit = this.cursor;
-        if (isTableUnit(unit)) {
-          this.enterRegion();
-          continue;
-        }
-        this.cursor++;
-        if (this.take(unit, owner)) return unit;
+      while (this.cursor < arena.units) {
+        if (isTableUnit(this.cursor)) this.enterRegion();
+        const unit = this.takeInRegion(owner);
+        if (unit !== 0) return unit;
       }
       // Growing before the table is quite full bounds the units scanned for each one found.
       const crowded = this.skipped * 8 > (arena.units - arena.firstUnit) * 7;
@@ -84,6 +97,11 @@ export class Heap {
       wholeLap = true;
       this.startLap();
     }
+  }
+
+  /** The end of the region that holds the unit before the cursor. */
+  private get regionEnd(): number {
+    return Math.min(regionStart(this.cursor - 1) + Region.Units, this.arena.units);
   }
 
   claim(owner: number): number {
@@ -95,16 +113,13 @@ export class Heap {
   /** Claims up to `most` of the units that directly follow the one just claimed. Returns how many. */
   extend(owner: number, most: number): number {
     const first = this.cursor;
-    const { words, units } = this.arena;
-    const end = Math.min(first + most, regionStart(first - 1) + Region.Units, units);
-    if (end <= first) return 0;
-    this.account(first, end - first);
-    let unit = first;
-    for (let at = ownerAddress(first); unit < end && Atomics.compareExchange(words, at, 0, owner) === 0; at += 2)
-      unit++;
-    this.cursor = unit;
-    if (unit < end) this.account(first, unit - end);
-    return unit - first;
+    const count = Math.min(most, this.regionEnd - first);
+    if (count <= 0) return 0;
+    this.account(first, count);
+    const claimed = claimRun(this.arena.words, ownerAddress(first), count, owner);
+    this.cursor = first + claimed;
+    if (claimed < count) this.account(first, claimed - count);
+    return claimed;
   }
 
   /**
@@ -132,7 +147,7 @@ export class Heap {
     assert(regionStart(unit + count - 1) === regionStart(unit), "an extent lies within one region");
     // The label follows the owner word.
     if (words[first + 1] !== 0) Atomics.store(words, first + 1, 0);
-    for (let at = first; at < first + 2 * count; at += 2) Atomics.store(words, at, 0);
+    freeRun(words, first, count);
     const full = fullAddress(arena, unit);
     const bit = fullBit(unit);
     if (Atomics.load(words, full) & bit) Atomics.and(words, full, ~bit);
@@ -242,6 +257,27 @@ export class Heap {
     words[record + ThreadWord.UsedCount] = usedCount;
     words[record + ThreadWord.Surplus] = SURPLUS;
   }
+}
+
+// The loops over the owner words from `first` on are functions of their own. The engine optimizes a function that has a
+// long loop early, together with all that it calls, and a short program spends much of its time on such compilations.
+
+/** How many adjacent units, up to `most`, seem to be in use. */
+function countTaken(words: Int32Array, first: number, most: number): number {
+  let count = 0;
+  while (count < most && words[first + 2 * count] !== 0) count++;
+  return count;
+}
+
+/** Claims adjacent units, up to `most` or the first that is in use. Returns how many. */
+function claimRun(words: Int32Array, first: number, most: number, owner: number): number {
+  let count = 0;
+  while (count < most && Atomics.compareExchange(words, first + 2 * count, 0, owner) === 0) count++;
+  return count;
+}
+
+function freeRun(words: Int32Array, first: number, count: number): void {
+  for (let at = first; at < first + 2 * count; at += 2) Atomics.store(words, at, 0);
 }
 
 /** How many words the regions beyond this thread's views could hold, less `overhead` for each. */

@@ -48,7 +48,14 @@ export const INTENDED = [
       share. That costs a lock or a spin. Before it skips the lock, isHeldOnlyHere reads the count atomically.`,
   },
   {
-    functions: ["Heap.take", "Heap.skipShortRemainder", "Heap.enterRegion", "Heap.forgetFullRegions", "countFreeWords"],
+    functions: [
+      "Heap.take",
+      "countTaken",
+      "Heap.skipShortRemainder",
+      "Heap.enterRegion",
+      "Heap.forgetFullRegions",
+      "countFreeWords",
+    ],
     accesses: PLAIN_READ,
     words: ["owner", "full bits"],
     why: `A unit is claimed only by a compare-exchange, and a region stays marked as full only after an atomic search.
