@@ -55,7 +55,7 @@ export class BufferedChannel extends SharedChannel implements Sink, Source, Numb
   sendNumber(value: number): boolean {
     const { queue } = this;
     if (!this.isClear(Side.Send) || !queue.pushNumber(value)) return false;
-    if (queue.owesWake) this.waking.wakeAfter(Side.Send);
+    this.waking.wakeIfOwed(Side.Send);
     return true;
   }
 
@@ -66,7 +66,7 @@ export class BufferedChannel extends SharedChannel implements Sink, Source, Numb
     const number = queue.numberAt(position);
     if (number !== number) return NaN; // `numberAt` gives NaN if the record is not a number.
     queue.popNumber(position);
-    if (queue.owesWake) this.waking.wakeAfter(Side.Recv);
+    this.waking.wakeIfOwed(Side.Recv);
     return number;
   }
 
@@ -97,7 +97,7 @@ export class BufferedChannel extends SharedChannel implements Sink, Source, Numb
     } finally {
       if (needsLock) unlock(arena, address, index);
     }
-    if (queue.owesWake) this.waking.wakeAfter(Side.Send);
+    this.waking.wakeIfOwed(Side.Send);
     return isSent;
   }
 
@@ -112,7 +112,7 @@ export class BufferedChannel extends SharedChannel implements Sink, Source, Numb
     } catch (error) {
       return guarded(rethrow, error);
     } finally {
-      if (queue.owesWake) this.waking.wakeAfter(Side.Recv);
+      this.waking.wakeIfOwed(Side.Recv);
     }
   }
 
@@ -289,7 +289,7 @@ export class BufferedChannel extends SharedChannel implements Sink, Source, Numb
   protected exit(side: Side): void {
     if ((this.soleSides & (1 << side)) === 0)
       unlock(this.member.arena, lockAddress(this.unit, side), this.member.index);
-    if (this.queue.owesWake) this.waking.wakeAfter(side);
+    this.waking.wakeIfOwed(side);
   }
 
   /**

@@ -13,6 +13,11 @@ export class QueueWaking extends SharedWaking<Watched & { readonly queue: Queue 
     return recheckMs;
   }
 
+  /** Call it after a commit of `side`. */
+  wakeIfOwed(side: Side): void {
+    if (this.channel.queue.owesWake) this.wakeAfter(side);
+  }
+
   /** Wakes the other side, which a commit of `side` has found waiting. */
   wakeAfter(side: Side): void {
     this.channel.queue.owesWake = false;

@@ -41,7 +41,7 @@ export class Writer extends Scratch {
   }
 
   tag(tag: Tag, operand: number): void {
-    if (this.at >= this.words.length) this.reserve(1);
+    this.reserve(1);
     this.words[this.at] = (operand << TagWord.Bits) | tag;
     this.at++;
   }

@@ -83,14 +83,15 @@ export class Waker {
   /** Clears the pending wake-ups, and visits each mark that they set. */
   collect(visit: (mark: number) => void): void {
     const { words } = this.arena;
-    for (let groups = Atomics.exchange(words, this.at + ThreadWord.Waker, 0); groups !== 0; groups &= groups - 1) {
+    let groups = Atomics.exchange(words, this.at + ThreadWord.Waker, 0);
+    while (groups !== 0) {
       const group = lowestBit(groups);
-      for (
-        let marks = Atomics.exchange(words, this.at + ThreadWord.Marks + group, 0);
-        marks !== 0;
-        marks &= marks - 1
-      ) {
-        visit(group * 32 + lowestBit(marks));
+      groups ^= 1 << group;
+      let marks = Atomics.exchange(words, this.at + ThreadWord.Marks + group, 0);
+      while (marks !== 0) {
+        const mark = lowestBit(marks);
+        marks ^= 1 << mark;
+        visit(group * 32 + mark);
       }
     }
   }
