@@ -72,7 +72,7 @@ const forNode = (input, extension, output, rewrite = stripAssertions) => ({
 
 const BUILDS = [
   // The tests run on this one. It is outside dist/, and so is not published.
-  forNode({ ...ENTRIES, bootstrap: BOOTSTRAP }, "js", { dir: "build/checked" }, checked),
+  forNode({ ...ENTRIES, bootstrap: BOOTSTRAP }, "js", { dir: "build/checked", plugins: [compact] }, checked),
   forNode({ ...ENTRIES, bootstrap: BOOTSTRAP }, "js", {
     plugins: [compact, shakeable(({ name }) => name === "bootstrap"), typeEntries(Object.keys(ENTRIES))],
   }),
