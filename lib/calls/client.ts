@@ -1,7 +1,7 @@
 /** `connect`, and the two kinds of client that it returns. */
 import { type BlockingWait, type Wait, WaitLimits } from "../drivers/wait-limits.js";
 import { ChannelError, describe } from "../errors.js";
-import { COMPILED_DISPOSE, DISPOSE, ENDPOINT, INSPECT, refuseByName } from "../handles/resource.js";
+import { ENDPOINT, INSPECT, closeOnDispose, refuseByName } from "../handles/resource.js";
 import { AsyncTx, Tx } from "../handles/senders.js";
 import { UNPOSTABLE } from "../handles/token.js";
 import { checkCanBlock } from "../platform/sleep.js";
@@ -32,6 +32,7 @@ export abstract class BaseClient {
 
   static {
     refuseByName(this, "Client");
+    closeOnDispose(this);
   }
 
   /** @internal */
@@ -63,16 +64,6 @@ export abstract class BaseClient {
    */
   close(): void {
     this.queue.close();
-  }
-
-  /** @internal */
-  [DISPOSE](): void {
-    this.close();
-  }
-
-  /** @internal */
-  [COMPILED_DISPOSE](): void {
-    this.close();
   }
 
   /** @internal */

@@ -16,7 +16,7 @@ function partsOf(value: object): unknown[] {
   return Object.getOwnPropertyNames(value).map((key): unknown => Object.getOwnPropertyDescriptor(value, key)?.value);
 }
 
-export function handlesIn(root: unknown): Resource[] {
+function handlesIn(root: unknown): Resource[] {
   const handles: Resource[] = [];
   // A set's iterator also visits what is added on the way.
   const found = new Set([root].filter(isContainer));

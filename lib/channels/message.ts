@@ -37,7 +37,7 @@ export interface Attachment {
 export const encoder = new Encoder(canMove);
 export const decoder = new Decoder();
 
-export const NO_ATTACHMENTS: readonly Attachment[] = [];
+const NO_ATTACHMENTS: readonly Attachment[] = [];
 
 /**
  * Adds the name of `carrier`, the channel being sent on, to an error of the encoder. Other errors are returned as they

@@ -78,7 +78,7 @@ function expire(operation: Operation, hadTime = true): void {
 }
 
 /** Sleeps for at most `ms`, then serves the channels for which the thread was woken, and runs its deadlines. */
-export function park(ms: number, spins: boolean): void {
+function park(ms: number, spins: boolean): void {
   // A stack overflow may have put off the wake-up of the very thread that this one is about to wait for.
   if (overflow.isPending) overflow.recoverFromOverflow();
   const watched = directories.length > 1 ? directories.filter(({ listenerCount }) => listenerCount > 0) : directories;

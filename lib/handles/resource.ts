@@ -13,18 +13,25 @@ import { type Token, UNPOSTABLE, beginTransfer } from "./token.js";
 /** @internal */
 export const ENDPOINT: typeof ATTACHMENT = ATTACHMENT;
 
-/** @internal A new `vm` context on Node 20 has no `Symbol.dispose`. Node defines it as this registered symbol. */
-export const DISPOSE: unique symbol = ((Symbol.dispose as symbol | undefined) ?? Symbol.for("nodejs.dispose")) as never;
-
-/** @internal On a host with no `Symbol.dispose`, a `using` that esbuild or Babel compiled looks for this key. */
-export const COMPILED_DISPOSE: unique symbol = Symbol.for("Symbol.dispose");
-
 /** @internal */
 export const INSPECT = Symbol.for("nodejs.util.inspect.custom");
 
 /** @internal Makes the codec refuse the instances of a class that cannot cross threads, and name the class. */
 export function refuseByName({ prototype }: { prototype: object }, value: string): void {
   for (const key of [Symbol.toStringTag, OPAQUE]) Object.defineProperty(prototype, key, { value, configurable: true });
+}
+
+/** @internal Makes a `using` declaration call `close` on the instances of a class. */
+export function closeOnDispose({ prototype }: { prototype: { close(): void } }): void {
+  function value(this: typeof prototype): void {
+    this.close();
+  }
+  // A new `vm` context on Node 20 has no `Symbol.dispose`. Node defines it as this registered symbol.
+  const standardKey = (Symbol.dispose as symbol | undefined) ?? Symbol.for("nodejs.dispose");
+  // On a host with no `Symbol.dispose`, a `using` that esbuild or Babel compiled looks for this key.
+  const compiledKey = Symbol.for("Symbol.dispose");
+  for (const key of [standardKey, compiledKey])
+    Object.defineProperty(prototype, key, { value, writable: true, configurable: true });
 }
 
 const closeExactly = (endpoint: Endpoint): void => endpoint.close(undefined, State.Closed, true);
@@ -38,6 +45,10 @@ export abstract class Resource {
 
   /** Calls `close()`, so that a `using` declaration closes the handle at the end of its block. */
   declare [Symbol.dispose]: () => void;
+
+  static {
+    closeOnDispose(this);
+  }
 
   /** @internal */
   constructor(endpoint: Endpoint) {
@@ -88,16 +99,6 @@ export abstract class Resource {
   protected describeOpen(state: string): string {
     const { length, capacity, isLocal } = this[ENDPOINT].channel;
     return `length: ${length}, capacity: ${capacity}, ${isLocal ? "local, " : ""}${state}`;
-  }
-
-  /** @internal */
-  [DISPOSE](): void {
-    this.close();
-  }
-
-  /** @internal */
-  [COMPILED_DISPOSE](): void {
-    this.close();
   }
 
   /** @internal */

@@ -6,7 +6,7 @@ import { collectWith } from "../waiting/collector.js";
 import type { Endpoint } from "../waiting/endpoint.js";
 import { type MutexEndpoint, Ownership } from "./ownership.js";
 import { HandleKind, endpointOf } from "../handles/kind.js";
-import { COMPILED_DISPOSE, DISPOSE, INSPECT, Resource, refuseByName } from "../handles/resource.js";
+import { INSPECT, Resource, closeOnDispose, refuseByName } from "../handles/resource.js";
 import { UNPOSTABLE } from "../handles/token.js";
 
 /**
@@ -68,6 +68,7 @@ export class MutexGuard<T> {
 
   static {
     refuseByName(this, "MutexGuard");
+    closeOnDispose(this);
   }
 
   /** @internal */
@@ -95,16 +96,6 @@ export class MutexGuard<T> {
     const { channel, isHeld } = this.#ownership;
     const name = nameOf(channel);
     return `MutexGuard { ${name && `name:${name}, `}${isHeld ? "held" : "closed"} }`;
-  }
-
-  /** @internal */
-  [DISPOSE](): void {
-    this.close();
-  }
-
-  /** @internal */
-  [COMPILED_DISPOSE](): void {
-    this.close();
   }
 
   /** @internal */

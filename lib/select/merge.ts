@@ -1,7 +1,7 @@
 import { guarded } from "../channels/overflow.js";
 import { checkInteger, describe } from "../errors.js";
 import { AsyncRx, Rx, SOURCE } from "../handles/receivers.js";
-import { COMPILED_DISPOSE, DISPOSE, ENDPOINT, refuseByName } from "../handles/resource.js";
+import { ENDPOINT, closeOnDispose, refuseByName } from "../handles/resource.js";
 import { UNPOSTABLE } from "../handles/token.js";
 import { checkOptions } from "../options.js";
 import { Messages, defineInterop } from "../drivers/observable.js";
@@ -95,6 +95,7 @@ class Merge {
 
   static {
     refuseByName(this, "Merge");
+    closeOnDispose(this);
     defineInterop(
       this.prototype,
       (merged) => new Messages(merged[SOURCE], () => new MergePushArm(merged[SOURCE]), merged),
@@ -126,15 +127,6 @@ class Merge {
 
   close(): void {
     guarded(() => this[SOURCE].close());
-  }
-
-  [DISPOSE](): void {
-    this.close();
-  }
-
-  /** @internal */
-  [COMPILED_DISPOSE](): void {
-    this.close();
   }
 }
 

@@ -11,7 +11,7 @@ import { reportUncaught } from "../errors.js";
 import { setRealTimer } from "../platform/timers.js";
 
 /** The time of a deadline that is to run in a microtask, or at once if the thread blocks first. */
-export const AT_ONCE = -Infinity;
+const AT_ONCE = -Infinity;
 
 const NOT_QUEUED = -1;
 
