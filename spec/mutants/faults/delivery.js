@@ -30,7 +30,7 @@ export default {
     ["mayOvertake(this) ?", "false ?"],
   ),
   "a pending operation is no use of its handle": fault(
-    spec("waiting/garbage-collection", "under a pending operation"),
+    spec("systematic/garbage-collection", "under a pending operation"),
     ["if (this.uses > 0 || slot === NO_SLOT)", "if (slot === NO_SLOT)"],
   ),
   "a message that cannot be decoded takes its batch with it": fault(spec("guarantees", "fails one recvMany"), [

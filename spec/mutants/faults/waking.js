@@ -34,8 +34,8 @@ export default {
     ["if (!this.isExposed)", "if (false)"],
   ),
   "the retry limit is endless": fault(spec("guarantees", "comes in the end"), ["waited < limit;", ";"]),
-  "an async timeout sleeps on a lock": fault(spec("guarantees", "without ever sleeping"), [
-    "(operation, retryLimit, waited = 0) {",
+  "an async timeout sleeps on a lock": fault(spec("systematic/stopped-rival", "without ever sleeping"), [
+    "(operation, retryLimit, since = platform.now()) {",
     "$& if (!operation.isDone) pollUntilKnown(operation, 20);",
   ]),
 };
