@@ -49,6 +49,7 @@ export class MergedSource implements RecvSource, ArmSource, InputOwner, Waking, 
   private state = MergeState.Open;
   /** The endpoint of the input that left last. The merge's own error names its channel. */
   private lastEndpoint: RecvEndpoint | undefined = undefined;
+  private lastAdded: MergeInput | undefined = undefined;
 
   constructor(keepsOpen: boolean) {
     this.keepsOpen = keepsOpen;
@@ -208,6 +209,9 @@ export class MergedSource implements RecvSource, ArmSource, InputOwner, Waking, 
   checkCanAdd(): void {
     this.open();
     if (this.keepsOpen) return;
+    // A new loop over a set has to skip the entries that were deleted from its start, so the newest input is tried first.
+    const { lastAdded } = this;
+    if (lastAdded && this.tally.inputs.has(lastAdded) && !lastAdded.hasEnded) return;
     for (const input of this.tally.inputs) {
       if (!input.hasEnded) return;
       this.withdrawOffers();
@@ -222,6 +226,7 @@ export class MergedSource implements RecvSource, ArmSource, InputOwner, Waking, 
     const input = new MergeInput(this, endpoint, weight);
     this.rotation.add(input);
     this.tally.add(input);
+    this.lastAdded = input;
     endpoint.addWaiter(input);
     this.lookAt(input);
     endpoint.youngIndex = Tracking.Owned;

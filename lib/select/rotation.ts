@@ -21,6 +21,11 @@ export class Rotation<T extends Rotating> {
   private readonly groups: number[] = [];
   private cursor = 0;
   private turnsInARow = 0;
+  /**
+   * The position at which the cursor goes back to the first. Without it, members that are added as fast as the cursor
+   * moves would keep it from ever coming back to the older ones.
+   */
+  private end = 0;
 
   add(member: T): void {
     const position = this.freePositions.pop() ?? this.members.length;
@@ -72,9 +77,11 @@ export class Rotation<T extends Rotating> {
 
   /** Records that `member` has had a turn. */
   advance({ position, weight }: T): void {
+    const startsLap = position < this.cursor || this.cursor === 0;
+    if (startsLap) this.end = 2 * this.members.length;
     this.moveTo(position);
     this.turnsInARow++;
-    if (this.turnsInARow >= weight) this.moveTo(position + 1);
+    if (this.turnsInARow >= weight) this.moveTo(position + 1 < this.end ? position + 1 : 0);
   }
 
   /** Makes the next round start at `position`. */

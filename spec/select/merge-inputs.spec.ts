@@ -8,6 +8,7 @@ import {
   oneshot,
   select,
   selectBlocking,
+  snapshot,
   unbounded,
 } from "crosslane";
 import { real } from "../support/atomics.js";
@@ -199,6 +200,22 @@ describe("a merge that is kept open", () => {
       merged.close();
     });
   }
+
+  it("serves its old inputs, and closes those that have ended, though each message adds another", () => {
+    const [[tx, rx], before] = [bounded(1), snapshot().channels.length];
+    const merged = merge([rx], { keepOpen: true });
+    const got = range(200).map((n) => {
+      const [jobs, input] = bounded(1);
+      jobs.trySend("job");
+      jobs.close();
+      merged.add(input);
+      if (n === 1) tx.trySend("stop");
+      return merged.tryRecv().value;
+    });
+    expect(got.indexOf("stop")).to.be.within(1, 10);
+    expect(snapshot().channels.length).to.be.below(before + 20);
+    closeAll(tx, merged);
+  });
 
   it("keeps its thread alive only for a timeout or a shared input", async () => {
     const program = `import { bounded, merge } from "crosslane";
