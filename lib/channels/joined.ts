@@ -23,8 +23,13 @@ export class JoinedChannel extends BufferedChannel {
   private readonly head = sideAddress(this.unit, Side.Recv);
   private readonly extraSentAt = sideAddress(this.unit, Side.Send) + SideWord.Extra;
   private readonly extraTakenAt = this.head + SideWord.Extra;
-  /** How many extra strings the message that was packed last has. */
+  /**
+   * The sender's count of the extra strings that it has packed. Records are sent in that order, but one may be packed
+   * while an earlier one still waits for room.
+   */
   private extraPacked = 0;
+  /** That count just after each packed record. */
+  private readonly extraAfter = new WeakMap<object, number>();
   /** This thread's copy of a record. It is the front one while the receivers' count of records is `decodedAt`. */
   private decoded: JoinedRecord | undefined = undefined;
   private decodedAt = 0;
@@ -41,16 +46,18 @@ export class JoinedChannel extends BufferedChannel {
   }
 
   override pack(value: unknown): unknown {
-    this.extraPacked = 0;
     if (!Array.isArray(value)) return super.pack(value);
     const [text, ends] = value as Joined;
-    this.extraPacked = ends.length - 1;
-    return super.pack([text, ends, this.member.arena.load(this.extraSentAt)] satisfies JoinedRecord);
+    const packed = super.pack([text, ends, this.extraPacked] satisfies JoinedRecord) as object;
+    this.extraPacked = (this.extraPacked + ends.length - 1) | 0;
+    this.extraAfter.set(packed, this.extraPacked);
+    return packed;
   }
 
   override send(packed: unknown): SendStep {
     const step = super.send(packed);
-    if (step === SENT) Atomics.add(this.member.arena.words, this.extraSentAt, this.extraPacked);
+    const extraSent = step === SENT ? this.extraAfter.get(packed as object) : undefined;
+    if (extraSent !== undefined) this.member.arena.store(this.extraSentAt, extraSent);
     return step;
   }
 

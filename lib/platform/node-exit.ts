@@ -4,11 +4,19 @@ type Listener = (...args: unknown[]) => void;
 type Adder = (event: unknown, listener: Listener) => unknown;
 
 const lastListeners: ((code: number) => void)[] = [];
+let isTooLate = false;
+
+/** Node, Bun and Deno set this before they call the first exit listener. */
+export const isExiting = (): boolean => (process as { _exiting?: boolean })._exiting === true;
+
+/** Whether the listeners will never run, because the first was added after the exit had begun. */
+export const missesExit = (): boolean => isTooLate;
 
 /** The newest of these listeners runs first, since it may need what an older one releases. */
 export function onLastExit(listener: (code: number) => void): void {
   lastListeners.unshift(listener);
   if (lastListeners.length > 1) return;
+  isTooLate = isExiting();
   keepLast((code) => {
     for (const each of lastListeners) each(code);
   });

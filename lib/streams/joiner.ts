@@ -23,6 +23,8 @@ export class Joiner {
   #chunksInBurst = 0;
   #text = "";
   #ends: number[] = [];
+  /** The chunk that follows the held strings. The program may exit while they wait for room, and then flushes it. */
+  #following: unknown = undefined;
 
   /** `onError` gets an error of `send` that has no caller to be thrown to. */
   constructor(send: (message: unknown) => void, onError: (error: Error) => void) {
@@ -36,8 +38,8 @@ export class Joiner {
     this.#chunksInBurst++;
     const isShortString = typeof chunk === "string" && chunk.length < MOST_CHARACTERS;
     if (isShortString && this.#chunksInBurst > SENT_AT_ONCE) return this.#hold(chunk);
+    this.#following = chunk;
     this.#flush();
-    this.#send(chunk);
   }
 
   tryFlush(): void {
@@ -56,7 +58,13 @@ export class Joiner {
   }
 
   #flush(): void {
-    if (this.#ends.length === 0) return;
+    if (this.#ends.length > 0) this.#sendHeld();
+    const chunk = this.#following;
+    this.#following = undefined;
+    if (chunk !== undefined) this.#send(chunk);
+  }
+
+  #sendHeld(): void {
     const joined: Joined = [this.#text, this.#ends];
     this.#text = "";
     this.#ends = [];

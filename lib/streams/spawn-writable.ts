@@ -9,7 +9,7 @@ import { ENDPOINT } from "../handles/resource.js";
 import type { AsyncTx } from "../handles/senders.js";
 import { bounded, makePair } from "../kinds/queues.js";
 import { checkOptions } from "../options.js";
-import { onLastExit } from "../platform/node-exit.js";
+import { isExiting, missesExit, onLastExit } from "../platform/node-exit.js";
 import type { WritableData } from "../threads/envelope.js";
 import { Flavor } from "../protocols/header.js";
 import { locateModule } from "../threads/locate.js";
@@ -61,13 +61,11 @@ let flushesAtExit = false;
 
 /** Every sender is closed before the first wait, so that the threads finish side by side. */
 function flushAll(): void {
+  for (const stream of unflushed) stream.sendBuffered();
   for (const stream of unflushed) stream.closeSender();
   const start = platform.now();
   for (const stream of unflushed) stream.flushAtExit(start);
 }
-
-/** Node, Bun and Deno set this before they call the first exit listener. */
-const isExiting = (): boolean => (process as { _exiting?: boolean })._exiting === true;
 
 class ThreadWritable extends ChannelWritable implements SpawnedWritable {
   dropped = 0;
@@ -98,6 +96,7 @@ class ThreadWritable extends ChannelWritable implements SpawnedWritable {
     unflushed.add(this);
     if (!flushesAtExit) onLastExit(flushAll);
     flushesAtExit = true;
+    if (missesExit()) warnOfLoss("at exit", "it was made in an exit listener, which is too late. Make it earlier.");
   }
 
   override _final(callback: Callback): void {
@@ -117,6 +116,18 @@ class ThreadWritable extends ChannelWritable implements SpawnedWritable {
   protected override sendBlocking(_: Endpoint, chunk: unknown): void {
     if (this.#joiner) this.#joiner.write(chunk);
     else this.#send(chunk);
+  }
+
+  /**
+   * Node buffers the writes that are made during another. If the program exits from within a write that is blocked, as
+   * a pool's `onDeath` can, Node never passes them on.
+   */
+  sendBuffered(): void {
+    const { writableBuffer = [] } = this as { writableBuffer?: { chunk: unknown; encoding: BufferEncoding }[] };
+    this.#joiner?.tryFlush();
+    for (const { chunk, encoding } of writableBuffer) {
+      if (!this.errored && !this.destroyed) this._write(chunk, encoding, (error) => error && this.destroy(error));
+    }
   }
 
   /** A stream that has failed cuts the channel off, as it would if there were time for it to be destroyed. */

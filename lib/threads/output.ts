@@ -29,11 +29,18 @@ export function writeDirectly(name: OutputName): void {
       callback();
     },
   });
-  const stream = process[name];
+  const stream: NodeJS.WriteStream = process[name];
   direct.on("error", (error) => stream.destroy(error));
   stream.write = (...args: unknown[]): boolean => {
     direct.write(...(args as Parameters<typeof direct.write>));
     return true;
+  };
+  // Node's `end` does not pass its last chunk to `write`.
+  const end = stream.end.bind(stream);
+  stream.end = (...args: unknown[]) => {
+    const [chunk, encoding] = args.filter((arg) => typeof arg !== "function");
+    if (chunk !== undefined && chunk !== null) direct.write(chunk, encoding as BufferEncoding);
+    return end(args.find((arg) => typeof arg === "function") as (() => void) | undefined);
   };
 }
 

@@ -205,6 +205,69 @@ describe("spawnWritable at exit", () => {
     expect(stdout).to.equal("a\nb\nc\nd\n");
   });
 
+  it("says so if it is made too late to be flushed", async () => {
+    const program = `import { spawnWritable } from "crosslane/node";
+      process.on("exit", () => spawnWritable("./worker.mjs").write("a"));`;
+    const { stderr } = await run(folderWith({ "main.mjs": program, "worker.mjs": `export default ${PRINT};` }));
+    expect(stderr).to.match(/^crosslane: spawnWritable may have lost chunks.*exit listener.*\n$/);
+  });
+
+  it("loses nothing that the thread gives to the end of its stdout", async () => {
+    const main = `async (rx) => { let all = ""; for await (const line of rx) all += line; process.stdout.end(all); }`;
+    expect(await run(project(main, LATE))).to.deep.equal({ stdout: "abcd", stderr: "" });
+  });
+
+  describe("when a pool's onDeath writes inside a blocked write", () => {
+    // The thread starts to read only when onDeath has been called, which is only once the writer is blocked.
+    const main = `async (rx, gate) => {
+      Atomics.wait(gate, 0, 0);
+      for await (const line of rx) if (line !== "fill") console.log(line.trim());
+    }`;
+    const lines = (letter, count) => range(count).map((n) => letter + n);
+    const linesOf = async (options, onDeath, writes) => {
+      const program = `import { pool, spawnWritable } from "crosslane/node";
+        const gate = new Int32Array(new SharedArrayBuffer(4));
+        const log = spawnWritable("./worker.mjs", gate, ${options});
+        const onDeath = () => { Atomics.store(gate, 0, 1); Atomics.notify(gate, 0); ${onDeath} };
+        const workers = pool("./pool.mjs", { size: 1, onDeath });
+        await workers.ready();
+        const fill = async (count) => { for (let n = 0; n < count; n++) await log.write("fill"); };
+        const crash = () => void workers.call("crash").catch(() => undefined);
+        const write = (lines) => lines.forEach((line) => log.write(line));
+        const [a, b] = ${JSON.stringify([lines("a", 10), lines("b", 10)])};
+        ${writes}`;
+      const files = {
+        "worker.mjs": `export default ${main};`,
+        "pool.mjs": "export const crash = () => process.exit(1);",
+      };
+      const { stdout, stderr } = await run(folderWith({ "main.mjs": program, ...files }));
+      expect(stderr).to.equal("");
+      return stdout.trim().split("\n");
+    };
+
+    it("keeps the strings that are joined", async () => {
+      const writes = `await fill(9996); crash(); write(a); await new Promise(setImmediate); write(b);`;
+      const expected = [...lines("a", 10), "death", ...lines("b", 10)];
+      expect(await linesOf("{}", `log.write("death");`, writes)).to.have.members(expected);
+    });
+
+    const FATAL = `log.write("death"); process.exit();`;
+
+    it("loses nothing if it exits too", async () => {
+      const writes = `process.on("exit", () => log.write("exit")); await fill(2); crash(); write(a);`;
+      expect(await linesOf("{ capacity: 2 }", FATAL, writes)).to.deep.equal(["a0", "death", "exit"]);
+    });
+
+    it("loses nothing if it exits while a chunk waits for the strings before it", async () => {
+      const writes = `let begun = 0; process.on("exit", () => log.write(String(begun))); await fill(9996); crash();
+        for (const line of [...a, "long".padEnd(10_000)]) { begun++; log.write(line); }`;
+      const got = await linesOf("{}", FATAL, writes);
+      // A writer that is held up sends more of its strings at once, and so blocks at an earlier one.
+      const begun = Number(got.pop());
+      expect(got).to.deep.equal([...[...lines("a", 10), "long"].slice(0, begun), "death"]);
+    });
+  });
+
   it("reports a crash in one line, and keeps the exit code", async () => {
     const main = `async (rx) => { for await (const line of rx); throw new Error("disk\\non fire"); }`;
     const { code, stderr } = await run(project(main, LATE));
