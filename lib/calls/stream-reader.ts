@@ -2,7 +2,7 @@
 import type { SharedChannel } from "../channels/shared.js";
 import { recvAsync, recvBlocking } from "../drivers/receive.js";
 import { type WaitLimits, abortReason } from "../drivers/wait-limits.js";
-import { ChannelError, abortError, describe } from "../errors.js";
+import { ChannelError, TimeoutError, abortError, describe } from "../errors.js";
 import { makePair } from "../kinds/queues.js";
 import { HandleKind } from "../handles/kind.js";
 import { ENDPOINT, type Resource } from "../handles/resource.js";
@@ -82,10 +82,13 @@ export function* readBlocking(open: () => OpenStream): Generator<unknown, undefi
     for (;;) {
       // A receive takes a ready value even after the deadline, so an endless generator would otherwise never time out.
       call.checkLimits(limits);
+      const wasDone = call.isDone;
       let yielded: Yielded;
       try {
         yielded = recvBlocking(values, limits) as Yielded;
       } catch (error) {
+        // The server may yet send its last values and answer, so it is the call that has to time out.
+        if (error instanceof TimeoutError && !wasDone) continue;
         if (isEnding(error)) break;
         throw error;
       }
