@@ -2,6 +2,7 @@
 import { platform } from "#platform";
 import type { Alarm } from "../drivers/alarm.js";
 import { enforceLimits } from "../drivers/limits.js";
+import { owedTurn } from "../drivers/pace.js";
 import type { Cancellable } from "../drivers/signals.js";
 import { WaitLimits, isThenable } from "../drivers/wait-limits.js";
 import { DisconnectedError, TimeoutError, abortError, describe } from "../errors.js";
@@ -193,16 +194,29 @@ export class Mapping implements AsyncIterableIterator<unknown>, Cancellable {
     } catch (error) {
       if (this.isDone) return;
       this.#state = "idle";
-      return this.#rejectItem(this.#add(undefined), error);
+      return this.#refuseItem(error);
     }
     // The option `transfer`, or a getter in the item, may have left the loop.
     if (this.isDone) return call.cancel(abortError);
     this.#state = "idle";
     const entry = this.#add(call);
+    this.#runUntil(entry, call.done(), () => this.#callEnded(entry, call));
+  }
+
+  /** With `settled`, a run of refused items has to be paced as calls are, or no timer or abort could end it. */
+  #refuseItem(error: unknown): void {
+    const entry = this.#add(undefined);
+    const turn = this.#settings.settled ? owedTurn() : undefined;
+    if (turn) this.#runUntil(entry, turn, () => this.#rejectItem(entry, error));
+    else this.#rejectItem(entry, error);
+  }
+
+  /** Calls `end` once `done` has resolved, unless the entry has been dropped meanwhile. */
+  #runUntil(entry: Entry, done: Promise<void> | undefined, end: () => void): void {
     this.#running.add(entry);
-    void Promise.resolve(call.done()).then(() => {
+    void Promise.resolve(done).then(() => {
       if (!this.#running.delete(entry)) return;
-      this.#callEnded(entry, call);
+      end();
       this.#advance();
     });
   }

@@ -4,6 +4,7 @@ import { once } from "node:events";
 import { expect } from "chai";
 import { bounded, broadcast, configure, connect, serve, unbounded, watch } from "crosslane";
 import { pool } from "crosslane/node";
+import { real } from "../support/atomics.js";
 import {
   closeAll,
   collect,
@@ -11,13 +12,14 @@ import {
   drained,
   failure,
   inProcess,
+  onThread,
   range,
   runNode,
   setStampCounter,
   tracked,
   until,
 } from "../support/index.js";
-import { HANDLERS, TIMEOUT, occupy, sourceUrl, usePools } from "./tools.js";
+import { HANDLERS, TIMEOUT, occupy, sharedWords, sourceUrl, usePools } from "./tools.js";
 
 const program = (source) =>
   runNode(["--input-type=module", "-e", `import { bounded, connect, serve } from "crosslane"; ${source}`]);
@@ -167,6 +169,48 @@ describe("a waiting call", () => {
   });
 });
 
+describe("a blocking stream whose time runs out", () => {
+  /** For each call, the handler waits for its number in words[0]. The server puts that in words[1] once it has answered. */
+  function serveEach({ rx, words }) {
+    function* one(number) {
+      while (Atomics.load(words, 0) < number) Atomics.wait(words, 0, number - 1);
+      this.retire();
+      yield "value";
+    }
+    while (!rx.isDisconnected) {
+      serve(rx, { one });
+      Atomics.store(words, 1, Atomics.load(words, 0));
+    }
+  }
+
+  it("has all its values or a TimeoutError, at whichever step after its wait the server answers", async () => {
+    const [[tx, rx], words] = [bounded(1), sharedWords(2)];
+    const server = onThread(serveEach, { rx: rx.intoBlocking(), words });
+    const client = connect(tx.intoBlocking());
+    const open = (number) => (real.store(words, 0, number), real.notify(words, 0));
+    open(1);
+    expect([...client.stream("one", [1])]).to.deep.equal(["value"]);
+    for (let number = 2; number < 30; number++) {
+      let loadsLeft = Infinity;
+      Atomics.wait = (...args) => ((loadsLeft = number - 1), real.wait(...args));
+      Atomics.load = (...args) => {
+        if (--loadsLeft === 0) {
+          open(number);
+          // A call that has already been cancelled is never answered.
+          for (const end = performance.now() + 20; real.load(words, 1) < number && performance.now() < end;);
+        }
+        return real.load(...args);
+      };
+      const { values, error } = await drained(client.stream("one", [number], { timeout: 10 }));
+      Object.assign(Atomics, { wait: real.wait, load: real.load });
+      open(number);
+      expect(error?.code ?? values.join()).to.be.oneOf(["value", TIMEOUT]);
+    }
+    client.close();
+    await server.join();
+  });
+});
+
 describe("the options of map", () => {
   const start = usePools();
 
@@ -184,6 +228,16 @@ describe("the options of map", () => {
     expect([results.map((bytes) => bytes[9]), items.map(({ length }) => length)]).to.deep.equal([range(3), [0, 0, 0]]);
     expect(() => workers.map("echo", [], { transfer: [] })).to.throw(TypeError, "transfer");
     expect(() => workers.map("echo", [], { settled: 1 })).to.throw(TypeError, "settled");
+  });
+
+  it("let the event loop run while every item is refused", async () => {
+    const [[tx, rx], controller] = [bounded(1), new AbortController()];
+    const client = connect(tx);
+    const items = range(20_000).map(() => Symbol());
+    setImmediate(() => controller.abort("aborted"));
+    const { error } = await drained(client.map("echo", items, { settled: true, signal: controller.signal }));
+    expect(error).to.equal("aborted");
+    closeAll(client, rx);
   });
 
   for (const ordered of [true, false]) {
