@@ -4,6 +4,7 @@ import { type Alarm, setAlarm } from "../drivers/alarm.js";
 import { checkNumber } from "../errors.js";
 import { areTimersReal } from "../platform/timers.js";
 import { Deadline } from "../waiting/deadlines.js";
+import { processAllWakeUps } from "../waiting/schedule.js";
 
 /** The limits that a call takes beside those of any wait. The first limit that is reached ends the call. */
 export interface CallLimits {
@@ -23,6 +24,18 @@ export interface TimedCall {
   /** Cancels the call, unless it has been answered. */
   timeOut(): void;
 }
+
+/** The timeouts of the calls that have a `runTimeout`, and have not been seen to start. */
+const unstarted = new Set<CallTimeouts>();
+
+const START_CHECK_MS = 50;
+
+/** A wake-up says that a call has started. A thread that only sleeps or polls runs its deadlines, but takes no wake-up. */
+const startCheck = new Deadline((isBlocked) => {
+  if (unstarted.size === 0) return;
+  startCheck.setWithin(START_CHECK_MS);
+  if (isBlocked) processAllWakeUps();
+});
 
 /** The timeouts of one call. At most one applies at any time: first the one for its start, and then the other. */
 export class CallTimeouts {
@@ -66,6 +79,9 @@ export class CallTimeouts {
   /** Starts to time the wait for a server. */
   begin(call: TimedCall): void {
     if (!this.hasStarted) this.set(this.startBy, this.startTimeout, () => call.expireUnstarted());
+    if (!this.awaitsStart) return;
+    unstarted.add(this);
+    if (startCheck.at === Infinity) startCheck.setWithin(START_CHECK_MS);
   }
 
   /** Starts to time the handler, which began at `startedAt`. */
@@ -84,6 +100,7 @@ export class CallTimeouts {
 
   cancel(): void {
     this.alarm?.cancel();
+    unstarted.delete(this);
   }
 
   private set(at: number, delay: number, expire: () => void): void {

@@ -101,6 +101,18 @@ describe("a call's limits", () => {
     expect(workers.deaths).to.have.length(1);
   });
 
+  const IDLING = { sleeps: () => sleepBlocking(5), polls: (rx) => rx.tryRecv() };
+  for (const [name, idle] of Object.entries(IDLING)) {
+    it(`end a runaway by runTimeout and killAfter, while its caller ${name}`, async () => {
+      const [workers, [tx, rx]] = [start({ killAfter: 10 }, TIMED), bounded(1)];
+      const failed = failure(workers.call("work", [Infinity], { runTimeout: 10 }));
+      for (const end = performance.now() + 20_000; workers.deaths.length === 0 && performance.now() < end;) idle(rx);
+      expect(workers.deaths).to.have.length(1);
+      expect((await failed).code).to.equal(TIMEOUT);
+      tx.close();
+    });
+  }
+
   it("end a stream that never has to wait, async or blocking", async () => {
     const workers = start({}, TIMED);
     expect((await drained(workers.stream("endless", [], { runTimeout: 20 }))).error).to.include({ code: TIMEOUT });
