@@ -68,6 +68,10 @@ const SOURCES = {
     runThread({ twice: (n) => 2 * n });`,
 };
 
+const STUCK = `import { runThread } from "crosslane/node";
+  await new Promise(() => {});
+  runThread({});`;
+
 /** esbuild refuses a top-level await in CommonJS, and webpack lets the import finish before it. */
 const AWAITING = `import { runThread } from "crosslane/node";
   const factor = await new Promise((resolve) => setTimeout(resolve, 50, 2));
@@ -80,7 +84,11 @@ function outputIn(cwd, ...args) {
 }
 
 function checkBundles(name) {
-  const sources = { ...SOURCES, ...recipe("single"), ...(name !== "esbuild-cjs" && { "awaiting.js": AWAITING }) };
+  const sources = {
+    ...SOURCES,
+    ...recipe("single"),
+    ...(name !== "esbuild-cjs" && { "awaiting.js": AWAITING, "stuck.js": STUCK }),
+  };
   const project = projectWith({ ...sources, "webpack.config.js": WEBPACK_CONFIG });
   const out = temporaryFolder();
   const entries = Object.keys(sources).map((file) => `./${file}`);
@@ -101,6 +109,8 @@ function checkBundles(name) {
   }
   assert.equal(outputIn(out, bundle("main"), "spawnWritable", bundle("worker")), "42");
   if (sources["awaiting.js"]) assert.equal(outputIn(out, bundle("main"), "pool", bundle("awaiting")), "42");
+  // webpack's import finishes before the top-level await does.
+  if (name === "esbuild-esm") assert.match(outputIn(out, bundle("main"), "pool", bundle("stuck")), /can never settle/);
   assert.equal(outputIn(out, bundle("app")), "42");
   assert.match(outputIn(out, bundle("unguarded")), /isMainThread/);
 

@@ -68,14 +68,17 @@ function starterOf(url: string): URL {
   const source = `
     const state = { isLoading: true };
     process.getBuiltinModule("node:worker_threads").workerData[Symbol.for(${text(STATE_KEY)})] = state;
-    const { setTimeout } = process.getBuiltinModule("node:timers");
+    const { setImmediate, setTimeout } = process.getBuiltinModule("node:timers");
     const advice = ${text(`${needs} ${EXTERNAL_ADVICE}`)};
     function fail(error) { throw error; }
+    const neverLoads = (_, reject) => process.once("beforeExit", () => setImmediate(() => process.once("beforeExit", () =>
+      reject(new Error(${text(`${url} has a top-level await that can never settle.`)})))));
     async function start() {
-      await import(${text(moduleOf(`import ${text(url)}`))}).catch((error) => {
+      const loading = import(${text(moduleOf(`import ${text(url)}`))}).catch((error) => {
         if (/MODULE_NOT_FOUND/.test(error?.code)) error.message += ". " + advice;
         fail(error);
       });
+      await Promise.race([loading, new Promise(neverLoads)]);
       if (!state.registration) await new Promise((resolve) => {
         state.onRegistered = resolve;
         setTimeout(resolve, ${LATE_CALL_MS})${runtime === "deno" ? "" : ".unref()"};
