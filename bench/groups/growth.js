@@ -100,6 +100,7 @@ const COLLECTIONS = {
     stats: [200, pools.readStats],
   },
   "running-calls": {
+    "serve-with-transfer": [400, pools.serveTransfersAtOnce],
     cancel: [200, pools.cancelRunning],
     stats: [200, pools.readStatsWhileCancelling],
   },

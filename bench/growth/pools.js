@@ -32,17 +32,22 @@ async function occupy(workers) {
   };
 }
 
-const servingAll = (callOnce) => async (size, library) => {
-  const workers = await warmPool(library);
+const servingAll = (callOnce, options) => async (size, library) => {
+  const workers = await warmPool(library, options);
   return { count: size, work: () => Promise.all(range(size).map((n) => callOnce(workers, n))) };
 };
 
 export const serveCalls = servingAll((workers, n) => workers.call("echo", [n]));
 
-export const serveTransfers = servingAll((workers) => {
+function callWithTransfer(workers) {
   const buffer = new ArrayBuffer(2048);
   return workers.call("echo", [buffer], { transfer: [buffer] });
-});
+}
+
+export const serveTransfers = servingAll(callWithTransfer);
+
+/** The thread takes each call at once, and they all wait there for their buffers. */
+export const serveTransfersAtOnce = servingAll(callWithTransfer, { concurrency: Infinity, capacity: 10_000 });
 
 export const cancelQueued = (first) => async (size, library) => {
   const workers = await warmPool(library);

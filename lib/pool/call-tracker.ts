@@ -69,14 +69,14 @@ export class CallTracker implements CallOwner {
   }
 
   reserveIdleThread(): SupervisedThread | undefined {
-    // An earlier call that is still queued must not be overtaken.
-    if (this.open.queued > 1) return undefined;
     const { threads } = (this.queue.channel as SharedChannel).member;
-    const isOnlyThread = this.listener.threads.size === 1;
     for (const thread of this.listener.threads.values()) {
-      // Buffers that have been posted cannot be taken back, so a call must not wait for a thread if another could run
-      // it.
-      if (!isOnlyThread && !(thread.hasNoCall && thread.isAsleep)) continue;
+      if (!thread.hasNoCall) continue;
+      // An earlier call that is still queued must not be overtaken. Counting those is slow while many calls wait on a
+      // thread for their parts, so it is done only once a thread has no call.
+      if (this.open.queued > 1) return undefined;
+      // Buffers that have been posted cannot be taken back, so the call would wait for a busy thread, or die with it.
+      if (!thread.isAsleep) continue;
       // A thread that has ended leaves the table at once, but this one may be blocked and have had no event of it.
       if (threads.has(idOf(thread.threadId)) && thread.reserve()) return thread;
     }

@@ -7,7 +7,7 @@ import assert from "node:assert/strict";
 import { snapshot } from "crosslane";
 import { pool } from "crosslane/node";
 import { bytesInUse, spoilFreeMemory } from "../support/memory.js";
-import { nextTurn, tracked } from "../support/tools.js";
+import { nextTurn, seemAsleep, tracked } from "../support/tools.js";
 import { combinations, finish, trial } from "../sweeps/sweep.js";
 import { assertCutOff } from "./checks.js";
 import { PAUSED, RUNS, STEPS_LEFT } from "./transfers-module.js";
@@ -33,7 +33,11 @@ bytesInUse();
 for (const [name, queue, { act, checkError }] of combinations(QUEUES, UPSETS)) {
   const words = new Int32Array(new SharedArrayBuffer(32));
   let worker;
-  const workers = pool(MODULE, { ...queue, size: 1, name, data: words, onStart: (w) => (worker = w), onDeath() {} });
+  function onStart(started) {
+    worker = started;
+    seemAsleep(worker);
+  }
+  const workers = pool(MODULE, { ...queue, size: 1, name, data: words, onStart, onDeath() {} });
 
   function echo(index, signal) {
     const bytes = new Uint8Array(BYTES).fill(index);

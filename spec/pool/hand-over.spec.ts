@@ -3,7 +3,17 @@ import { expect } from "chai";
 import { sleepBlocking, snapshot } from "crosslane";
 import { spawn } from "crosslane/node";
 import { DIED, sharedWords, sourceUrl, usePools } from "../calls/tools.js";
-import { SEED, bytesInUse, collectGarbage, failure, nextTurn, randomFrom, range, until } from "../support/index.js";
+import {
+  SEED,
+  bytesInUse,
+  collectGarbage,
+  failure,
+  nextTurn,
+  randomFrom,
+  range,
+  seemAsleep,
+  until,
+} from "../support/index.js";
 
 const MODULE = sourceUrl(`
   import { parentPort } from "node:worker_threads";
@@ -48,6 +58,7 @@ describe("a call with buffers", () => {
     const words = sharedWords(2);
     await workers.call("later", [words, then]);
     await until(() => words[0] === 1);
+    seemAsleep(workers.workers[0]);
     const call = moved(workers, "size");
     expect(workers.length, "the queue is bypassed").to.equal(0);
     Atomics.store(words, 1, 1);
@@ -78,7 +89,7 @@ describe("a call with buffers", () => {
     const before = await settledBytesInUse();
     const caller = sourceUrl(`
       export default async function ({ entry, module, words }) {
-        const workers = (await import(entry)).pool(module, { size: 1 });
+        const workers = (await import(entry)).pool(module, { size: 1, onStart: ${seemAsleep} });
         await workers.call("later", [words]);
         while (Atomics.load(words, 0) === 0);
         const buffer = new ArrayBuffer(8);
@@ -99,10 +110,21 @@ describe("a call with buffers", () => {
     expect(await moved(workers, "size")).to.equal(100);
   });
 
+  it("is not given to an only thread while it is in a timer, and so survives its death there", async () => {
+    const [workers, words] = [start({}, MODULE), sharedWords(2)];
+    await workers.call("later", [words, 3]);
+    await until(() => words[0] === 1);
+    const call = moved(workers, "size");
+    Atomics.store(words, 1, 1);
+    Atomics.notify(words, 1);
+    expect(await call).to.equal(100);
+  });
+
   it("is not given to a thread that the program has just terminated", async () => {
     const [workers, words] = [start({}, MODULE), sharedWords(2)];
     await workers.call("later", [words]);
     await until(() => words[0] === 1);
+    seemAsleep(workers.workers[0]);
     void workers.workers[0].terminate();
     expect(await moved(workers, "size")).to.equal(100);
   });
@@ -111,6 +133,7 @@ describe("a call with buffers", () => {
     const [workers, words] = [start({}, MODULE), sharedWords(2).fill(1, 1)];
     await workers.call("later", [words, 3]);
     while (snapshot().threads.some(({ threadId }) => threadId === workers.workers[0].threadId)) sleepBlocking(1);
+    seemAsleep(workers.workers[0]);
     const bytes = new Uint8Array(100);
     expect(workers.callBlocking("size", [bytes], { transfer: [bytes.buffer] })).to.equal(100);
   });

@@ -59,8 +59,8 @@ export default {
     "if (true ||",
   ]),
   "call: it is handed to a thread that is busy in a timer": fault(spec("pool/hand-over", "busy in a timer"), [
-    "thread.hasNoCall && thread.isAsleep",
-    "thread.hasNoCall",
+    "if (!thread.isAsleep)",
+    "if (false)",
   ]),
   "call: a callback overwrites a blocked send": fault(spec("pool/blocking", "blocked send intact"), [
     "encoder.preserveLastResult();",
