@@ -21,9 +21,11 @@ export class Rotation<T extends Rotating> {
   private readonly groups: number[] = [];
   private cursor = 0;
   private turnsInARow = 0;
+  /** How many positions there were when the cursor last went back. */
+  private lapLength = 0;
   /**
-   * The position at which the cursor goes back to the first. Without it, members that are added as fast as the cursor
-   * moves would keep it from ever coming back to the older ones.
+   * The members from this position on joined too late for the present lap, and are tried only after all the others.
+   * Otherwise members that are added as fast as the cursor moves would keep it from coming back to the older ones.
    */
   private end = 0;
 
@@ -33,6 +35,7 @@ export class Rotation<T extends Rotating> {
     if (position >> 10 === this.groups.length) this.groups.push(0);
     this.members[position] = member;
     member.position = position;
+    if (this.cursor <= this.lapLength) this.end = this.members.length;
   }
 
   /** Safe to repeat. */
@@ -42,7 +45,7 @@ export class Rotation<T extends Rotating> {
     this.unmark(member);
     this.members[position] = undefined;
     this.freePositions.push(position);
-    if (position === this.cursor) this.moveTo(position + 1);
+    if (position === this.cursor) this.moveOn(position + 1);
   }
 
   mark({ position }: T): void {
@@ -64,30 +67,46 @@ export class Rotation<T extends Rotating> {
 
   /** The first candidate of the round that begins at `start`. */
   first(start: number): T | undefined {
-    return this.from(start) ?? this.from(0);
+    return this.onwardFrom(start, start);
   }
 
   /** The candidate after `member` in the round that began at `start`. `member` may have been removed. */
   next({ position }: T, start: number): T | undefined {
-    const next = position >= start ? this.first(position + 1) : this.from(position + 1);
-    if (!next) return undefined;
-    const hasWrapped = position < start || next.position <= position;
-    return hasWrapped && next.position >= start ? undefined : next;
+    if (position >= this.end) return this.from(position + 1);
+    return position >= start ? this.onwardFrom(position + 1, start) : this.wrappedFrom(position + 1, start);
   }
 
   /** Records that `member` has had a turn. */
   advance({ position, weight }: T): void {
-    const startsLap = position < this.cursor || this.cursor === 0;
-    if (startsLap) this.end = 2 * this.members.length;
     this.moveTo(position);
     this.turnsInARow++;
-    if (this.turnsInARow >= weight) this.moveTo(position + 1 < this.end ? position + 1 : 0);
+    if (this.turnsInARow >= weight) this.moveOn(position + 1);
   }
 
-  /** Makes the next round start at `position`. */
+  /** Makes the next round start at `position`, which is a member's. */
   moveTo(position: number): void {
-    if (position !== this.cursor) this.turnsInARow = 0;
+    if (position < this.cursor || position >= this.end || this.cursor === 0) {
+      this.lapLength = this.members.length;
+      this.end = this.members.length;
+    }
+    if (position !== this.cursor) this.moveOn(position);
+  }
+
+  private moveOn(position: number): void {
+    this.turnsInARow = 0;
     this.cursor = position;
+  }
+
+  // A round has three parts: from its start up to `end`, from 0 up to its start, and from `end` on.
+
+  private onwardFrom(position: number, start: number): T | undefined {
+    const found = this.from(position);
+    return found && found.position < this.end ? found : this.wrappedFrom(0, start);
+  }
+
+  private wrappedFrom(position: number, start: number): T | undefined {
+    const found = this.from(position);
+    return !found || found.position < Math.min(start, this.end) ? found : this.from(this.end);
   }
 
   /** The first candidate at or after `position`. */

@@ -217,6 +217,34 @@ describe("a merge that is kept open", () => {
     closeAll(tx, merged);
   });
 
+  for (const weight of [1, 2]) {
+    it(`gives an old input its share beside new ones that stay open (weight ${weight})`, () => {
+      const pairs = range(301).map(() => unbounded({ local: true }));
+      const [[tx, rx], ...later] = pairs;
+      range(300).forEach(() => tx.trySend("old"));
+      const merged = merge([rx], { keepOpen: true });
+      const got = later.map(([jobs, input]) => {
+        jobs.trySend("new");
+        merged.add(input, { weight });
+        return merged.tryRecv().value;
+      });
+      // Each turn of the old input leaves one more new input ready, so the rounds grow longer.
+      expect(got.filter((value) => value === "old")).to.have.length.above(12);
+      closeAll(merged, ...pairs.map(([each]) => each));
+    });
+  }
+
+  it("lets no input that was added exceed its weight", () => {
+    const pairs = range(3).map(() => unbounded({ local: true }));
+    for (const [index, values] of ["a", "bbb", "ccc"].entries())
+      for (const value of values) pairs[index][0].trySend(value);
+    const merged = merge([pairs[0][1]], { keepOpen: true });
+    merged.tryRecv();
+    for (const [, rx] of pairs.slice(1)) merged.add(rx);
+    expect([...merged.tryIter()].join("")).to.equal("bcbcbc");
+    closeAll(merged, ...pairs.map(([tx]) => tx));
+  });
+
   it("keeps its thread alive only for a timeout or a shared input", async () => {
     const program = `import { bounded, merge } from "crosslane";
       const merged = merge([], { keepOpen: true });
