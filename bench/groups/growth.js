@@ -54,6 +54,9 @@ const COLLECTIONS = {
     "receive-beside-idle": [100, selects.receiveBesideIdleInputs],
     "add-and-remove": [1000, selects.addAndRemoveInputs],
   },
+  "merges-on-a-channel": {
+    serve: [800, selects.serveMergesOfClones],
+  },
   "merge-receives": {
     serve: [1000, selects.serveMergeReceives],
     "abort-shuffled": [1000, selects.abortMergeReceives],

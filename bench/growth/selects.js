@@ -70,6 +70,14 @@ export function serveMergeReceives(size, { merge, oneshot }) {
   return { count: size, work, end: () => merged.close() };
 }
 
+export function serveMergesOfClones(size, { merge, unbounded }) {
+  const [tx, rx] = unbounded();
+  const merges = range(size).map(() => merge([rx.clone()]));
+  const receives = merges.map((merged) => merged.recv());
+  const work = () => Promise.all([tx.sendAll(range(size)), ...receives]);
+  return { count: size, work, end: () => closeAll(tx, rx, merges) };
+}
+
 export function abortMergeReceives(size, { merge, oneshot }) {
   const channels = range(size).map(() => oneshot());
   const merged = merge(receiversOf(channels));

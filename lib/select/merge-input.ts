@@ -58,6 +58,8 @@ export class MergeInput implements Party, EndpointWaiter, Rotating {
 
   private readonly merge: InputOwner;
   private misses = 0;
+  /** The input's `order` when it took its place in the wait queue. The waiters behind it began to wait there no sooner. */
+  private placedAt = 0;
   /** False from joining the wait queue until the channel has been asked for a wake-up. */
   private isWatching = false;
   /** How many receives the channel counts as waiting on this input. */
@@ -122,6 +124,7 @@ export class MergeInput implements Party, EndpointWaiter, Rotating {
     this.misses++;
     if (this.misses < MISSES_TO_JOIN && !this.merge.front) return false;
     this.isWatching = false;
+    this.placedAt = this.merge.front?.order ?? 0;
     schedule(waitQueue);
     waitQueue.add(this);
     return false;
@@ -176,6 +179,7 @@ export class MergeInput implements Party, EndpointWaiter, Rotating {
     const older = this.lastOlderThan(front.order);
     if (older) {
       waitQueue.moveBehind(this, older);
+      this.placedAt = front.order;
     } else if (this.looksReady(front.operation)) {
       merge.woken.add(this);
       merge.lookAt(this);
@@ -197,8 +201,8 @@ export class MergeInput implements Party, EndpointWaiter, Rotating {
     let found: Waiter | undefined;
     for (let waiter = this.next; waiter; waiter = waiter.next) {
       if (waiter.order < order) found = waiter;
-      // Waiters other than inputs are in order.
-      else if (!(waiter instanceof MergeInput)) break;
+      // Waiters other than inputs are in order. An input keeps its place while its own order rises.
+      else if (!(waiter instanceof MergeInput) || waiter.placedAt >= order) break;
     }
     return found;
   }
