@@ -26,7 +26,7 @@ class Schedule {
   dueAt: number;
   /** How many times the timer has been taken. An alarm that was set in an earlier round is out of date. */
   round = 0;
-  /** The selects that wait for `standingAlarm`. */
+  /** The async selects that wait for the timer, oldest first. */
   waits: Set<TimerWait> | undefined = undefined;
   /** The select on which the thread is blocked. It goes first, since no other select's caller can run until it ends. */
   blockedWait: TimerWait | undefined = undefined;
@@ -47,6 +47,10 @@ class Schedule {
     this.dueAt = platform.now() + delay;
     this.dueDate = (this.fakeDate?.now() ?? 0) + delay;
     this.period = period;
+  }
+
+  get oldestWait(): TimerWait | undefined {
+    return this.waits?.values().next().value;
   }
 
   /** How far off the due time is. A fake clock cannot advance during a synchronous call, so there real time counts. */
@@ -84,11 +88,11 @@ class Schedule {
     });
   }
 
-  /** Makes `standingAlarm` serve `wait`, if the timer needs that alarm. */
+  /** Lists `wait`, and makes `standingAlarm` serve it if the timer needs that alarm. */
   standBy(wait: TimerWait): void {
-    if (areTimersReal() || this.fakeDate === Date) return;
     const waits = this.waits ?? new Set();
     this.waits = waits.add(wait);
+    if (areTimersReal() || this.fakeDate === Date) return;
     this.standingAlarm ??= this.setAlarm(false, () => {
       for (const each of [...waits]) each.alarmFired();
     });
@@ -134,7 +138,9 @@ class TimerWait extends Arm {
   }
 
   attempt(): Status {
-    if (!this.looksReady()) return Status.Blocked;
+    const { oldestWait = this } = this.schedule;
+    const isOwed = oldestWait === this || this.isSynchronous;
+    if (!isOwed || !this.looksReady()) return Status.Blocked;
     this.value = this.schedule.take(this.isSynchronous);
     return Status.Done;
   }
@@ -154,6 +160,8 @@ class TimerWait extends Arm {
   /** If another select has taken the tick, this one waits for the next. */
   alarmFired(): void {
     this.schedule.blockedWait?.operation.serveTimers();
+    // Alarms for the same time fire in any order, but the oldest select is owed the tick.
+    if (this.looksReady()) this.schedule.oldestWait?.operation.serveTimers();
     this.operation.serveTimers();
     if (!this.operation.isDone) this.await();
   }

@@ -33,3 +33,13 @@ describe("timer arms", () => {
     for (const make of [() => after("1"), () => tick(), () => at("now")]) expect(make).to.throw(TypeError);
   });
 });
+
+describe("selects that share a timer", () => {
+  it("get its ticks in call order", async () => {
+    for (let round = 0; round < 5; round++) {
+      const [beat, order] = [tick(10), []];
+      await Promise.all([0, 1, 2, 3, 4].map((index) => select([beat]).then(() => order.push(index))));
+      expect(order).to.deep.equal([0, 1, 2, 3, 4]);
+    }
+  });
+});
