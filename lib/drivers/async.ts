@@ -25,7 +25,7 @@ export const resultOf: Read<unknown> = (operation) => operation.outcome().result
 export function awaitOperation<R>(operation: Operation, limits: WaitLimits, read: Read<R>, isPaced = true): Promise<R> {
   const side = operation.isSelect ? Side.Recv : (operation.first?.endpoint?.side ?? Side.Recv);
   const isLimited = limits !== WaitLimits.NONE;
-  if (!isLimited || !limits.hasExpired) {
+  if (!isLimited || !limits.hasExpiredAsync) {
     operation.start();
   } else if (operation.poll() === Status.Blocked) {
     operation.timeOut();

@@ -2,6 +2,7 @@
 import { platform } from "#platform";
 import { abortError, checkNumber, describe } from "../errors.js";
 import { checkOptions } from "../options.js";
+import { areTimersReal } from "../platform/timers.js";
 import { fromProgram } from "./own-errors.js";
 
 /** What crosslane needs of an `AbortSignal`. The signals of the `abort-controller` package work too. */
@@ -147,6 +148,11 @@ export class WaitLimits {
 
   get hasExpired(): boolean {
     return this.deadline !== Infinity && platform.now() >= this.deadline;
+  }
+
+  /** `hasExpired` for an async wait. Under fake timers, only the wait's alarm can tell that its time has run out. */
+  get hasExpiredAsync(): boolean {
+    return this.hasExpired && (!this.hasTime || areTimersReal());
   }
 }
 

@@ -61,12 +61,12 @@ describe("under fake timers", () => {
       const client = connect(tx.clone());
       await tx.send("first");
       const waits = [
-        tx.send(slow, { timeout: 1000 }),
-        tx.sendAll([slow], { timeout: 1000 }),
-        client.call("any", [slow], { timeout: 1000 }),
-        client.call("any", [slow], { startTimeout: 1000 }),
+        tx.send(slow, { timeout: 4 }),
+        tx.sendAll([slow], { timeout: 4 }),
+        client.call("any", [slow], { timeout: 4 }),
+        client.call("any", [slow], { startTimeout: 4 }),
       ].map(tracked);
-      clock.tick(999);
+      clock.tick(3);
       await nextTurn();
       expect(waits.filter(({ isSettled }) => isSettled)).to.be.empty;
       clock.tick(1);
