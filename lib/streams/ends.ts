@@ -7,17 +7,25 @@ import type { Endpoint } from "../waiting/endpoint.js";
 /** Whether `error` reports a channel that ended normally. */
 const isPlainDisconnection = (error: unknown): boolean => error instanceof DisconnectedError && !("cause" in error);
 
+const PREMATURE_CLOSE = "ERR_STREAM_PREMATURE_CLOSE";
+
 /**
  * Node's codes for a stream that was left by `break` or `take`, or whose destination closed. If a signal aborted, the
  * error also has a `cause`.
  */
-const EARLY_EXIT_CODES: unknown[] = ["ABORT_ERR", "ERR_STREAM_PREMATURE_CLOSE"];
+const EARLY_EXIT_CODES: unknown[] = ["ABORT_ERR", PREMATURE_CLOSE];
+
+/** The messages of Node's errors for a web stream that was ended by `terminate()`, or whose destination closed. */
+const WEB_EARLY_EXIT = /^Invalid state: (TransformStream has been terminated|Destination WritableStream is closed)$/;
 
 /** Whether a readable stream was stopped only because its consumer, or a later stage's, wants no more. */
 function isEarlyExit(reason: unknown): boolean {
   if (reason === undefined || reason === null || isPlainDisconnection(reason)) return true;
-  const error = Object(reason) as { code?: unknown };
-  return EARLY_EXIT_CODES.includes(error.code) && !("cause" in error);
+  // `tee` gives the reasons of its two branches.
+  if (Array.isArray(reason)) return reason.length === 2 && reason.every(isEarlyExit);
+  const error = Object(reason) as { code?: unknown; message?: unknown; cause?: { code?: unknown } };
+  if (error.code === "ERR_INVALID_STATE") return WEB_EARLY_EXIT.test(String(error.message));
+  return EARLY_EXIT_CODES.includes(error.code) && (!("cause" in error) || error.cause?.code === PREMATURE_CLOSE);
 }
 
 /** Closes the handle of a readable stream. Senders get `reason` as a cause only if it is a failure. */

@@ -39,7 +39,11 @@ export class Joiner {
     const isShortString = typeof chunk === "string" && chunk.length < MOST_CHARACTERS;
     if (isShortString && this.#chunksInBurst > SENT_AT_ONCE) return this.#hold(chunk);
     this.#following = chunk;
-    this.#flush();
+    try {
+      this.#flush();
+    } finally {
+      this.#following = undefined;
+    }
   }
 
   tryFlush(): void {

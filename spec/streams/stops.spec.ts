@@ -167,6 +167,39 @@ describe("a readable stream that stops", () => {
     });
   }
 
+  const LEAVING = {
+    "both branches of a tee": (stream) => Promise.all(stream.tee().map(breakOut)),
+    "a transform that terminates": (stream) =>
+      drained(stream.pipeThrough(new TransformStream({ transform: (_, controller) => controller.terminate() }))),
+    async "a destination that is closed"(stream) {
+      const destination = new WritableStream();
+      await destination.close();
+      await failure(stream.pipeTo(destination));
+    },
+    "a Node destination that is destroyed": (stream) =>
+      failure(
+        stream.pipeTo(
+          Writable.toWeb(
+            new Writable({
+              objectMode: true,
+              write() {
+                this.destroy();
+              },
+            }),
+          ),
+        ),
+      ),
+  };
+  for (const [name, leave] of Object.entries(LEAVING)) {
+    it(`gives senders no cause when it is left by ${name}`, async () => {
+      const [tx, rx] = bounded(4);
+      await tx.sendAll([1, 2, 3, 4]);
+      await leave(rx.intoStream());
+      await tx.disconnected();
+      expectCause(await failure(tx.send(5)), undefined);
+    });
+  }
+
   it("loses only what a Node stream has read ahead", async () => {
     const [tx, rx] = bounded(4);
     await tx.sendAll([1, 2, 3, 4]);
