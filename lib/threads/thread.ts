@@ -2,7 +2,7 @@ import type { Worker } from "node:worker_threads";
 import { platform } from "#platform";
 import { sleepBlocking } from "../drivers/blocking.js";
 import { cancelOnAbort } from "../drivers/signals.js";
-import { type AbortSignalLike, type BlockingWait, type Wait, abortReason } from "../drivers/wait-limits.js";
+import { type AbortSignalLike, type BlockingWait, type Wait, WaitLimits, abortReason } from "../drivers/wait-limits.js";
 import { ChannelError, DisconnectedError, TimeoutError, summarize } from "../errors.js";
 import { directoryOfToken } from "../kinds/adopt.js";
 import { bounded } from "../kinds/queues.js";
@@ -126,6 +126,7 @@ export class SpawnedThread<R = unknown> implements Thread<R> {
   }
 
   joinBlocking(wait?: BlockingWait): R {
+    const limits = WaitLimits.ofBlocking(wait);
     // Where a blocked thread cannot detect a death, having called `terminate` is taken as the outcome.
     const isUndetectable = this.#stoppedBy !== undefined && !(exitEventIsProof && this.#member.canDetectDeaths);
     if (isUndetectable && !this.#hasOutcome) this.#outcome = failureOf(this.#withThreadId(TERMINATED));
@@ -137,8 +138,11 @@ export class SpawnedThread<R = unknown> implements Thread<R> {
     this.#outcome ??= this.#receive();
     if ("error" in this.#outcome) {
       this.#observers++;
-      for (let ms = 0; !isUndetectable && ms < CLEAN_UP_MS && this.#member.threads.has(this.#id); ms++)
+      for (let ms = 0; !isUndetectable && ms < CLEAN_UP_MS && this.#member.threads.has(this.#id); ms++) {
+        // A thread that was stopped may be in native code for any length of time.
+        if (this.#stoppedBy && limits.hasExpired) break;
         sleepBlocking(1);
+      }
     }
     return this.#report();
   }

@@ -2,6 +2,7 @@ import { getEventListeners } from "node:events";
 import { expect } from "chai";
 import { bounded } from "crosslane";
 import { spawn } from "crosslane/node";
+import { real } from "../support/atomics.js";
 import { drained, failure, inProcess, range, until, warningsOf } from "../support/index.js";
 
 const start = (source, data, signal) =>
@@ -78,6 +79,20 @@ describe("spawn's signal", () => {
     expect(() => failed.joinBlocking()).to.throw("first");
     controller.abort(reason);
     expect(String(await outcomes)).to.equal("7,Error: first");
+  });
+
+  it("does not make a blocking join outlast its timeout, if the thread is in native code", async () => {
+    const [[tx, rx], controller] = [bounded(1), new AbortController()];
+    const source = `(tx) => (tx.trySend(1), process.getBuiltinModule("crypto").pbkdf2Sync("", "", 1e6, 64, "sha512"))`;
+    const thread = start(source, tx, controller.signal);
+    await rx.recv();
+    controller.abort("stop");
+    let sleeps = 0;
+    Atomics.wait = (...args) => (sleeps++, real.wait(...args));
+    const error = await failure(() => thread.joinBlocking({ timeout: 0 }));
+    Atomics.wait = real.wait;
+    expect([error, sleeps]).to.deep.equal(["stop", 0]);
+    await thread.terminate();
   });
 
   it("stops many threads with no warning, and leaves no listener", async () => {
