@@ -1,6 +1,7 @@
 import { ChannelError, describe } from "./errors.js";
 import { servePool } from "./pool/thread.js";
 import { type Inputs, moduleState, ownEnvelope } from "./threads/envelope.js";
+import { unguardedError } from "./threads/nesting.js";
 import { Task, dieOnFailure, exitWhenAsked } from "./threads/task.js";
 
 /**
@@ -11,7 +12,8 @@ import { Task, dieOnFailure, exitWhenAsked } from "./threads/task.js";
  * start, it does nothing.
  *
  * @throws {TypeError} If `module` is not an object.
- * @throws {ChannelError} `ERR_CHANNEL_UNSUPPORTED` if this thread has called it before.
+ * @throws {ChannelError} `ERR_CHANNEL_UNSUPPORTED` if this thread has called it before, or has started its own
+ *   module from the top level.
  * @example runThread({ resize, default: setUp });
  */
 export function runThread(module: object): void {
@@ -25,6 +27,7 @@ export function runThread(module: object): void {
       "runThread was called twice on one thread. Call it only in the module that the thread was started with.",
     );
   }
+  if (state.hasStartedItself) throw unguardedError();
   state.registration = { exports: module, copy: Task, run: (inputs) => run(module, inputs) };
   state.onRegistered?.();
 }

@@ -76,6 +76,10 @@ export interface Registration {
  */
 export interface ModuleState {
   isLoading: boolean;
+  /** Whether a starter loads the module. See worker.ts. */
+  readonly isBundled?: boolean;
+  /** Whether the module has started a thread of itself while it was loading. */
+  hasStartedItself?: boolean;
   registration?: Registration;
   onRegistered?: () => void;
 }

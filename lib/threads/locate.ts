@@ -1,7 +1,8 @@
 /** Finds the program's module that a thread is to run. */
-import { ChannelError, describe } from "../errors.js";
+import { describe } from "../errors.js";
 import { builtin, runtime } from "../platform/node-builtins.js";
-import { type Loaders, type ModuleLocation, moduleState, ownEnvelope } from "./envelope.js";
+import { type Loaders, type ModuleLocation } from "./envelope.js";
+import { nestingOf } from "./nesting.js";
 
 export type { ModuleLocation };
 
@@ -17,33 +18,10 @@ export function findLoaders(): Loaders {
   };
 }
 
-/**
- * @internal Throws a `TypeError` unless `url` is a URL or a path, and a `ChannelError` if the module would start
- *   threads without end. It does not check that the module exists.
- */
+/** @internal Throws a `TypeError` unless `url` is a URL or a path. It does not check that the module exists. */
 export function locateModule(url: URL | string): ModuleLocation {
   const href = hrefOf(url);
-  return { url: href, advice: adviceOn(url), loaders: findLoaders(), nesting: checkNesting(href) };
-}
-
-/** How deep a module that calls `runThread` may nest threads of itself. Each level of pools multiplies their number. */
-const MAX_NESTING = { spawn: 16, writable: 16, pool: 1 };
-
-/**
- * A module's top level runs on every thread, so a thread that starts its own module from there never stops doing so.
- * After an `await` that looks like recursion in the thread's function, which is why recursion has a limit too.
- */
-function checkNesting(url: string): number {
-  const state = moduleState();
-  if (!state || ownEnvelope().module.url !== url) return 0;
-  const { role, module } = ownEnvelope();
-  const isTooDeep = state.registration !== undefined && module.nesting >= MAX_NESTING[role];
-  if (!state.isLoading && !isTooDeep) return module.nesting + 1;
-  throw new ChannelError(
-    "ERR_CHANNEL_UNSUPPORTED",
-    `${url.slice(0, 200)} starts a thread of itself on every thread that runs it. Put that call under ` +
-      '"if (isMainThread)", with isMainThread from node:worker_threads.',
-  );
+  return { url: href, advice: adviceOn(url), loaders: findLoaders(), nesting: nestingOf(href) };
 }
 
 /** @internal The URL of a module whose text is `source`. */

@@ -12,6 +12,7 @@ import { scanForDeadThreads } from "../protocols/dead-threads.js";
 import { isOutstanding } from "../protocols/token.js";
 import { oneshot } from "../kinds/oneshot.js";
 import type { Inputs, ModuleLocation, Role } from "./envelope.js";
+import { checkNesting } from "./nesting.js";
 import { Substitution } from "./substitute.js";
 import { SpawnedThread } from "./thread.js";
 import { prepareWorker } from "./worker.js";
@@ -22,7 +23,7 @@ export type ThreadOptions = Omit<WorkerOptions, "workerData" | "eval">;
 /** The options of Node's `Worker`, except `workerData` and `eval`, and a `signal`. */
 export type SpawnOptions = ThreadOptions & {
   /**
-   * An abort terminates the thread. `join` then throws the signal's reason, unless the function had already finished,
+   * An abort terminates the thread. `join` then throws the signal's reason, unless the thread had sent its result,
    * and the thread's channels are cut off by a death whose `cause` is that reason.
    */
   signal?: AbortSignalLike | undefined;
@@ -49,6 +50,7 @@ export function checkWorkerOptions(workerOptions: ThreadOptions | undefined): vo
 export function startThread<R = unknown>({ role, module, data, workerOptions, signal }: ThreadPlan): SpawnedThread<R> {
   checkWorkerOptions(workerOptions);
   checkSignal(signal);
+  checkNesting(module);
   if (signal?.aborted) throw abortReason(signal);
   const createWorker = prepareWorker(module.url, workerOptions);
   const transferList = [...(workerOptions?.transferList ?? [])];

@@ -66,7 +66,7 @@ function starterOf(url: string): URL {
   }
   const text = JSON.stringify;
   const source = `
-    const state = { isLoading: true };
+    const state = { isLoading: true, isBundled: true };
     process.getBuiltinModule("node:worker_threads").workerData[Symbol.for(${text(STATE_KEY)})] = state;
     const { setImmediate, setTimeout } = process.getBuiltinModule("node:timers");
     const advice = ${text(`${needs} ${EXTERNAL_ADVICE}`)};

@@ -35,13 +35,24 @@ describe("runThread", () => {
   for (const [source, message] of [
     ["runThread({}); runThread({});", "twice on one thread"],
     ["runThread();", "not undefined"],
-    ["spawn(import.meta.url);", "isMainThread"],
-    ["pool(import.meta.url);", "isMainThread"],
+    ["runThread({}); spawn(import.meta.url);", "isMainThread"],
+    ["runThread({}); pool(import.meta.url);", "isMainThread"],
+    ["pool(import.meta.url, { size: 1 }); runThread({});", "isMainThread"],
+    ["await spawn(import.meta.url).join();", "isMainThread"],
   ]) {
     it(`fails a thread whose top level is ${source}`, async () => {
       expect((await failure(spawn(fileWith(source), undefined, OPTIONS).join())).message).to.include(message);
     });
   }
+
+  it("is not needed by a module whose top level makes an idle pool of itself, or ends its own recursion", async () => {
+    const lazy = fileWith("pool(import.meta.url, { size: 0, maxSize: 1 }); export default () => 1;");
+    const recursive = fileWith(`const depth = Number(process.env.DEPTH ?? 0);
+      const below = depth < 2 ? await spawn(import.meta.url, 0, { env: { ...process.env, DEPTH: depth + 1 } }).join() : 0;
+      export default () => below + 1;`);
+    const results = [lazy, recursive].map((file) => spawn(file, undefined, OPTIONS).join());
+    expect(await Promise.all(results)).to.deep.equal([1, 3]);
+  });
 
   it("lets a thread's function start its own module, but not pools without end", async () => {
     const recursive = fileWith("runThread({ default: (n) => n && spawn(import.meta.url, n - 1).join() });");
