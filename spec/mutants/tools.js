@@ -17,6 +17,8 @@ const LOADER = ["--loader", "ts-node/esm", "--no-warnings", "--expose-gc"];
 export const spec = (file, title) => [...LOADER, ...MOCHA, `spec/${file}.spec.ts`, "--fgrep", title];
 export const sweep = (file, trial) => ["--stack-size=100", `spec/sweeps/${file}.js`, trial];
 export const schedules = (scenario, count = 300) => ["spec/schedules/run.js", "--schedules", `${count}`, scenario];
+/** With one core no thread spins, so far more of the schedules have a thread that sleeps. */
+export const sleepingSchedules = (scenario, count) => [...schedules(scenario, count), "--cores", "1"];
 export const races = (scenario, count = 100) => [...schedules(scenario, count), "--races"];
 export const crash = (scenario, steps = "1-") => ["spec/crash/run.js", "--steps", steps, scenario];
 

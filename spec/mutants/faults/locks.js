@@ -1,4 +1,4 @@
-import { crash, fault, schedules, spec, without } from "../tools.js";
+import { crash, fault, schedules, sleepingSchedules, spec, without } from "../tools.js";
 
 const locks = (title) => spec("handles/locks", title);
 
@@ -23,7 +23,7 @@ export default {
     schedules("a mutex among"),
     without("wakeAfterRelease(this.member, this.unit);"),
   ),
-  "a lock's waiter that leaves forgets the others": fault(schedules("a mutex with waits"), [
+  "a lock's waiter that leaves forgets the others": fault(sleepingSchedules("a semaphore of 2", 800), [
     "if (!this.channel.isFull) wakeAfterRelease(member, unit);",
     ";",
   ]),

@@ -1,4 +1,4 @@
-import { crash, fault, schedules, spec, without } from "../tools.js";
+import { crash, fault, schedules, sleepingSchedules, spec, without } from "../tools.js";
 
 const limit = (title) => spec("channels/max-bytes", title);
 
@@ -25,7 +25,7 @@ export default {
     "if (false)",
   ]),
   "a sender that leaves room for a reservation keeps the wake-up": fault(
-    schedules("maxBytes, with a reservation that moves", 1000),
+    sleepingSchedules("maxBytes, with a reservation that moves", 2000),
     without("reservation.wakeHolder();"),
   ),
   "a reservation never expires": fault(limit("too busy"), [

@@ -22,7 +22,7 @@ export default {
     without("this.wakeRival?.(side);"),
   ),
   "a wake-up is passed on only if a second look finds the message too": fault(
-    schedules("three receivers, capacity 2", 3000),
+    schedules("three receivers, capacity 2", 9000),
     ["this.wake(side);", "if (queue.available(side) > 0) $&"],
   ),
   "a waiter relies on its rivals' wake-ups": fault(spec("guarantees", "receivers that are busy"), [
