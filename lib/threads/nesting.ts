@@ -8,6 +8,8 @@ import { type ModuleLocation, type ModuleState, moduleState, ownEnvelope } from 
 
 /** How deep a module may nest threads of itself. Each level of pools multiplies their number. */
 const MAX_NESTING = { spawn: 16, writable: 16, pool: 1 };
+/** The limit for a top level is lower, because one with no guard may start several threads on every level. */
+const MAX_LOADING_NESTING = 3;
 
 /** @internal The `nesting` of a thread that this one would start from `url`. */
 export function nestingOf(url: string): number {
@@ -22,7 +24,7 @@ export function checkNesting({ nesting }: ModuleLocation): void {
   const { isLoading, isBundled, registration } = state;
   const isUnguarded = isLoading && (isBundled || registration);
   const isTooDeep = (isLoading || registration) && nesting > MAX_NESTING[ownEnvelope().role];
-  if (isUnguarded || isTooDeep) throw unguardedError();
+  if (isUnguarded || isTooDeep || (isLoading && nesting > MAX_LOADING_NESTING)) throw unguardedError();
   if (isLoading) state.hasStartedItself = true;
 }
 
