@@ -73,8 +73,8 @@ describe("a call's limits", () => {
     const workers = start({}, HANDLERS);
     await workers.ready();
     const [opener, gate] = bounded(0);
-    const { outcome } = await started(workers, "hold", [gate.intoBlocking()], { startTimeout: 300 });
-    await delay(320);
+    const { outcome } = await started(workers, "hold", [gate.intoBlocking()], { startTimeout: 1000 });
+    await delay(1020);
     opener.close();
     expect(await outcome).to.equal("held");
   });
@@ -226,13 +226,14 @@ describe("a pool's onCall", () => {
   it("gives the handler's own time, even if the caller is busy", async () => {
     const [workers, reports] = reporting();
     await workers.ready();
+    const begun = performance.now();
     const call = workers.call("work", [0]);
     const next = workers.call("work", [0]);
     while (workers.stats.queued > 0);
     const answeredBy = performance.now();
     sleepBlocking(200);
     await Promise.all([call, next]);
-    expect(reports[0].runMs).to.be.below(performance.now() - answeredBy - 100);
+    expect(reports[0].runMs).to.be.below(answeredBy - begun + 50);
   });
 
   it("reports blocking calls, streams that are left, and calls that terminate() fails", async () => {

@@ -6,7 +6,7 @@ for (const [mode, choose] of Object.entries({ async: select, blocking: selectBlo
     it("keep their time across selects, and happen once", async () => {
       const start = performance.now();
       const slow = after(30);
-      expect((await choose({ slow, quick: at(new Date(0)) }, { biased: false })).ok).to.be.true;
+      expect((await choose({ quick: at(new Date(0)), slow }, { biased: true })).key).to.equal("quick");
       while ((await choose({ slow, quick: after(2) }, { biased: true })).key !== "slow");
       expect(performance.now() - start).to.be.at.least(30);
       expect(trySelect([slow])).to.be.undefined;
