@@ -30,7 +30,9 @@ const unstarted = new Set<CallTimeouts>();
 
 const START_CHECK_MS = 50;
 
-/** A wake-up says that a call has started. A thread that only sleeps or polls runs its deadlines, but takes no wake-up. */
+/**
+ * A wake-up says that a call has started. A thread that only sleeps or polls runs its deadlines, but takes no wake-up.
+ */
 const startCheck = new Deadline((isBlocked) => {
   if (unstarted.size === 0) return;
   startCheck.setWithin(START_CHECK_MS);

@@ -76,8 +76,8 @@ export interface NumberPath {
 }
 
 /**
- * The fast paths for other messages that fit in a record. They cover only the common case, in few functions, so that the
- * engine has little to compile and no reason to compile it again. When one does nothing, use `send` or `recv`.
+ * The fast paths for other messages that fit in a record. They cover only the common case, in few functions, so that
+ * the engine has little to compile and no reason to compile it again. When one does nothing, use `send` or `recv`.
  */
 export interface InlinePath {
   /** Takes a message from `pack`. Returns false if it did nothing. */

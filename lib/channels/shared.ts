@@ -117,7 +117,8 @@ export abstract class SharedChannel extends Channel {
         ? value
         : Message.encode(value, this, this.directory).checkAttachments();
     const row = this.checkRow(rows, value);
-    // A larger row needs a payload. It is a plain object, and so arrives the same way when it is encoded like any other.
+    // A larger row needs a payload. It is a plain object, and so arrives the same way when it is encoded like any
+    // other.
     return rows.room(row) <= MAX_INLINE_WORDS ? row : this.encode(row);
   }
 

@@ -66,7 +66,9 @@ export class Heap {
     return this.takeInRegion(owner) || this.search(owner);
   }
 
-  /** Claims the next free unit of the cursor's region. Returns 0, with the cursor at the region's end, if it has none. */
+  /**
+   * Claims the next free unit of the cursor's region. Returns 0, with the cursor at the region's end, if it has none.
+   */
   private takeInRegion(owner: number): number {
     const { words } = this.arena;
     const end = this.regionEnd;

@@ -58,7 +58,9 @@ export class MergeInput implements Party, EndpointWaiter, Rotating {
 
   private readonly merge: InputOwner;
   private misses = 0;
-  /** The input's `order` when it took its place in the wait queue. The waiters behind it began to wait there no sooner. */
+  /**
+   * The input's `order` when it took its place in the wait queue. The waiters behind it began to wait there no sooner.
+   */
   private placedAt = 0;
   /** False from joining the wait queue until the channel has been asked for a wake-up. */
   private isWatching = false;

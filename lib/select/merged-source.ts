@@ -209,7 +209,8 @@ export class MergedSource implements RecvSource, ArmSource, InputOwner, Waking, 
   checkCanAdd(): void {
     this.open();
     if (this.keepsOpen) return;
-    // A new loop over a set has to skip the entries that were deleted from its start, so the newest input is tried first.
+    // A new loop over a set has to skip the entries that were deleted from its start, so the newest input is tried
+    // first.
     const { lastAdded } = this;
     if (lastAdded && this.tally.inputs.has(lastAdded) && !lastAdded.hasEnded) return;
     for (const input of this.tally.inputs) {

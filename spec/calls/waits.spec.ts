@@ -170,7 +170,9 @@ describe("a waiting call", () => {
 });
 
 describe("a blocking stream whose time runs out", () => {
-  /** For each call, the handler waits for its number in words[0]. The server puts that in words[1] once it has answered. */
+  /**
+   * For each call, the handler waits for its number in words[0]. The server puts that in words[1] once it has answered.
+   */
   function serveEach({ rx, words }) {
     function* one(number) {
       while (Atomics.load(words, 0) < number) Atomics.wait(words, 0, number - 1);

@@ -124,7 +124,9 @@ export function callsOf(owner, method, work) {
   return calls;
 }
 
-/** Makes a pool take the worker's event loop for asleep, as it does when the loop wakes just after the pool has looked. */
+/**
+ * Makes a pool take the worker's event loop for asleep, as it does when the loop wakes just after the pool has looked.
+ */
 export function seemAsleep(worker) {
   let idle = 0;
   worker.performance.eventLoopUtilization = () => ({ idle: idle++ });
