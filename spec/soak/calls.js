@@ -143,10 +143,12 @@ function randomWait(random) {
 }
 
 /** Throws an error that nothing which the soak did explains. */
-function fateOf(error, { workers, wait }) {
+function fateOf(error, { workers, wait }, terminatedIds) {
   if (error === ABORTED) return "aborted";
   if (error.code === "ERR_CHANNEL_TIMEOUT" && wait?.timeout !== undefined) return "timedOut";
   if (error.code === "E_DOWN" || error.cause?.cause?.code === "E_DOWN") return "refused";
+  // Until a thread starts after an outage, calls get the error of the last that failed to. The soak may have killed it.
+  if (error.code === "ERR_CHANNEL_THREAD_DIED" && terminatedIds.has(error.threadId)) return "refused";
   if (error.code === "ERR_CHANNEL_HANDLE_CLOSED" && workers.isClosed) return "refused";
   if (error.cause?.code !== "ERR_CHANNEL_THREAD_DIED") throw error;
   return workers.isTerminated ? "refused" : "killed";
@@ -161,7 +163,7 @@ export async function soak({ calls, kills, outages = 0, checkpoint }) {
   const runs = new Uint8Array(new SharedArrayBuffer(calls));
   const down = new Int32Array(new SharedArrayBuffer(4));
   const tally = { answered: 0, aborted: 0, timedOut: 0, killed: 0, refused: 0, deaths: 0, threads: 0 };
-  const [threads, chores] = [new Set(), []];
+  const [threads, terminatedIds, chores] = [new Set(), new Set(), []];
   const [probe, probeRx] = bounded(1);
   let [next, lostCalls] = [0, 0];
   let workers = open();
@@ -172,6 +174,12 @@ export async function soak({ calls, kills, outages = 0, checkpoint }) {
       onStart: (worker) => (tally.threads++, threads.add(worker.once("exit", () => threads.delete(worker)))),
       onDeath: ({ cause }) => cause?.code === "E_DOWN" || tally.deaths++,
     });
+  }
+
+  function terminate(thread) {
+    if (!thread) return;
+    terminatedIds.add(thread.threadId);
+    void thread.terminate();
   }
 
   async function replace() {
@@ -190,13 +198,13 @@ export async function soak({ calls, kills, outages = 0, checkpoint }) {
     await until(() => workers.call("plain", [-1]).catch(() => false));
     const { refused } = tally;
     down[0] = 1;
-    for (const thread of threads) void thread.terminate();
+    threads.forEach(terminate);
     await until(() => tally.refused > refused || next === calls || workers.pending.size === 0);
     down[0] = 0;
   }
 
   /** These run one at a time. */
-  const FAULTS = { kill: () => void random.pick([...threads])?.terminate(), replace, outage };
+  const FAULTS = { kill: () => terminate(random.pick([...threads])), replace, outage };
   const events = new Map();
   for (const [event, count] of Object.entries({
     kill: kills,
@@ -221,7 +229,7 @@ export async function soak({ calls, kills, outages = 0, checkpoint }) {
       call.workers.pending.add(made);
       const fate = await made.then(
         () => "answered",
-        (error) => fateOf(error, call),
+        (error) => fateOf(error, call, terminatedIds),
       );
       if (fate === "answered")
         for (const each of range(count)) assert.equal(runs[id + each], 1, `Call ${id + each} did not run once`);
