@@ -68,7 +68,9 @@ export class Scheduler {
   /** Blocks until `word` is notified, or time is up. */
   wait(me, word, ms) {
     this.#set(me, WAITS_ON, word);
-    this.#suspend(me, BLOCKED, ms < ENDLESS_MS ? this.now() + ms : Infinity);
+    // A sleep on no word is a pause between retries, which waits for no wake-up and so cannot hide a lost one.
+    const ends = ms < ENDLESS_MS || word === NO_WORD;
+    this.#suspend(me, BLOCKED, ends ? this.now() + ms : Infinity);
     const wasNotified = this.#get(me, WAITS_ON) === NOTIFIED;
     this.#set(me, WAITS_ON, NO_WORD);
     return wasNotified ? "ok" : "timed-out";
