@@ -92,6 +92,7 @@ const CASTS = {
     inTurn("blocking", "timed"),
     inTurn("blocking"),
   ],
+  "with waiters that leave for good": [inTurn("blocking"), inTurn("aborted"), inTurn("aborted"), inTurn("blocking")],
   "while handles come and go": [inTurn("blocking", "tried"), inTurn("async", "blocking"), meddler],
 };
 

@@ -23,7 +23,7 @@ export default {
     schedules("a mutex among"),
     without("wakeAfterRelease(this.member, this.unit);"),
   ),
-  "a lock's waiter that leaves forgets the others": fault(sleepingSchedules("a semaphore of 2", 800), [
+  "a lock's waiter that leaves forgets the others": fault(sleepingSchedules("a mutex with waiters that leave", 4000), [
     "if (!this.channel.isFull) wakeAfterRelease(member, unit);",
     ";",
   ]),
