@@ -171,7 +171,7 @@ export class Supervisor implements CallListener, ThreadListener {
       const action = this.tell({ type: "check", load }) as Action;
       this.isPolling = false;
       this.deadline.cancel();
-      if (action.type === "wait") return this.wait(action);
+      if (action.type === "wait") return this.wait(action, load);
       if (action.type === "end") return this.end();
       // The action may call the program, which may block on this very pool.
       this.poll();
@@ -200,13 +200,14 @@ export class Supervisor implements CallListener, ThreadListener {
 
   // Carrying out its actions.
 
-  private wait({ until, callLimit, refusesCalls, hasClosed }: Wait): void {
+  private wait({ until, callLimit, refusesCalls, hasClosed }: Wait, { busy }: Load): void {
     this.callLimit = callLimit;
     this.hasClosed = hasClosed;
     this.deadline.setBy(until);
     if (refusesCalls) this.calls.refuseQueued(this.startError);
     const isThreadChanging = this.state.children.some((child) => hasThread(child) && child.status !== "serving");
-    if (isThreadChanging || this.calls.length > 0) this.poll();
+    // A thread that dies in a call fails that call before its exit can be seen. It counts as busy until then.
+    if (isThreadChanging || this.calls.length > 0 || busy.size > 0) this.poll();
     this.onUpdate();
   }
 

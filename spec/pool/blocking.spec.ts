@@ -44,6 +44,25 @@ describe("callBlocking", () => {
     expect(workers.callBlocking("thread", [], LIMIT)).to.not.equal(first);
   });
 
+  it("reports a death whose call has failed long before its thread has ended", () => {
+    // The dying thread pauses after each wake-up that it sends, such as the one for the call's failure.
+    const source = `export function exit(words) {
+      const { exchange, wait } = Atomics;
+      Atomics.exchange = (view, index, value) => {
+        const found = exchange(view, index, value);
+        Atomics.notify(view, index);
+        wait(words, 0, 0, 100);
+        return found;
+      };
+      process.exit(1);
+    }`;
+    const workers = start({}, sourceUrl(source));
+    expect(errorOf(() => workers.callBlocking("exit", [sharedWords(1)], LIMIT))).to.be.instanceOf(DisconnectedError);
+    for (const end = performance.now() + LIMIT.timeout; !workers.deaths.length && performance.now() < end;)
+      sleepBlocking(5);
+    expect(workers.deaths).to.have.length(1);
+  });
+
   for (const capacity of [0, 1]) {
     it(`leaves a blocked send intact when a callback sends another message (capacity ${capacity})`, async () => {
       const [[tx, rx], [log]] = [bounded(capacity), unbounded()];
