@@ -245,7 +245,9 @@ describe("a readable stream that stops", () => {
       const piping = failure(pipeline(sourceOf(rx, signal), new PassThrough(), { signal }));
       await until(() => tx.waiterCount.receivers === 1);
       controller.abort();
-      expect(await piping).to.include(ABORTED);
+      const error = await piping;
+      // If the destination fails before the loop does, Node reports both errors.
+      for (const each of error.errors ?? [error]) expect(each).to.include(ABORTED);
     }
   });
 });
