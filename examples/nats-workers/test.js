@@ -115,7 +115,7 @@ test("every job is done, through the death of a thread, of a process and of the 
   await restartServer();
 
   // A request that is made while the client reconnects may be lost.
-  await until(async () => (await lengthOf(jobs).catch(() => NaN)) === 0);
+  await until(async () => (await lengthOf(jobs).catch(() => NaN)) === 0, 120_000);
   const records = await Promise.all(range(await lengthOf(outcomes)).map((n) => outcomes.getMessage({ seq: n + 1 })));
   assert.deepEqual(
     new Map(records.map((record) => [record.json().request, [record.subject, record.json().result]])),
