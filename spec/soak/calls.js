@@ -268,8 +268,7 @@ export async function soak({ calls, kills, outages = 0, checkpoint }) {
 
 async function main(calls) {
   console.log(`SEED=${SEED}`);
-  (await import("node:v8")).setFlagsFromString("--expose-gc");
-  globalThis.gc = (await import("node:vm")).runInNewContext("gc");
+  await import("../support/gc.js");
   const sharedBefore = bytesInUse();
   const heaps = [];
   async function checkpoint(made) {

@@ -37,6 +37,6 @@ export const CALM = { ...process.env, CALM_ALLOCATOR: "1" };
 export async function inProcess(task, data) {
   const source = String(task);
   const env = /\bbytes(Committed|Free)\(/.test(source) ? CALM : process.env;
-  const { stdout } = await runNode(["--expose-gc", fileURLToPath(ENTRY), JSON.stringify({ source, data })], { env });
+  const { stdout } = await runNode([fileURLToPath(ENTRY), JSON.stringify({ source, data })], { env });
   return JSON.parse(stdout).result;
 }
