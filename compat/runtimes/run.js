@@ -7,7 +7,7 @@ installIn(new URL(".", import.meta.url));
 
 const installed = (path) => fileURLToPath(new URL(`node_modules/${path}`, import.meta.url));
 const MOCHA = ["node_modules/mocha/bin/mocha.js", "--reporter", "dot"];
-/** The long tests run on the oldest and the newest version of Node, and not on those between. */
+/** The tests in spec/systematic run on the oldest and the newest version of Node, and not on those between. */
 const QUICK = [[...MOCHA, "--ignore", "spec/systematic/**"]];
 const PORTABLE = [
   ["compat/smoke/main.js"],

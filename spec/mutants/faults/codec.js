@@ -44,7 +44,7 @@ export default {
     "this.end - spelling.length",
     "this.end + 999",
   ]),
-  "a long array's keys are listed before it is refused": fault(spec("codec/limits", "without being copied"), [
+  "a long array's keys are listed before it is refused": fault(spec("process/value-limits", "without being copied"), [
     "count > 18000000",
     "false",
   ]),

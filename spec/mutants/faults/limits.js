@@ -19,17 +19,17 @@ export default {
     "if (false)",
   ]),
   "a region that was full stays so": fault(
-    spec("memory/limits", "give freed memory"),
+    spec("process/memory-limits", "give freed memory"),
     without("Atomics.and(words, full, ~bit);"),
   ),
   "a region stays full if a thread dies as it frees": fault(
-    spec("memory/limits", "freeing when it died"),
+    spec("process/memory-limits", "freeing when it died"),
     without("heap.forgetFullRegions();"),
   ),
   "a list of waiters has room for only 32 threads": fault(
     [...schedules("three receivers"), "--spread"],
     ["2 * (thread >> 5) + side", "side"],
   ),
-  "a message may have any size": fault(spec("memory/limits", "past 256 MiB"), ["length > 268435456", "false"]),
+  "a message may have any size": fault(spec("process/memory-limits", "past 256 MiB"), ["length > 268435456", "false"]),
   "a stack overflow is not mended": fault(sweep("stack", "a handle"), without("guarded(recoverFromOverflow);")),
 };

@@ -21,13 +21,10 @@ export default {
     "this.decodedAt !== count",
     "false",
   ]),
-  "the process exits before the thread's writes have finished": fault(
-    spec("streams/spawn-writable", "returns a pipe"),
-    [
-      "afterPendingWrites(chunks[ENDPOINT].channel, () => this.#sendResult(undefined));",
-      "this.#sendResult(undefined);",
-    ],
-  ),
+  "the process exits before the thread's writes have finished": fault(spec("process/flush-at-exit", "returns a pipe"), [
+    "afterPendingWrites(chunks[ENDPOINT].channel, () => this.#sendResult(undefined));",
+    "this.#sendResult(undefined);",
+  ]),
   "joined strings stay behind while their writer blocks": fault(
     spec("streams/spawn-writable", "when the writer blocks"),
     without("this.#deadline.setWithin(0);"),

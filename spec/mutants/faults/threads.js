@@ -9,7 +9,7 @@ export default {
     spec("threads/signal", "frees its reason"),
     without("redeem(this.#member, this.#stopNotice);"),
   ),
-  "a death forgets that its error found no memory": fault(spec("threads/limits", "full shared memory"), [
+  "a death forgets that its error found no memory": fault(spec("process/thread-limits", "full shared memory"), [
     "(bits & 1) === 0",
     "true",
   ]),
@@ -21,7 +21,7 @@ export default {
     spec("threads/lifetime", "stubs process.emit"),
     without("announceExit(shared, finalCode);"),
   ),
-  "a partial listing of the tasks is believed": fault(spec("threads/startup", "leave out the new thread"), [
+  "a partial listing of the tasks is believed": fault(spec("process/startup", "leave out the new thread"), [
     "inBoth.length === count",
     "true",
   ]),

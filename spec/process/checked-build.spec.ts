@@ -3,9 +3,9 @@ import { readFileSync, readdirSync } from "node:fs";
 import { join } from "node:path";
 import { expect } from "chai";
 import { rollup } from "rollup";
-import { checked } from "../scripts/checked/plugin.js";
-import { stripAssertions } from "../scripts/strip-assertions.js";
-import { ROOT, failure, folderWith, runNode } from "./support/index.js";
+import { checked } from "../../scripts/checked/plugin.js";
+import { stripAssertions } from "../../scripts/strip-assertions.js";
+import { ROOT, failure, folderWith, runNode } from "../support/index.js";
 
 const ASSERT = readFileSync(join(ROOT, "build/assert.js"), "utf8");
 
