@@ -21,11 +21,14 @@ export function nestingOf(url: string): number {
 export function checkNesting({ nesting }: ModuleLocation): void {
   if (nesting === 0) return;
   const state = moduleState() as ModuleState;
-  const { isLoading, isBundled, registration } = state;
-  const isUnguarded = isLoading && (isBundled || registration);
-  const isTooDeep = (isLoading || registration) && nesting > MAX_NESTING[ownEnvelope().role];
-  if (isUnguarded || isTooDeep || (isLoading && nesting > MAX_LOADING_NESTING)) throw unguardedError();
-  if (isLoading) state.hasStartedItself = true;
+  if (nesting > maxNesting(state)) throw unguardedError();
+  if (state.isLoading) state.hasStartedItself = true;
+}
+
+function maxNesting({ isLoading, isBundled, registration }: ModuleState): number {
+  const limit = MAX_NESTING[ownEnvelope().role];
+  if (!isLoading) return registration ? limit : Infinity;
+  return isBundled || registration ? 0 : Math.min(limit, MAX_LOADING_NESTING);
 }
 
 /** @internal */

@@ -45,13 +45,20 @@ describe("runThread", () => {
     });
   }
 
+  const nestingModule = (levels) =>
+    fileWith(`const depth = Number(process.env.DEPTH ?? 0);
+      const env = { ...process.env, DEPTH: depth + 1 };
+      const below = depth < ${levels} ? await spawn(import.meta.url, 0, { env }).join() : 0;
+      export default () => below + 1;`);
+
   it("is not needed by a module whose top level makes an idle pool of itself, or ends its own recursion", async () => {
     const lazy = fileWith("pool(import.meta.url, { size: 0, maxSize: 1 }); export default () => 1;");
-    const recursive = fileWith(`const depth = Number(process.env.DEPTH ?? 0);
-      const below = depth < 2 ? await spawn(import.meta.url, 0, { env: { ...process.env, DEPTH: depth + 1 } }).join() : 0;
-      export default () => below + 1;`);
-    const results = [lazy, recursive].map((file) => spawn(file, undefined, OPTIONS).join());
-    expect(await Promise.all(results)).to.deep.equal([1, 3]);
+    const results = [lazy, nestingModule(3)].map((file) => spawn(file, undefined, OPTIONS).join());
+    expect(await Promise.all(results)).to.deep.equal([1, 4]);
+  });
+
+  it("fails a module whose top level nests more than three threads of itself", async () => {
+    expect((await failure(spawn(nestingModule(4), undefined, OPTIONS).join())).message).to.include("isMainThread");
   });
 
   it("lets a thread's function start its own module, but not pools without end", async () => {
