@@ -126,7 +126,8 @@ export class SpawnedThread<R = unknown> implements Thread<R> {
   }
 
   joinBlocking(wait?: BlockingWait): R {
-    const limits = WaitLimits.ofBlocking(wait);
+    // A thread that was stopped may be in native code for any length of time, so `wait` limits its clean-up too.
+    const cleanUpLimits = this.#stoppedBy ? WaitLimits.ofBlocking(wait) : WaitLimits.NONE;
     // Where a blocked thread cannot detect a death, having called `terminate` is taken as the outcome.
     const isUndetectable = this.#stoppedBy !== undefined && !(exitEventIsProof && this.#member.canDetectDeaths);
     if (isUndetectable && !this.#hasOutcome) this.#outcome = failureOf(this.#withThreadId(TERMINATED));
@@ -138,13 +139,15 @@ export class SpawnedThread<R = unknown> implements Thread<R> {
     this.#outcome ??= this.#receive();
     if ("error" in this.#outcome) {
       this.#observers++;
-      for (let ms = 0; !isUndetectable && ms < CLEAN_UP_MS && this.#member.threads.has(this.#id); ms++) {
-        // A thread that was stopped may be in native code for any length of time.
-        if (this.#stoppedBy && limits.hasExpired) break;
-        sleepBlocking(1);
-      }
+      if (!isUndetectable) this.#blockUntilReleased(cleanUpLimits);
     }
     return this.#report();
+  }
+
+  #blockUntilReleased(limits: WaitLimits): void {
+    for (let ms = 0; ms < CLEAN_UP_MS && this.#member.threads.has(this.#id) && !limits.hasExpired; ms++) {
+      sleepBlocking(1);
+    }
   }
 
   /** Makes a join's own timeout name the thread, and the usual reason why a thread does not end. */
