@@ -19,7 +19,7 @@ export class QueueWaking extends SharedWaking<Watched & { readonly queue: Queue 
   }
 
   /** Wakes the other side, which a commit of `side` has found waiting. */
-  wakeAfter(side: Side): void {
+  private wakeAfter(side: Side): void {
     this.channel.queue.owesWake = false;
     try {
       guarded(wake, this, opposite(side));

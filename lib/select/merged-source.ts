@@ -169,7 +169,7 @@ export class MergedSource implements RecvSource, ArmSource, InputOwner, Waking, 
   failNext(input: MergeInput, error: unknown): void {
     if (!this.tally.inputs.has(input)) return;
     input.endpoint.failure = { error };
-    this.rotation.moveTo(input.position);
+    this.rotation.startAt(input.position);
     this.lookAt(input);
   }
 

@@ -45,7 +45,7 @@ export class Rotation<T extends Rotating> {
     this.unmark(member);
     this.members[position] = undefined;
     this.freePositions.push(position);
-    if (position === this.cursor) this.moveOn(position + 1);
+    if (position === this.cursor) this.setCursor(position + 1);
   }
 
   mark({ position }: T): void {
@@ -78,21 +78,21 @@ export class Rotation<T extends Rotating> {
 
   /** Records that `member` has had a turn. */
   advance({ position, weight }: T): void {
-    this.moveTo(position);
+    this.startAt(position);
     this.turnsInARow++;
-    if (this.turnsInARow >= weight) this.moveOn(position + 1);
+    if (this.turnsInARow >= weight) this.setCursor(position + 1);
   }
 
   /** Makes the next round start at `position`, which is a member's. */
-  moveTo(position: number): void {
+  startAt(position: number): void {
     if (position < this.cursor || position >= this.end || this.cursor === 0) {
       this.lapLength = this.members.length;
       this.end = this.members.length;
     }
-    if (position !== this.cursor) this.moveOn(position);
+    if (position !== this.cursor) this.setCursor(position);
   }
 
-  private moveOn(position: number): void {
+  private setCursor(position: number): void {
     this.turnsInARow = 0;
     this.cursor = position;
   }
