@@ -98,7 +98,8 @@ function takeUndelivered({ channel }: Endpoint): unknown {
   newest.value = rejecting(() => {
     endpoint.open();
     limits.throwIfAborted();
-    return awaitLock(new Operation([new AcquireArm(endpoint, take, limits, rank)]), limits);
+    // It joins the wait queue before any attempt. So no later call overtakes it, and what it wins is undelivered too.
+    return awaitLock(new Operation([new AcquireArm(endpoint, take, limits, rank)], BLOCKED), limits);
   });
   return value;
 }

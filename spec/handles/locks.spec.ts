@@ -363,6 +363,41 @@ describe("a lock", () => {
     mutex.close();
   });
 
+  describe("whose permit a blocking call has taken from an async caller", () => {
+    /** Two async calls wait. The first wins a permit, and then the peer frees the others with no event between. */
+    async function withOneWinner(permits, block) {
+      const [[peer], semaphore, order] = [peers, new Semaphore(permits), []];
+      const own = semaphore.tryAcquire();
+      peer.hold(Object.fromEntries(range(permits - 1).map((n) => [n, semaphore.tryAcquire()])));
+      await nextTurn();
+      const calls = range(2).map(async (n) => {
+        const permit = await semaphore.acquire();
+        order.push(n);
+        await nextTurn();
+        permit.close();
+      });
+      // A call may first wait for a turn of the event loop that began after this one.
+      await nextTurn().then(nextTurn);
+      own.close();
+      expect(semaphore.available).to.equal(0);
+      peer.hold();
+      const held = block(() => semaphore.acquireBlocking({ timeout: GIVE_UP_MS }));
+      await nextTurn();
+      closeAll(held);
+      await Promise.all(calls);
+      semaphore.close();
+      return order;
+    }
+
+    it("gives that caller the next one", async () => {
+      expect(await withOneWinner(2, (acquire) => [acquire()])).to.deep.equal([0, 1]);
+    });
+
+    it("lets a later blocking call take that one too", async () => {
+      expect(await withOneWinner(3, (acquire) => range(3).map(acquire))).to.have.members([0, 1]);
+    });
+  });
+
   it("never sleeps in an async call or a release, wherever another thread is paused", async () => {
     const [[peer], semaphore, { wait }] = [peers, new Semaphore(2), Atomics];
     peer.hold({ semaphore: semaphore.clone() });
