@@ -154,13 +154,17 @@ export class SupervisedThread {
 
 /**
  * Node refs an unref'd worker again when the program listens for its messages, or reads its output. An idle pool would
- * then keep the process alive. For the output, the only switch is the private one that Node sets on a stream which it
- * forwards itself. A runtime that lacks it is left as it is.
+ * then keep the process alive, which only the program's own `ref` should do. For the output, the only switch is the
+ * private one that Node sets on a stream which it forwards itself. A runtime that lacks it is left as it is.
  */
 function keepUnreferenced(worker: Worker, options: Settings["workerOptions"]): void {
-  worker.on("newListener", (event) => {
-    if (event === "message") worker.unref();
-  });
+  const unrefAgain = (event: unknown): unknown => event === "message" && worker.unref();
+  const ref = worker.ref.bind(worker);
+  worker.on("newListener", unrefAgain);
+  worker.ref = () => {
+    worker.off("newListener", unrefAgain);
+    ref();
+  };
   for (const name of ["stdout", "stderr"] as const) {
     const stream = options?.[name] ? worker[name] : undefined;
     const key = Object.getOwnPropertySymbols(stream ?? {}).find((each) => each.description === "kIncrementsPortRef");

@@ -95,6 +95,19 @@ const TESTS = {
     expect(output).to.equal("3\n");
   },
 
+  async "keeps the process alive if onStart refs a thread, and then listens to it"() {
+    const late = `import { parentPort } from "node:worker_threads";
+      export default () => void setTimeout(() => parentPort.postMessage("late"), 100);`;
+    const output = await outputOf(`
+      const message = new Promise((resolve) => {
+        const onStart = (worker) => (worker.ref(), worker.on("message", resolve));
+        globalThis.workers = start({ onStart }, ${JSON.stringify(sourceUrl(late))});
+      });
+      console.log(await message);
+      await workers.close();`);
+    expect(output).to.equal("late\n");
+  },
+
   async "sets no timer once it is idle"() {
     const output = await outputOf(`
       import { createHook } from "node:async_hooks";
