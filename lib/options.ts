@@ -28,8 +28,8 @@ function warnIfNear(key: string, known: readonly string[]): void {
 }
 
 /**
- * Warns if `options` has one of the keys of `counterparts`, which are options of other libraries, and says what to use
- * instead. It warns once for each key on each thread.
+ * Warns if `options` has one of the keys of `counterparts`, which are options of other libraries or functions, and says
+ * what to use instead. It warns once for each key on each thread.
  */
 export function warnOfForeign(subject: string, options: object, counterparts: Readonly<Record<string, string>>): void {
   for (const [key, counterpart] of Object.entries(counterparts)) {

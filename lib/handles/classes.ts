@@ -6,7 +6,7 @@ import type { SharedChannel } from "../channels/shared.js";
 import { homeDirectory } from "../drivers/arenas.js";
 import { describe } from "../errors.js";
 import { labelAddress } from "../memory/layout.js";
-import { checkOptions } from "../options.js";
+import { checkOptions, warnOfForeign } from "../options.js";
 import { type Flavor, Side } from "../protocols/header.js";
 import { MAX_NAME_LENGTH, createChannel } from "../protocols/lifecycle.js";
 import { inlineSlot } from "../protocols/slots.js";
@@ -57,6 +57,7 @@ export const PLAIN_HANDLES: Classes["handles"] = {
 };
 
 const CHANNEL_OPTIONS = ["local", "name"];
+const ONLY_FOR_QUEUES = { fields: "bounded() or unbounded()" };
 
 /** @internal */
 export const refuseMaxBytes = (): TypeError =>
@@ -77,6 +78,7 @@ export function parseOptions(
   if (typeof name !== "string") throw new TypeError(`name must be a string, not ${describe(name)}.`);
   if (name.length > MAX_NAME_LENGTH) throw new RangeError(`name must be at most ${MAX_NAME_LENGTH} characters long.`);
   if ((options?.maxBytes ?? Infinity) !== Infinity && !known.includes("maxBytes")) throw refuseMaxBytes();
+  if (options && !known.includes("fields")) warnOfForeign("this kind of channel", options, ONLY_FOR_QUEUES);
   return { local, name };
 }
 

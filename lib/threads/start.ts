@@ -38,9 +38,22 @@ export interface ThreadPlan {
   readonly signal?: AbortSignalLike | undefined;
 }
 
+/** The options whose misspelling gets a warning. The runtime may have others. */
+const THREAD_OPTIONS = [
+  "argv",
+  "env",
+  "execArgv",
+  "resourceLimits",
+  "signal",
+  "stderr",
+  "stdin",
+  "stdout",
+  "transferList",
+];
+
 /** @internal Throws a `TypeError` unless `workerOptions` are {@link ThreadOptions} or undefined. */
 export function checkWorkerOptions(workerOptions: ThreadOptions | undefined): void {
-  checkOptions("workerOptions", workerOptions);
+  checkOptions("workerOptions", workerOptions, THREAD_OPTIONS);
   const { workerData, eval: isCode } = (workerOptions ?? {}) as { workerData?: unknown; eval?: boolean };
   if (workerData !== undefined || isCode)
     throw new TypeError("spawn takes neither workerData nor eval. Pass a module's URL, and data.");

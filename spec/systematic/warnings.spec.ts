@@ -33,6 +33,16 @@ describe("a warning", () => {
     ]);
   });
 
+  it("names a slip in a thread's options, and fields where they have no effect", async () => {
+    const program = async () => {
+      await spawn("./thread.mjs", 0, { singal: 1, resourceLimit: {}, trackUnmanagedFds: true }).join();
+      broadcast(1, { fields: { n: "int32" } });
+    };
+    const lines = slipsIn(await stderrOf(program, { "thread.mjs": "export default () => {};" }));
+    expect(lines).to.have.length(3).and.include.members(["singal signal", "resourceLimit resourceLimits"]);
+    expect(lines[2]).to.match(/"fields".*ignored.*bounded/);
+  });
+
   it("is not given for a program's own keys", async () => {
     const lines = await stderrOf(async () => {
       const own = { retries: 3, id: 1, headers: {}, log: 1, tag: 1, game: 1, timestamp: 1, "": 1 };
