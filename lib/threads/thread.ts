@@ -1,6 +1,7 @@
 import type { Worker } from "node:worker_threads";
 import { platform } from "#platform";
 import { sleepBlocking } from "../drivers/blocking.js";
+import { isOwnError } from "../drivers/own-errors.js";
 import { cancelOnAbort } from "../drivers/signals.js";
 import { type AbortSignalLike, type BlockingWait, type Wait, WaitLimits, abortReason } from "../drivers/wait-limits.js";
 import { ChannelError, DisconnectedError, TimeoutError, summarize } from "../errors.js";
@@ -120,7 +121,7 @@ export class SpawnedThread<R = unknown> implements Thread<R> {
       await this.#waitForExit(wait);
     } catch (error) {
       this.#observers--;
-      throw this.#explainTimeout(error, wait);
+      throw this.#explainTimeout(error);
     }
     return this.#report();
   }
@@ -134,7 +135,7 @@ export class SpawnedThread<R = unknown> implements Thread<R> {
     try {
       if (this.#outcome === undefined) this.#result.disconnected(wait);
     } catch (error) {
-      throw this.#explainTimeout(error, wait);
+      throw this.#explainTimeout(error);
     }
     this.#outcome ??= this.#receive();
     if ("error" in this.#outcome) {
@@ -151,8 +152,8 @@ export class SpawnedThread<R = unknown> implements Thread<R> {
   }
 
   /** Makes a join's own timeout name the thread, and the usual reason why a thread does not end. */
-  #explainTimeout(error: unknown, wait: Wait | undefined): unknown {
-    if (!(error instanceof TimeoutError) || error === wait?.signal?.reason) return error;
+  #explainTimeout(error: unknown): unknown {
+    if (!(error instanceof TimeoutError) || !isOwnError(error)) return error;
     return new TimeoutError(
       `The wait for a thread (threadId ${platform.threadIdOf(this.#id)}) timed out, and the thread goes on. If it loops over a channel, ` +
         "close every sender first. A sender that was moved into a stream is closed by ending that stream.",

@@ -1,6 +1,6 @@
 import { cpSync, rmSync } from "node:fs";
 import { expect } from "chai";
-import { bounded, oneshot, unbounded } from "crosslane";
+import { TimeoutError, bounded, oneshot, unbounded } from "crosslane";
 import { spawn, supervise } from "crosslane/node";
 import {
   ROOT,
@@ -142,6 +142,15 @@ describe("spawn", () => {
     controller.abort("enough");
     expect(await joined).to.equal("enough");
     expect(await warningsOf(() => Promise.all([exitOf(thread.worker), tx.send("unseen")]))).to.have.length(1);
+  });
+
+  it("throws the rejection of a join's timer untouched", async () => {
+    const [tx, rx] = bounded(1);
+    const thread = start("export default (rx) => rx.disconnected()", rx);
+    const own = new TimeoutError("The program's own");
+    expect(await failure(thread.join({ timer: () => Promise.reject(own) }))).to.equal(own);
+    tx.close();
+    await thread.join();
   });
 
   it("says what a relative path was resolved against", async () => {
