@@ -50,10 +50,12 @@ const ownValue = (object: unknown, key: string): unknown => Object.getOwnPropert
 /** For each `Body`: what to call it at the start of a path. */
 const ROOTS = ["value.args", "value.args[0]", "value"];
 
-/** Adds the call to an error of the encoder, and returns any other error as it is. */
+/** The codes with which the encoder refuses a value, or a handle refuses to move. */
+const REFUSALS = ["ERR_CHANNEL_ENCODE", "ERR_CHANNEL_LIMIT", "ERR_CHANNEL_HANDLE_CLOSED", "ERR_CHANNEL_UNSUPPORTED"];
+
+/** Adds the call to an error that refuses its arguments, and returns any other error as it is. */
 export function refusedCall(call: Described, form: Body, error: unknown): unknown {
-  const isRefusal = error instanceof ChannelError && ["ERR_CHANNEL_ENCODE", "ERR_CHANNEL_LIMIT"].includes(error.code);
-  if (!isRefusal) return error;
+  if (!(error instanceof ChannelError) || !REFUSALS.includes(error.code)) return error;
   const where = nameOf(call.channel);
   const reason = error.message.replace(/^value/, ROOTS[form]);
   const outcome = where && ` Nothing was sent on${where}.`;

@@ -138,7 +138,7 @@ export class PendingCall implements Listener, Task, Cancellable, TimedCall {
     if (queue.isClosed) throw closedError(queue);
     queue.open();
     if (limits.signal) limits.throwIfAborted();
-    if (request.attachments.length > 0) request.checkAttachments();
+    if (request.attachments.length > 0) this.checkHandles(request, form);
     if (this.times) this.askForTimes(request);
     try {
       guarded(PendingCall.open, this, limits);
@@ -148,6 +148,14 @@ export class PendingCall implements Listener, Task, Cancellable, TimedCall {
       // The cancellation is stored first, so if the stack has no room for `withdraw`, recovery carries it out.
       this.cancellation ??= () => () => error;
       this.withdraw(this.cancellation);
+    }
+  }
+
+  private checkHandles(request: RequestMessage, form: Body): void {
+    try {
+      request.checkAttachments();
+    } catch (error) {
+      throw refusedCall(this, form, error);
     }
   }
 

@@ -21,6 +21,23 @@ describe("a pool's handler", () => {
     expect(await collect(workers.stream("yieldUnreferenced"))).to.deep.equal(["timed-out"]);
   });
 
+  it("is named in the error for an argument that is refused", async () => {
+    const [[closed], [local], [, busy]] = [bounded(1), bounded(1, { local: true }), bounded(1)];
+    closed.close();
+    const waiting = failure(busy.disconnected({ timeout: 60_000 }));
+    for (const [argument, code] of [
+      [() => {}, "ERR_CHANNEL_ENCODE"],
+      [closed, "ERR_CHANNEL_HANDLE_CLOSED"],
+      [local, "ERR_CHANNEL_UNSUPPORTED"],
+      [busy, "ERR_CHANNEL_UNSUPPORTED"],
+    ]) {
+      const error = await failure(workers.call("assigned", [argument]));
+      expect([error.code, error.message.split(":")[0]]).to.deep.equal([code, 'The call of "assigned" was refused']);
+    }
+    closeAll(local, busy);
+    await waiting;
+  });
+
   it("may be assigned by the set-up", async () => expect(await workers.call("assigned")).to.equal("assigned"));
 
   it("needs arguments only if it has parameters", async () => {
