@@ -58,11 +58,13 @@ const CAPACITY = 10_000;
 /** The streams that have not closed, or whose thread has not exited. */
 const unflushed = new Set<ThreadWritable>();
 let flushesAtExit = false;
+let hasClosedSenders = false;
 
 /** Every sender is closed before the first wait, so that the threads finish side by side. */
 function flushAll(): void {
   for (const stream of unflushed) stream.sendBuffered();
   for (const stream of unflushed) stream.closeSender();
+  hasClosedSenders = true;
   const start = platform.now();
   for (const stream of unflushed) stream.flushAtExit(start);
 }
@@ -113,7 +115,12 @@ class ThreadWritable extends ChannelWritable implements SpawnedWritable {
     });
   }
 
-  protected override sendBlocking(_: Endpoint, chunk: unknown): void {
+  protected override sendBlocking(sender: Endpoint, chunk: unknown): void {
+    if (hasClosedSenders && sender.isClosed) {
+      // Node would report the stream's error in a later tick, and there is none.
+      warnOfLoss("at exit", "it was written to after the last exit listener, as by a handler of signal-exit.");
+      throw sender.unusable();
+    }
     if (this.#joiner) this.#joiner.write(chunk);
     else this.#send(chunk);
   }

@@ -72,6 +72,19 @@ describe("spawnWritable at exit", () => {
     expect(stderr).to.match(/^crosslane: spawnWritable may have lost chunks.*exit listener.*\n$/);
   });
 
+  it("says so if it is written to after the last exit listener, as by signal-exit's handlers", async () => {
+    const program = `const { emit } = process;
+      process.emit = function (event, ...args) {
+        const result = emit.call(this, event, ...args);
+        if (event === "exit") for (const line of "bcdefg") log.write(line);
+        return result;
+      };
+      log.write("a");`;
+    const { stdout, stderr } = await run(project(PRINT, program));
+    expect(stdout).to.equal("a\n");
+    expect(stderr).to.match(/^done\ncrosslane: spawnWritable may have lost chunks.*last exit listener.*\n$/);
+  });
+
   it("loses nothing that the thread gives to the end of its stdout", async () => {
     const main = `async (rx) => { let all = ""; for await (const line of rx) all += line; process.stdout.end(all); }`;
     expect(await run(project(main, LATE))).to.deep.equal({ stdout: "abcd", stderr: "" });
