@@ -89,6 +89,15 @@ describe("runThread", () => {
       expect([...rx.intoBlocking()]).to.deep.equal([true]);
     });
 
+    it("loses no output of a stream's module that has kept its stdout's write", async () => {
+      const cwd = projectWith({
+        "main.mjs": `${COPY} const log = spawnWritable("worker.mjs"); log.write("one "); log.write("two");`,
+        "worker.mjs": `${COPY} const write = process.stdout.write.bind(process.stdout);
+          runThread({ default: async (rx) => { for await (const text of rx) write(text); } });`,
+      });
+      expect(await runNode(["main.mjs"], { cwd })).to.deep.equal({ stdout: "one two", stderr: "" });
+    });
+
     it("starts each kind of thread from the module, and reports one that fails or does not call it", async () => {
       const cwd = projectWith({
         "main.mjs": `${COPY}
