@@ -21,6 +21,7 @@ export type {
   WatchTx,
 } from "./broadcast/handles.js";
 export { bounded, unbounded } from "./kinds/queues.js";
+export type { QueueOptions } from "./kinds/queues.js";
 export type { ChannelOptions, NameOption } from "./handles/classes.js";
 export type { Handle } from "./handles/handle.js";
 export { Mutex, Semaphore } from "./locks/locks.js";
@@ -46,6 +47,7 @@ export { connect } from "./calls/client.js";
 export type { AsyncClient, Client } from "./calls/client.js";
 export { serve } from "./calls/serve.js";
 export type { ServeOptions } from "./calls/serve.js";
+export type { CallLimits } from "./calls/timeouts.js";
 export type {
   AsyncHandlers,
   Call,

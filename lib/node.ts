@@ -10,3 +10,4 @@ export type { Thread } from "./threads/thread.js";
 export { pool } from "./pool/pool.js";
 export type { Pool } from "./pool/pool.js";
 export type { PoolData, PoolOptions } from "./pool/options.js";
+export type { CallReport } from "./pool/reports.js";

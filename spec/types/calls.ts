@@ -1,8 +1,17 @@
 // Compiled against the declarations, like main.ts, and never run.
 import { type AsyncClient, type AsyncRx, type Call, type CallContext, type Client } from "crosslane";
-import type { CallArgs, CallName, CallResult, StreamName, StreamValue } from "crosslane";
+import type {
+  CallArgs,
+  CallLimits,
+  CallName,
+  CallResult,
+  QueueOptions,
+  Wait,
+  StreamName,
+  StreamValue,
+} from "crosslane";
 import { bounded, connect, serve } from "crosslane";
-import { type Pool, type PoolData, type PoolOptions, pool } from "crosslane/node";
+import { type CallReport, type Pool, type PoolData, type PoolOptions, pool } from "crosslane/node";
 
 /** True only if `A` and `B` are assignable to each other, and neither is `any`. */
 type Mutual<A, B> = 0 extends 1 & A ? false : [A, B] extends [B, A] ? true : false;
@@ -186,3 +195,9 @@ export const open = <A>(options: PoolOptions<A>): Pool<A> => pool<A>("module.js"
 export const openPlain = <A>(options?: PoolOptions<A>): Pool<A> => pool<A>("module.js", { size: 1, ...options });
 export const openWith = <A>(data: PoolData<A>): Pool<A> => pool<A>("module.js", { data });
 export const forward = (...call: Parameters<Pool["call"]>) => pool("module.js").call(...call);
+
+// Options that are kept in constants.
+const onCall = ({ runMs }: CallReport): void => console.log(runMs);
+const limits: Wait & CallLimits = { timeout: 9, startTimeout: 1, runTimeout: 2 };
+const sized: QueueOptions = { maxBytes: 1024 };
+export const limited = [pool("module.js", { onCall }).call("any", [], limits), bounded<string>(1, sized)];
