@@ -36,10 +36,12 @@ export function writeDirectly(name: OutputName): void {
     return true;
   };
   // A bundled module has loaded by now, and may have kept the old `write`.
-  stream._writev &&= (chunks, callback) => {
-    for (const { chunk, encoding } of chunks) direct.write(chunk, encoding);
-    callback();
-  };
+  if (stream._writev) {
+    stream._writev = (chunks, callback) => {
+      for (const { chunk, encoding } of chunks) direct.write(chunk, encoding);
+      callback();
+    };
+  }
   // Node's `end` does not pass its last chunk to `write`.
   const end = stream.end.bind(stream);
   stream.end = (...args: unknown[]) => {
