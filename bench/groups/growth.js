@@ -80,7 +80,7 @@ const COLLECTIONS = {
   },
   "broadcast-senders": {
     "send-and-receive": [400, broadcasts.passBesideSenders],
-    close: [400, broadcasts.closeSendersBesideWaiters()],
+    close: [4000, broadcasts.closeSendersBesideWaiters()],
     "close-local": [400, broadcasts.closeSendersBesideWaiters(LOCAL)],
   },
   "wait-group-waits": {

@@ -63,7 +63,7 @@ export function closeWaitingReceivers(size, { bounded }) {
 
 export function passBesideChannels(size, { bounded }) {
   const channels = range(size).map(() => bounded(16));
-  return { ...repeating(10_000, (n) => pass(channels[n % 4], n)), end: () => closeAll(channels) };
+  return { ...repeating(500_000, (n) => pass(channels[n % 4], n)), end: () => closeAll(channels) };
 }
 
 /** Moves `rx` to that many threads, and gives a function that ends them. */
@@ -92,6 +92,8 @@ export async function sendBesideIdleThreads(size, library) {
     // Every thread that was woken goes back to sleep.
     library.sleepBlocking(0.5);
   }
+  // Each thread's first messages run code that it has yet to compile.
+  repeating(30 * size, step).work();
   return { ...repeating(200, step), end };
 }
 

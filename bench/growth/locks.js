@@ -27,7 +27,7 @@ export function acquireBesidePermits(size, { Semaphore }) {
   const clones = range(size).map(() => semaphore.clone());
   const permits = clones.map((clone) => clone.tryAcquire());
   return {
-    ...repeating(1000, () => semaphore.acquireBlocking().close()),
+    ...repeating(50_000, () => semaphore.acquireBlocking().close()),
     end: () => closeAll(permits, clones, semaphore),
   };
 }

@@ -1,5 +1,6 @@
 // A scene is `async (size, library) => ({ count, work, end? })`, where `library` has the exports of both entry points.
 // Only `work` is timed, and its cost is divided by `count`. `end` releases what the garbage collector would not.
+// `work` should take tens of milliseconds, or the compiler and the collector, busy with the set-up, outweigh it.
 import { loadCrosslane, loadCrosslaneNode } from "../library.js";
 import { cpuMs, median } from "../tools.js";
 

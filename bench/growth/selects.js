@@ -27,7 +27,7 @@ export async function receiveBesideIdleInputs(size, { bounded, merge }) {
     check(await received, n);
   }
   await step(0);
-  return { ...repeatingAsync(500, step), end: () => closeAll(merged, senders) };
+  return { ...repeatingAsync(20_000, step), end: () => closeAll(merged, senders) };
 }
 
 /** A select has to look at every arm, so the cost is for each arm. */
@@ -35,12 +35,13 @@ export const waitOnArms =
   (capacity) =>
   (size, { bounded, select }) => {
     const channels = range(size).map(() => bounded(capacity));
-    async function work() {
+    async function step() {
       const selected = select(receiversOf(channels));
       await channels.at(-1)[0].send(0);
       check((await selected).key, size - 1);
     }
-    return { count: size, work, end: () => closeAll(channels) };
+    const { count, work } = repeatingAsync(30, step);
+    return { count: count * size, work, end: () => closeAll(channels) };
   };
 
 export function addAndRemoveInputs(size, { bounded, merge }) {
