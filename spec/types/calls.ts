@@ -197,7 +197,7 @@ export const openWith = <A>(data: PoolData<A>): Pool<A> => pool<A>("module.js", 
 export const forward = (...call: Parameters<Pool["call"]>) => pool("module.js").call(...call);
 
 // Options that are kept in constants.
-const onCall = ({ runMs }: CallReport): void => console.log(runMs);
+const onCall = ({ runMs }: CallReport): unknown => runMs.toFixed();
 const limits: Wait & CallLimits = { timeout: 9, startTimeout: 1, runTimeout: 2 };
 const sized: QueueOptions = { maxBytes: 1024 };
 export const limited = [pool("module.js", { onCall }).call("any", [], limits), bounded<string>(1, sized)];
