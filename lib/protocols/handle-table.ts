@@ -136,9 +136,8 @@ export function underLock(member: Member, channel: number, change: () => boolean
   const address = ownerAddress(channel);
   const words = member.arena.cover(address);
   const locked = lockedBy(member.index);
-  let found = Atomics.compareExchange(words, address, UNLOCKED, locked);
-  if (found === (UNLOCKED | RECOUNT)) found = Atomics.compareExchange(words, address, found, locked);
-  if ((found & ~RECOUNT) !== UNLOCKED) return false;
+  const found = tryLock(words, address, locked);
+  if (found === undefined) return false;
   const isOutermost = orphans === undefined;
   orphans ??= [];
   const dropped = orphans;
@@ -162,6 +161,20 @@ export function underLock(member: Member, channel: number, change: () => boolean
   } finally {
     if (isOutermost) orphans = undefined;
   }
+}
+
+/**
+ * Returns the word that `locked` replaced, or undefined if the lock is held or the channel is gone. While the lock is
+ * free, other threads may set and clear `RECOUNT` any number of times.
+ */
+function tryLock(words: Int32Array, address: number, locked: number): number | undefined {
+  let expected = UNLOCKED;
+  while ((expected & ~RECOUNT) === UNLOCKED) {
+    const found = Atomics.compareExchange(words, address, expected, locked);
+    if (found === expected) return found;
+    expected = found;
+  }
+  return undefined;
 }
 
 /** Closing one may add more to the list. */

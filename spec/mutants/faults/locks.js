@@ -15,6 +15,10 @@ export default {
     "wakeAfterRelease(member, channel, true);",
     "wakeAfterRelease(member, channel);",
   ]),
+  "a failed attempt on the free slots lock counts as taking it": fault(spec("protocols/slots-lock", "two attempts"), [
+    "if (found === expected) return found;",
+    "if (found === expected || found === UNLOCKED) return found;",
+  ]),
   "a permit that awaits a recount still counts": fault(locks("never sleeps"), [
     "if (isCountExact(arena, channel)) return",
     "return",
